@@ -1,0 +1,92 @@
+import { copy } from "./copy.js";
+import type { FlockType, PayloadOf } from "./type.js";
+import type { Visibility } from "./visibility.js";
+
+/** A payload on the board, with its envelope. It is your own copy. */
+export interface Artifact<Payload = unknown, Name extends string = string> {
+  readonly id: string;
+  /** Its place on the board: later artifacts have higher numbers. */
+  readonly seq: number;
+  readonly type: Name;
+  readonly payload: Payload;
+  /** The agent's name, or `"external"` for the host application. */
+  readonly producedBy: string;
+  /** Shared by all artifacts of one workflow. */
+  readonly correlationId: string;
+  /** The ids of the artifacts it was made from. */
+  readonly parents: readonly string[];
+  readonly tags: readonly string[];
+  readonly visibility: Visibility;
+  readonly createdAt: Date;
+  readonly metadata?: Record<string, unknown>;
+}
+
+/** The {@link Artifact} of a type; of a union of types, a union that `type` tells apart. */
+export type ArtifactOf<Type> = Type extends FlockType
+  ? Artifact<PayloadOf<Type>, Type["name"]>
+  : never;
+
+/** The nearest ancestor of each type, nearest first. Gates pair by it without reading the store. */
+export interface Trail {
+  readonly type: string;
+  readonly id: string;
+  readonly next: Trail | undefined;
+}
+
+/** An artifact as the runtime and the stores share it. Users only ever get copies. */
+export interface StoredArtifact extends Omit<Artifact, "seq" | "createdAt" | "metadata"> {
+  /** Set by the store, in the commit. */
+  seq: number;
+  /** Epoch milliseconds. */
+  readonly createdAt: number;
+  /**
+   * Stores keep the `version`. Until it has been through a file this is the very type that parsed
+   * the payload, which spares readers with the same type a second check.
+   */
+  readonly writtenAs: { readonly version: number };
+  readonly trail: Trail | undefined;
+  /** What most artifacts lack, kept apart so that they stay small. */
+  readonly extras: ArtifactExtras | undefined;
+}
+
+/** The optional parts of a {@link StoredArtifact}. */
+export interface ArtifactExtras {
+  readonly metadata?: Record<string, unknown>;
+  /** Unique within the artifact's type. */
+  readonly idempotencyKey?: string;
+  /** The span that produced it, as a W3C `traceparent`. */
+  readonly traceparent?: string;
+}
+
+export const EXTERNAL = "external";
+
+/** Shared by every empty list on the board. */
+export const NONE: readonly never[] = Object.freeze([]);
+
+/** A reader's own copy of an artifact, around a `payload` that is already the reader's own. */
+export function toArtifact(
+  stored: StoredArtifact,
+  payload: unknown = copy(stored.payload),
+): Artifact {
+  const artifact: Artifact = {
+    id: stored.id,
+    seq: stored.seq,
+    type: stored.type,
+    payload,
+    producedBy: stored.producedBy,
+    correlationId: stored.correlationId,
+    parents: [...stored.parents],
+    tags: [...stored.tags],
+    visibility: copy(stored.visibility),
+    createdAt: new Date(stored.createdAt),
+  };
+  const metadata = stored.extras?.metadata;
+  return metadata ? { ...artifact, metadata: copy(metadata) } : artifact;
+}
+
+/** The input that arrived last: outputs join its workflow. */
+export function lastArrived(inputs: readonly StoredArtifact[]): StoredArtifact | undefined {
+  let last = inputs[0];
+  for (const input of inputs) if (input.seq > (last as StoredArtifact).seq) last = input;
+  return last;
+}

@@ -1,0 +1,101 @@
+import { FlockError, show } from "./errors.js";
+
+/** The error for an argument that a caller got wrong. */
+export function invalidArgument(message: string): FlockError {
+  return new FlockError("invalid_argument", message, { retryable: false });
+}
+
+/** Refuses anything but an object with known keys, so that a misspelt option is never ignored. */
+export function checkOptions(options: unknown, known: readonly string[], subject: string): void {
+  if (
+    typeof options !== "object" ||
+    options === null ||
+    Array.isArray(options) ||
+    options instanceof Promise
+  ) {
+    throw invalidArgument(
+      `${subject} takes an object of options (${known.join(", ")}), not ${show(options)}.`,
+    );
+  }
+  for (const key in options) {
+    if (!known.includes(key)) {
+      throw invalidArgument(`${subject} has no option "${key}". ${suggest(key, known)}`);
+    }
+  }
+}
+
+export function checkCount(value: unknown, subject: string, least = 1): number {
+  if (
+    typeof value === "number" &&
+    value >= least &&
+    (Number.isInteger(value) || value === Infinity)
+  ) {
+    return value;
+  }
+  throw invalidArgument(
+    `${subject} must be a whole number of ${least} or more, not ${show(value)}.`,
+  );
+}
+
+/** Names go into keys and indexes, where NUL and half a surrogate pair cannot be stored. */
+const UNSTORABLE = /[\0\p{Surrogate}]/u;
+const LONGEST_NAME = 512;
+
+export function checkName(value: unknown, subject: string): string {
+  if (typeof value !== "string" || value === "") {
+    throw invalidArgument(`${subject} must be a non-empty string, not ${show(value)}.`);
+  }
+  if (value.length > LONGEST_NAME || UNSTORABLE.test(value)) {
+    throw invalidArgument(
+      `${subject} must be well-formed text without NUL, of at most ${LONGEST_NAME} characters, not ${show(value)}.`,
+    );
+  }
+  return value;
+}
+
+export function checkNames(values: unknown, subject: string): string[] {
+  if (!Array.isArray(values)) {
+    throw invalidArgument(
+      `${subject} must be an array of strings, such as ["a"], not ${show(values)}.`,
+    );
+  }
+  return values.map((value) => checkName(value, `Each of ${subject}`));
+}
+
+export function checkFunction<T>(value: T, subject: string): T {
+  if (typeof value === "function") return value;
+  throw invalidArgument(`${subject} must be a function, not ${show(value)}.`);
+}
+
+export function checkOneOf<T extends string>(
+  value: unknown,
+  choices: readonly T[],
+  subject: string,
+): T {
+  if (choices.includes(value as T)) return value as T;
+  throw invalidArgument(`${subject} cannot be ${show(value)}. ${suggest(String(value), choices)}`);
+}
+
+/** A sentence that offers the nearest of `choices`, or lists them. */
+export function suggest(given: string, choices: readonly string[]): string {
+  const fold = (text: string) => text.toLowerCase().replaceAll("_", "").slice(0, 64);
+  const near = choices.find(
+    (choice) => distance(fold(given), fold(choice)) <= Math.min(2, choice.length / 2),
+  );
+  if (near !== undefined) return `Did you mean "${near}"?`;
+  if (choices.length === 0) return "There are none to choose from.";
+  return `Choose from: ${choices.slice(0, 20).join(", ")}${choices.length > 20 ? ", …" : "."}`;
+}
+
+function distance(a: string, b: string): number {
+  let above = Array.from({ length: b.length + 1 }, (_, column) => column);
+  for (let i = 0; i < a.length; i++) {
+    const row = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      const replace = (above[j] as number) + (a[i] === b[j] ? 0 : 1);
+      row.push(Math.min(replace, (above[j + 1] as number) + 1, (row[j] as number) + 1));
+    }
+    above = row;
+  }
+  return above[b.length] as number;
+}

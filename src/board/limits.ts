@@ -1,0 +1,47 @@
+import { checkCount, checkOptions } from "./check.js";
+import { FlockError } from "./errors.js";
+
+/** Ceilings past which a flock refuses input. Raise any of them with `new Flock({ limits })`. */
+export interface Limits {
+  /** The size of one payload: UTF-8 text, binary data, and 8 bytes for each other value. Default 16 MiB. */
+  payloadBytes: number;
+  /** How deeply a payload may nest. Default 100. */
+  depth: number;
+  /** Artifacts of one type from one run. Default 10,000. */
+  fanOut: number;
+  /** Runs waiting for a slot, at which `publish` refuses. Default 1,000,000. */
+  queuedRuns: number;
+  /** Artifacts waiting in one subscription's gate, join or batch. Default 1,000,000. */
+  waitingArtifacts: number;
+  /** Artifacts a run is given as context; the newest are kept. Default 100. */
+  contextArtifacts: number;
+  /** The size of that context, counted like `payloadBytes`. Default 256 KiB. */
+  contextBytes: number;
+}
+
+export const DEFAULT_LIMITS: Readonly<Limits> = {
+  payloadBytes: 16 * 1024 * 1024,
+  depth: 100,
+  fanOut: 10_000,
+  queuedRuns: 1_000_000,
+  waitingArtifacts: 1_000_000,
+  contextArtifacts: 100,
+  contextBytes: 256 * 1024,
+};
+
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  checkOptions(given, Object.keys(DEFAULT_LIMITS), "limits");
+  const limits = { ...DEFAULT_LIMITS };
+  for (const [name, value] of Object.entries(given)) {
+    if (value !== undefined) limits[name as keyof Limits] = checkCount(value, `limits.${name}`);
+  }
+  return limits;
+}
+
+export function limitExceeded(problem: string, name: keyof Limits, limits: Limits): FlockError {
+  return new FlockError(
+    "limit_exceeded",
+    `${problem}: limits.${name} is ${limits[name]}. Raise it with new Flock({ limits: { ${name} } }).`,
+    { retryable: false },
+  );
+}

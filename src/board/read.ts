@@ -1,0 +1,66 @@
+import { type Artifact, type StoredArtifact, toArtifact } from "./artifact.js";
+import { copy } from "./copy.js";
+import { toError, ValidationError, type ValidationIssue } from "./errors.js";
+import { outputSchema } from "./output-schema.js";
+import { issuesOf, reparse } from "./parse.js";
+import type { FlockType } from "./type.js";
+
+/** A reader's own copy of a payload as today's `type`: migrated if older, checked if it was stored. */
+export function readPayload(artifact: StoredArtifact, type: FlockType): unknown {
+  if (artifact.writtenAs === type) return copy(artifact.payload);
+  const { version } = artifact.writtenAs;
+  if (version > type.version) {
+    throw stale(
+      artifact,
+      type,
+      [{ path: "", message: "it was written by newer code" }],
+      "Upgrade this process.",
+    );
+  }
+  if (version < type.version && type.migrate) return migrated(artifact, type, type.migrate);
+
+  const result = reparse(outputSchema(type.schema, "shape"), artifact.payload);
+  if (result.success) return result.data;
+  const next = Math.max(type.version, version + 1);
+  const fix = `Give the type a migration: flockType("${type.name}", schema, { version: ${next}, migrate }).`;
+  throw stale(artifact, type, issuesOf(result.error), fix);
+}
+
+/** {@link readPayload} with its envelope; without a `type`, the payload as it was stored. */
+export function readArtifact(artifact: StoredArtifact, type: FlockType | undefined): Artifact {
+  return toArtifact(artifact, type ? readPayload(artifact, type) : copy(artifact.payload));
+}
+
+function migrated(
+  artifact: StoredArtifact,
+  type: FlockType,
+  migrate: NonNullable<FlockType["migrate"]>,
+): unknown {
+  let issues: ValidationIssue[];
+  let cause: unknown;
+  try {
+    const result = reparse(
+      type.schema,
+      migrate(copy(artifact.payload), artifact.writtenAs.version),
+    );
+    if (result.success) return result.data;
+    issues = issuesOf(result.error);
+  } catch (error) {
+    cause = error;
+    issues = [{ path: "", message: toError(error).message }];
+  }
+  throw stale(artifact, type, issues, "Correct the type's migrate function.", cause);
+}
+
+function stale(
+  artifact: StoredArtifact,
+  type: FlockType,
+  issues: ValidationIssue[],
+  fix: string,
+  cause?: unknown,
+) {
+  const subject = `The stored ${type.name} ${artifact.id} (version ${artifact.writtenAs.version}) does not fit today's schema (version ${type.version})`;
+  const error = new ValidationError("stale_payload", subject, issues, { cause, retryable: false });
+  error.message += `. ${fix}`;
+  return error;
+}

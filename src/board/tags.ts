@@ -1,0 +1,38 @@
+import { checkOptions, invalidArgument } from "./check.js";
+import { show } from "./errors.js";
+
+type Patterns = readonly (string | RegExp)[];
+
+/** A list means "any of these"; the object form combines `all`, `any` and `none`. */
+export type TagFilter =
+  Patterns | { readonly all?: Patterns; readonly any?: Patterns; readonly none?: Patterns };
+
+/** Checks a tag filter and turns it into a test of an artifact's tags. */
+export function tagTest(filter: TagFilter): (tags: readonly string[]) => boolean {
+  const rules = (Array.isArray(filter) ? { any: filter } : filter) as Exclude<TagFilter, Patterns>;
+  if (typeof rules === "string") throw invalidArgument(`tags must be a list: [${show(rules)}].`);
+  checkOptions(rules, ["all", "any", "none"], "A tag filter");
+  const [all, any, none] = [rules.all, rules.any, rules.none].map(
+    (list) => list && checkPatterns(list),
+  );
+  return (tags) => {
+    // search() ignores the lastIndex that a global expression keeps between calls.
+    const present = (pattern: string | RegExp) =>
+      typeof pattern === "string"
+        ? tags.includes(pattern)
+        : tags.some((tag) => tag.search(pattern) >= 0);
+    return (all?.every(present) ?? true) && (any?.some(present) ?? true) && !none?.some(present);
+  };
+}
+
+function checkPatterns(list: Patterns): Patterns {
+  if (
+    Array.isArray(list) &&
+    list.every((item) => typeof item === "string" || item instanceof RegExp)
+  ) {
+    return [...list];
+  }
+  throw invalidArgument(
+    `A tag filter takes lists of strings or regular expressions, not ${show(list)}.`,
+  );
+}

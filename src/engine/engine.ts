@@ -1,0 +1,138 @@
+import type { z } from "zod";
+import type { Artifact } from "../board/artifact.js";
+import type { Duration } from "../board/duration.js";
+import type { FlockType } from "../board/type.js";
+import type { TokenUsage } from "../board/usage.js";
+
+/**
+ * Turns an agent's inputs into its output.
+ *
+ * @example
+ * const shout: Engine = { evaluate: ({ input }) => ({ text: JSON.stringify(input).toUpperCase() }) };
+ */
+export interface Engine {
+  /** Returns what a handler would, or the result of `request.validate`. */
+  evaluate(request: EngineRequest): unknown;
+}
+
+/** One type an agent publishes. */
+export interface OutputSpec {
+  readonly type: FlockType;
+  /** Present when the output is an array of this many payloads. */
+  readonly fanOut: { readonly min: number; readonly max: number } | undefined;
+}
+
+/** What stays the same from run to run. It is one object until the agent is redefined, so caches can key on it. */
+export interface AgentSpec {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly consumes: readonly FlockType[];
+  /** With one entry the output is that value; with several, an array of them in this order. */
+  readonly outputs: readonly OutputSpec[];
+}
+
+/** All that an {@link Engine} gets for one evaluation. */
+export interface EngineRequest {
+  readonly agent: AgentSpec;
+  readonly instructions: string | undefined;
+  /** True when a function made `instructions`, which may then hold artifact content. */
+  readonly computedInstructions: boolean;
+  /** What a handler would get. */
+  readonly input: unknown;
+  /** The same with envelopes. For a scheduled agent, what arrived since its last firing. */
+  readonly inputs: readonly Artifact[];
+  /** What the context provider chose, already checked for visibility and size. */
+  readonly context: readonly Artifact[];
+  /** The agent's own tools and those of its MCP servers. */
+  readonly tools: readonly Tool[];
+  /** Which of the `bestOf` candidates this is, from 0. */
+  readonly candidate: number;
+  readonly signal: AbortSignal;
+  /**
+   * Parses an output and checks its counts, or rejects with a `ValidationError`. Return its result
+   * from `evaluate`, and the output is not parsed a second time.
+   */
+  validate(output: unknown): Promise<ValidatedOutput>;
+  /** Emits a `run:chunk` event. */
+  stream(chunk: unknown): void;
+  readonly log: Logger;
+  /** Call before each request to a model: it waits for room in the budgets, or rejects. */
+  reserve(call: ModelCall): Promise<Reservation>;
+  /** Runs `work` in a child span of the run, which records what it throws. Without tracing, `span` is undefined. */
+  trace<T>(
+    name: string,
+    options: SpanOptions,
+    work: (span: EngineSpan | undefined) => Promise<T>,
+  ): Promise<T>;
+}
+
+/** An output that has passed its schemas. */
+export class ValidatedOutput {
+  constructor(
+    /** The output as parsed: defaults filled in, transforms applied. */
+    readonly value: unknown,
+  ) {}
+}
+
+/** A request to a model that is about to be made. */
+export interface ModelCall {
+  /** `provider/model`, by which `prices` is looked up. */
+  readonly model: string;
+  /** An estimate that errs high. It is asked for only under a budget. */
+  estimateInputTokens(): number;
+  /** The cap sent with the request, if any. */
+  readonly maxOutputTokens: number | undefined;
+}
+
+/** Room in the budgets for one model call. */
+export interface Reservation {
+  /** Call once when the request ends, however it ends; without `usage` if nothing was used. */
+  settle(usage?: Partial<TokenUsage>): void;
+}
+
+type Attributes = Record<string, string | number | boolean | string[] | undefined>;
+
+/** Describes a span. */
+export interface SpanOptions {
+  readonly kind?: "client" | "internal";
+  readonly attributes?: Attributes;
+}
+
+/** A span in progress. */
+export interface EngineSpan {
+  setAttributes(attributes: Attributes): void;
+  /** Records content, truncated, and only if the user asked for payloads in traces. */
+  capture(attribute: string, content: unknown): void;
+}
+
+/** Where messages go. `console` is one. */
+export interface Logger {
+  debug(message: string, data?: unknown): void;
+  info(message: string, data?: unknown): void;
+  warn(message: string, data?: unknown): void;
+  error(message: string, data?: unknown): void;
+}
+
+/** A function that a model may call, made by `tool()`. */
+export interface Tool<Input = unknown> {
+  readonly name: string;
+  readonly description: string;
+  /** A zod schema, or the JSON Schema of an MCP tool, which its server checks. */
+  readonly input: z.core.$ZodType | { readonly jsonSchema: Record<string, unknown> };
+  execute(input: Input, context: ToolContext): unknown;
+}
+
+/** The second argument of a tool's `execute`. */
+export interface ToolContext {
+  /** The calling agent's name. */
+  readonly agent: string;
+  readonly signal: AbortSignal;
+}
+
+/** How a model is called. */
+export interface ModelSettings {
+  temperature?: number;
+  maxOutputTokens?: number;
+  /** How long a stream may be silent. */
+  idleTimeout?: Duration;
+}

@@ -1,0 +1,125 @@
+import type { StoredArtifact } from "../board/artifact.js";
+import type { ArtifactQuery } from "../board/filter.js";
+import type { Usage } from "../board/usage.js";
+import type { Delivery, Drop, QueuedRun, RunRecord, RunStatus } from "../board/work.js";
+import type { Cluster } from "./cluster.js";
+
+/** One atomic step of the board: a store writes all of it or none. */
+export interface Change {
+  /** New artifacts. The store gives them rising `seq` numbers, in place. */
+  readonly artifacts?: readonly StoredArtifact[];
+  /** New deliveries. */
+  readonly open?: readonly Delivery[];
+  /** Deliveries that end here. If one is not open, the commit is a conflict. */
+  readonly settle?: readonly Delivery[];
+  readonly drops?: readonly Drop[];
+  /** New runs, stored as `queuedRecord(run)`. */
+  readonly queue?: readonly QueuedRun[];
+  /** A run's new record, in place of the old one. */
+  readonly run?: RunRecord;
+  /** The status `run` must have in the store, else the commit is a conflict. Absent for a new record. */
+  readonly from?: RunStatus;
+  /** Applied in order. */
+  readonly state?: readonly StateWrite[];
+  /** What this step's model calls used. For observers; not stored. */
+  readonly usage?: Usage;
+  /** The error behind `run.error`. For observers in this process; not stored. */
+  readonly thrown?: Error;
+}
+
+/** Where a piece of state lives: agents' memory, loop counts and timer positions. */
+export interface StateKey {
+  /** State of a workflow is pruned with it; that of an agent stays. */
+  readonly scope: "agent" | "workflow";
+  /** The agent's name or the correlation id. */
+  readonly owner: string;
+  readonly key: string;
+}
+
+/** A read-modify-write that no other commit may come between. */
+export interface StateWrite extends StateKey {
+  /**
+   * Gets the present value (`undefined` for none), which it does not mutate, and returns the next
+   * (`undefined` deletes). If it throws, the commit writes nothing and rejects with that error.
+   */
+  readonly apply: (current: unknown) => unknown;
+}
+
+/** Why a commit wrote nothing, though the store is well. */
+export type Refusal =
+  | { readonly refused: "conflict" }
+  /** An artifact's idempotency key is taken, within its type, by `first`. */
+  | { readonly refused: "duplicate"; readonly first: StoredArtifact };
+
+/** Selects runs, deliveries or drops. Every condition given must hold. */
+export interface WorkQuery {
+  readonly agent?: string;
+  readonly correlationId?: string;
+  /** The artifact delivered or dropped, or one of the run's inputs. */
+  readonly artifactId?: string;
+  /** Oldest first, unless this is set. Unfinished runs keep the order in which they were queued. */
+  readonly newestFirst?: boolean;
+  readonly limit?: number;
+}
+
+/** Selects runs. */
+export interface RunQuery extends WorkQuery {
+  readonly id?: string;
+  readonly statuses?: readonly RunStatus[];
+}
+
+/** Which artifacts to remove: those that either rule selects. */
+export interface PruneRule {
+  /** Those created before this time (epoch milliseconds). */
+  readonly before?: number;
+  /** All but the newest `keep`. */
+  readonly keep?: number;
+}
+
+/** One row of a whole board, as it moves between stores. */
+export type BoardRecord =
+  | { readonly kind: "artifact"; readonly artifact: StoredArtifact }
+  | {
+      readonly kind: "delivery";
+      readonly delivery: Omit<Delivery, "artifact"> & { readonly artifactId: string };
+    }
+  | { readonly kind: "run"; readonly run: RunRecord }
+  | { readonly kind: "drop"; readonly drop: Drop }
+  | { readonly kind: "state"; readonly state: StateKey & { readonly value: unknown } };
+
+/**
+ * What a kind of storage implements; `new Store(backend)` adds the readers' API. Nobody mutates
+ * what goes in or comes out, so a backend need not copy. `flock-agents/testing` has its contract.
+ */
+export interface StoreBackend {
+  /** Called before a flock runs agents. Rejects if another flock does so and the two cannot share. */
+  claim(): Promise<void>;
+  /** Commits take effect, and their promises settle, in the order of the calls. */
+  commit(change: Change): Refusal | undefined | Promise<Refusal | undefined>;
+  artifacts(query: ArtifactQuery): Promise<StoredArtifact[]>;
+  /** How many artifacts match, ignoring `offset` and `limit`. */
+  count(query: ArtifactQuery): Promise<number>;
+  /** Asking for unfinished statuses must cost in proportion to those runs, not to history. */
+  runs(query: RunQuery): Promise<RunRecord[]>;
+  /** The open deliveries. */
+  deliveries(query: WorkQuery): Promise<Delivery[]>;
+  drops(query: WorkQuery): Promise<Drop[]>;
+  state(key: StateKey): Promise<unknown>;
+  /**
+   * Removes artifacts, but none that an open delivery or an unfinished run needs, and returns how
+   * many. With an artifact go its drops and idempotency key; with its last input goes a finished
+   * run; with its last artifact and unfinished run goes a workflow's state. The rule applies to
+   * finished runs without inputs as it does to artifacts, by `endedAt`. A `seq` is never reused.
+   */
+  prune(rule: PruneRule): Promise<number>;
+  /** Gives freed space back to the system. */
+  vacuum(): Promise<void>;
+  /** The whole board at one moment: artifacts first, each kind in its order. */
+  dump(): AsyncIterable<BoardRecord>;
+  /** Fills an empty board from a dump, keeping each `seq`. If anything throws, nothing changes. */
+  restore(records: AsyncIterable<BoardRecord>): Promise<void>;
+  /** Finishes pending commits, and gives up the claim and all connections. */
+  close(): Promise<void>;
+  /** Present when several processes may run agents on the board at once. */
+  readonly cluster?: Cluster;
+}

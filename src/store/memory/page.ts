@@ -1,0 +1,33 @@
+interface Paging {
+  readonly newestFirst?: boolean;
+  readonly offset?: number;
+  readonly limit?: number;
+}
+
+/** The page of `rows[start…end)` that pass `test`, reading no further than it must. */
+export function page<Row>(
+  rows: readonly Row[],
+  { newestFirst, offset = 0, limit = Infinity }: Paging,
+  test: (row: Row) => boolean,
+  start = 0,
+  end = rows.length,
+): Row[] {
+  const found: Row[] = [];
+  let toSkip = offset;
+  for (let step = 0; step < end - start && found.length < limit; step++) {
+    const row = rows[newestFirst ? end - 1 - step : start + step] as Row;
+    if (test(row) && toSkip-- <= 0) found.push(row);
+  }
+  return found;
+}
+
+/** The position of the first row for which `reached` holds, given that it holds for all after it. */
+export function firstWhere<Row>(rows: readonly Row[], reached: (row: Row) => boolean): number {
+  let [low, high] = [0, rows.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (reached(rows[middle] as Row)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}

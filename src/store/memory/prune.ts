@@ -1,0 +1,40 @@
+import type { RunRecord } from "../../board/work.js";
+import type { PruneRule } from "../backend.js";
+import type { MemoryBoard } from "./board.js";
+
+/** Applies `StoreBackend.prune` to a board in memory. */
+export function prune(board: MemoryBoard, rule: PruneRule): number {
+  const needed = new Set<string>();
+  const busyWorkflows = new Set<string>();
+  for (const { artifact } of board.deliveries.values()) needed.add(artifact.id);
+  for (const run of board.runs.unfinished.values()) {
+    busyWorkflows.add(run.correlationId);
+    for (const input of run.inputs) needed.add(typeof input === "string" ? input : input.id);
+  }
+
+  const removed = board.artifacts.prune(rule, ({ id }) => needed.has(id));
+  const gone = new Set(removed.map(({ id }) => id));
+  board.drops.remove(board.drops.rows.length, ({ artifactId }) => gone.has(artifactId));
+  pruneRuns(board, rule, gone);
+
+  for (const [id, { scope, owner }] of board.state) {
+    if (scope !== "workflow" || busyWorkflows.has(owner)) continue;
+    if (board.artifacts.select({ correlationId: owner, limit: 1 }).length === 0)
+      board.state.delete(id);
+  }
+  return removed.length;
+}
+
+function pruneRuns(
+  board: MemoryBoard,
+  { before = -Infinity, keep = Infinity }: PruneRule,
+  gone: Set<string>,
+): void {
+  const { finished } = board.runs;
+  let surplus = finished.rows.filter(({ inputs }) => inputs.length === 0).length - keep;
+  finished.remove(finished.rows.length, ({ inputs, endedAt = 0 }: RunRecord) => {
+    if (inputs.length === 0) return surplus-- > 0 || endedAt < before;
+    if (!inputs.some((id) => gone.has(id))) return false;
+    return inputs.length === 1 || board.artifacts.select({ ids: inputs, limit: 1 }).length === 0;
+  });
+}

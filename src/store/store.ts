@@ -1,0 +1,139 @@
+import {
+  type Artifact,
+  type ArtifactOf,
+  type StoredArtifact,
+  toArtifact,
+} from "../board/artifact.js";
+import { checkCount, checkName, checkOptions, invalidArgument } from "../board/check.js";
+import { FlockError, show } from "../board/errors.js";
+import { type ArtifactFilter, ifGiven, toQuery, toTime, typesIn } from "../board/filter.js";
+import { readArtifact, readPayload } from "../board/read.js";
+import { checkType, type FlockType, type PayloadOf } from "../board/type.js";
+import type { StoreBackend } from "./backend.js";
+
+/** The board as the host application reads it: all of it, whatever its visibility, in copies. */
+export class Store {
+  /** The storage underneath, for the runtime and for tools that read runs and deliveries. */
+  readonly backend: StoreBackend;
+
+  constructor(backend: StoreBackend) {
+    this.backend = backend;
+  }
+
+  /**
+   * The payloads of one type, oldest first.
+   *
+   * @example
+   * const reviews = await flock.store.getByType(Review, { producedBy: "reviewer" });
+   */
+  async getByType<Type extends FlockType>(
+    type: Type,
+    filter: Omit<ArtifactFilter, "type"> = {},
+  ): Promise<PayloadOf<Type>[]> {
+    const types = [checkType(type, "getByType()").name];
+    const found = await this.backend.artifacts({ ...toQuery(filter), types });
+    return found.map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
+  }
+
+  /** Artifacts with their envelopes, oldest first. Name types by their objects to have them typed and migrated. */
+  query<Type extends FlockType>(
+    filter: ArtifactFilter<Type> & { type: unknown },
+  ): Promise<ArtifactOf<Type>[]>;
+  query(filter?: ArtifactFilter): Promise<Artifact[]>;
+  async query(filter: ArtifactFilter = {}): Promise<Artifact[]> {
+    const found = await this.backend.artifacts(toQuery(filter));
+    const types = typesIn(filter);
+    return found.map((artifact) => readArtifact(artifact, types.get(artifact.type)));
+  }
+
+  /** How many artifacts `query` would return. */
+  async count(filter: ArtifactFilter = {}): Promise<number> {
+    const query = toQuery(filter);
+    return Math.min(await this.backend.count(query), query.limit ?? Infinity);
+  }
+
+  /** One artifact, or `undefined`. */
+  async get(id: string): Promise<Artifact | undefined> {
+    const [found] = await this.backend.artifacts({ ids: [checkName(id, "An artifact id")] });
+    return found && toArtifact(found);
+  }
+
+  /** Artifacts by their position on the board, like `Array.slice`: `slice(-10)` is the last ten. */
+  async slice(start: number, end?: number): Promise<Artifact[]> {
+    if (!Number.isInteger(start) || !Number.isInteger(end ?? 0)) {
+      throw invalidArgument(`slice() takes whole numbers, not ${show(start)} and ${show(end)}.`);
+    }
+    if (start < 0 && end === undefined) {
+      const newest = await this.backend.artifacts({ newestFirst: true, limit: -start });
+      return newest.reverse().map((artifact) => toArtifact(artifact));
+    }
+    const size = await this.backend.count({});
+    const [from, to] = [start, end ?? size].map((index) =>
+      index < 0 ? Math.max(size + index, 0) : index,
+    ) as [number, number];
+    const found = await this.backend.artifacts({ offset: from, limit: Math.max(to - from, 0) });
+    return found.map((artifact) => toArtifact(artifact));
+  }
+
+  /** An artifact's ancestors, nearest first, as far back as `depth` generations. */
+  async lineage(id: string, options: { depth?: number } = {}): Promise<Artifact[]> {
+    checkOptions(options, ["depth"], "lineage()");
+    const depth = checkCount(options.depth ?? Infinity, "depth", 0);
+    const [start] = await this.backend.artifacts({ ids: [checkName(id, "An artifact id")] });
+    if (!start) throw noSuchArtifact(id);
+    return (await ancestors(this.backend, [start], depth)).map((artifact) => toArtifact(artifact));
+  }
+
+  /**
+   * Removes artifacts created before a time, or all but the newest `keep`, with their finished
+   * runs. What unfinished work needs stays. Returns how many artifacts went.
+   */
+  async prune(options: { before?: Date | number; keep?: number }): Promise<number> {
+    checkOptions(options, ["before", "keep"], "prune()");
+    const before = ifGiven(options.before, (time) => toTime(time, "before"));
+    const keep = ifGiven(options.keep, (count) => checkCount(count, "keep", 0));
+    if (before === undefined && keep === undefined) {
+      throw invalidArgument(
+        "prune() needs `before` or `keep`, such as prune({ before: new Date() }).",
+      );
+    }
+    return this.backend.prune({ before, keep: keep === Infinity ? undefined : keep });
+  }
+
+  /** Gives the space that pruning freed back to the system. */
+  vacuum(): Promise<void> {
+    return this.backend.vacuum();
+  }
+
+  /** Lets go of files and connections. `flock.close()` does this for its store. */
+  close(): Promise<void> {
+    return this.backend.close();
+  }
+}
+
+export function noSuchArtifact(id: string): FlockError {
+  return new FlockError(
+    "not_found",
+    `There is no artifact ${show(id)} on the board. Check the id; retention may have removed it.`,
+  );
+}
+
+/** The ancestors of `artifacts` that are still on the board, nearest first. */
+export async function ancestors(
+  backend: StoreBackend,
+  artifacts: readonly StoredArtifact[],
+  depth: number,
+): Promise<StoredArtifact[]> {
+  const seen = new Set(artifacts.map(({ id }) => id));
+  const generations: StoredArtifact[][] = [];
+  for (let generation = artifacts; generation.length > 0 && generations.length < depth; ) {
+    const ids = generation
+      .flatMap(({ parents }) => parents)
+      .filter((id) => !seen.has(id) && seen.add(id));
+    const found = new Map((await backend.artifacts({ ids })).map((parent) => [parent.id, parent]));
+    const parents = ids.flatMap((id) => found.get(id) ?? []);
+    generations.push(parents);
+    generation = parents;
+  }
+  return generations.flat();
+}

@@ -1,0 +1,13 @@
+import { defineConfig } from "tsup";
+
+export default defineConfig({
+  entry: {
+    index: "src/index.ts",
+  },
+  format: "esm",
+  target: "node20",
+  dts: true,
+  clean: true,
+  // `node:sqlite` exists only under its prefix.
+  removeNodeProtocol: false,
+});
