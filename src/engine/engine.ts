@@ -129,10 +129,50 @@ export interface ToolContext {
   readonly signal: AbortSignal;
 }
 
+/**
+ * How a model is asked for its answer: with a schema the provider enforces, through an answer tool,
+ * in JSON mode, or by the prompt alone. The answer is validated locally in every mode.
+ */
+export type OutputMode = "strict" | "tool" | "json" | "prompt";
+
 /** How a model is called. */
 export interface ModelSettings {
+  /** Left out, with a warning, for a model that refuses it. */
   temperature?: number;
+  /** Left out, with a warning, for a model that refuses it. */
+  topP?: number;
+  /** The cap on one reply, reasoning included. Default: none, or 16,000 on Anthropic. */
   maxOutputTokens?: number;
-  /** How long a stream may be silent. */
+  /** How hard a reasoning model thinks, in its provider's words, such as `"low"` or `"high"`. */
+  reasoningEffort?: string;
+  /** How long a response may be silent before it counts as stalled. Default 5 minutes. */
   idleTimeout?: Duration;
+  /** How often a request is sent again after a transient failure. Default 4. */
+  maxRetries?: number;
+  /** How often an invalid reply goes back with its errors. Default 2. */
+  maxRepairs?: number;
+  /** How many rounds of tool calls one run may make. Default 20. */
+  maxSteps?: number;
+  /** Uses this mode alone. By default the best one that works is found. */
+  outputMode?: OutputMode;
+  /** `false` asks for each reply in one piece. Default `true`. */
+  stream?: boolean;
+  /** Fields added to each request's body, for what only one provider offers. */
+  extraBody?: Record<string, unknown>;
 }
+
+/**
+ * The `chunk` of a `run:chunk` event from a model. Its `text` chunks since the last `discard`, joined,
+ * are the answer so far. `candidate` tells apart the candidates of `bestOf`, which stream at once.
+ */
+export type ModelChunk = { readonly candidate: number } & (
+  | { readonly type: "text"; readonly text: string }
+  | { readonly type: "discard"; readonly reason: "retry" | "repair" | "tools" | "failed" }
+  | { readonly type: "tool_call"; readonly id: string; readonly tool: string }
+  | {
+      readonly type: "tool_result";
+      readonly id: string;
+      readonly tool: string;
+      readonly failed: boolean;
+    }
+);

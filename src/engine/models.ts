@@ -1,4 +1,10 @@
+import { invalidArgument, suggest } from "../board/check.js";
+import { show } from "../board/errors.js";
 import type { Engine, ModelSettings } from "./engine.js";
+import { modelEngine } from "./model-engine.js";
+import { PROVIDERS, providerNamed } from "./providers.js";
+import type { Service } from "./service.js";
+import { resolveSettings } from "./settings.js";
 
 /** The engines behind one flock's model ids. They share one slow-down per provider. */
 export interface Models {
@@ -7,5 +13,24 @@ export interface Models {
 }
 
 export function createModels(): Models {
-  throw new Error("unfinished");
+  const services = new Map<string, Service>();
+  return {
+    engine(id, settings = {}) {
+      const [, name, model] = (typeof id === "string" && /^([^/\s]+)\/(\S+)$/.exec(id)) || [];
+      if (!name || !model) {
+        throw invalidArgument(
+          `A model id has the form "provider/model", such as "openai/gpt-4.1", not ${show(id)}.`,
+        );
+      }
+      const provider = providerNamed(name);
+      if (!provider) {
+        throw invalidArgument(
+          `The model id "${id}" has the unknown provider "${name}". ${suggest(name, Object.keys(PROVIDERS))} For another server, use openaiCompatible({ baseURL, model }).`,
+        );
+      }
+      const service = services.get(name) ?? { name, provider };
+      services.set(name, service);
+      return modelEngine(service, model, resolveSettings(settings, `The model "${id}"`));
+    },
+  };
 }

@@ -1,7 +1,11 @@
+import { invalidArgument, suggest } from "../../board/check.js";
+import { isPlain } from "../../board/copy.js";
+import { FlockError } from "../../board/errors.js";
 import type { Tool } from "../engine.js";
+import type { McpLink } from "./link.js";
+import { checkServer, type McpServer } from "./server.js";
 
-/** How to reach an MCP server. */
-export type McpServer = { command: string } | { url: string };
+export type { McpServer };
 
 /** One flock's connections to MCP servers, each opened on first use. */
 export interface McpPool {
@@ -11,6 +15,43 @@ export interface McpPool {
 }
 
 /** Checks the configuration at once, and connects to nothing. */
-export function createMcpPool(_servers: Record<string, McpServer>): McpPool {
-  throw new Error("unfinished");
+export function createMcpPool(servers: Record<string, McpServer>): McpPool {
+  if (!isPlain(servers)) {
+    throw invalidArgument(
+      "mcpServers must be an object of servers by name: { files: { command } }.",
+    );
+  }
+  const configured = new Map(Object.entries(servers));
+  for (const [name, server] of configured) checkServer(server, `mcpServers.${name}`);
+  const links = new Map<string, McpLink>();
+  let closed = false;
+
+  return {
+    async tools(name, allowed) {
+      const server = configured.get(name);
+      if (!server) {
+        throw invalidArgument(
+          `mcpServers has no server "${name}". ${suggest(name, [...configured.keys()])}`,
+        );
+      }
+      const { McpLink } = await import("./link.js");
+      if (closed) throw new FlockError("closed", "The flock is closed.", { retryable: false });
+      const link = links.get(name) ?? new McpLink(name, server);
+      links.set(name, link);
+      const tools = await link.tools();
+      return (allowed ?? [...tools.keys()]).map((wanted) => {
+        const tool = tools.get(wanted);
+        if (tool) return tool;
+        throw new FlockError(
+          "mcp_failed",
+          `The MCP server "${name}" has no tool "${wanted}". ${suggest(wanted, [...tools.keys()])}`,
+          { retryable: false },
+        );
+      });
+    },
+    async close() {
+      closed = true;
+      await Promise.all([...links.values()].map((link) => link.close()));
+    },
+  };
 }

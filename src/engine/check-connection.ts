@@ -1,0 +1,25 @@
+import { invalidArgument } from "../board/check.js";
+import { isPlain } from "../board/copy.js";
+
+// These values may hold secrets, so no message here quotes one.
+
+export function checkAddress(address: unknown, subject: string): URL {
+  const url = typeof address === "string" && URL.canParse(address) ? new URL(address) : undefined;
+  if (url?.protocol !== "http:" && url?.protocol !== "https:") {
+    throw invalidArgument(`${subject} must be a URL that starts with http:// or https://.`);
+  }
+  if (url.username || url.password) {
+    throw invalidArgument(`${subject} must not hold a user or password. Send them as a header.`);
+  }
+  return url;
+}
+
+/** Checks headers or environment variables. */
+export function checkSecrets(values: unknown, subject: string): void {
+  if (!isPlain(values)) throw invalidArgument(`${subject} must be an object of strings.`);
+  for (const [name, value] of Object.entries(values)) {
+    if (typeof value !== "string") {
+      throw invalidArgument(`${subject}: "${name}" must be a string, not ${typeof value}.`);
+    }
+  }
+}

@@ -1,0 +1,112 @@
+import {
+  checkFunction,
+  checkName,
+  checkOneOf,
+  checkOptions,
+  invalidArgument,
+} from "../board/check.js";
+import { checkAddress, checkSecrets } from "./check-connection.js";
+import type { Engine, ModelSettings } from "./engine.js";
+import { modelEngine } from "./model-engine.js";
+import { type Api, PROVIDERS, type Provider, providerNamed } from "./providers.js";
+import type { ConnectionOptions } from "./service.js";
+import { resolveSettings, SETTING_NAMES } from "./settings.js";
+
+/** Options of {@link openai}. */
+export interface OpenAIOptions extends ConnectionOptions, ModelSettings {
+  /** The model's name, without a provider: `"gpt-4.1"`. */
+  model: string;
+  /** Responses or Chat Completions. When it is set, the other is never tried. */
+  api?: "responses" | "chat";
+  /** A client from the `openai` package, in place of `baseURL`, `apiKey`, `headers` and `fetch`. */
+  client?: { readonly chat: object; readonly responses: object };
+}
+
+/** Options of {@link anthropic}. */
+export interface AnthropicOptions extends ConnectionOptions, ModelSettings {
+  /** The model's name, without a provider: `"claude-sonnet-5-5"`. */
+  model: string;
+  /** A client from `@anthropic-ai/sdk`, in place of `baseURL`, `apiKey`, `headers` and `fetch`. */
+  client?: { readonly messages: object };
+}
+
+/** Options of {@link openaiCompatible}. It needs `baseURL`, `client` or a known `provider`. */
+export interface OpenAICompatibleOptions extends OpenAIOptions {
+  /**
+   * Its name in `prices`, errors and traces. Default `"compatible"`. A name that model ids know,
+   * such as `"groq"`, also brings that provider's address, key variable and habits.
+   */
+  provider?: string;
+}
+
+/**
+ * An engine for OpenAI. What is left out comes from `OPENAI_API_KEY` and `OPENAI_BASE_URL`.
+ *
+ * @example
+ * const flock = new Flock({ engine: openai({ model: "gpt-4.1", temperature: 0 }) });
+ */
+export function openai(options: OpenAIOptions): Engine {
+  checkOptions(options, [...COMMON, "api"], "openai()");
+  return create("openai()", "openai", PROVIDERS.openai, options);
+}
+
+/**
+ * An engine for Anthropic. What is left out comes from `ANTHROPIC_API_KEY` and `ANTHROPIC_BASE_URL`.
+ *
+ * @example
+ * flock.agent("editor").withEngine(anthropic({ model: "claude-sonnet-5-5" }));
+ */
+export function anthropic(options: AnthropicOptions): Engine {
+  checkOptions(options, COMMON, "anthropic()");
+  return create("anthropic()", "anthropic", PROVIDERS.anthropic, options);
+}
+
+/**
+ * An engine for any server that speaks Chat Completions, such as vLLM or llama.cpp.
+ *
+ * @example
+ * const local = openaiCompatible({ baseURL: "http://localhost:8000/v1", model: "qwen3" });
+ */
+export function openaiCompatible(options: OpenAICompatibleOptions): Engine {
+  const subject = "openaiCompatible()";
+  checkOptions(options, [...COMMON, "api", "provider"], subject);
+  const { provider: name = "compatible", ...rest } = options;
+  const known = providerNamed(checkName(name, `${subject}: provider`));
+  if (known?.api === "messages") throw invalidArgument(`For "${name}", use anthropic({ model }).`);
+  if (!known && !options.baseURL && !options.client) {
+    throw invalidArgument(`${subject} needs a baseURL, such as "http://localhost:8000/v1".`);
+  }
+  return create(subject, name, known ?? { api: "chat", keyOptional: true }, rest);
+}
+
+const CONNECTION = ["baseURL", "apiKey", "headers", "fetch"] as const;
+const COMMON = ["model", "client", ...CONNECTION, ...SETTING_NAMES];
+
+type Options = Omit<OpenAIOptions, "client"> & { client?: object };
+
+function create(subject: string, name: string, provider: Provider, options: Options): Engine {
+  const { model, api, client, baseURL, apiKey, headers, fetch, ...settings } = options;
+  checkName(model, `${subject}: model`);
+  if (api !== undefined) checkOneOf<Api>(api, ["responses", "chat"], `${subject}: api`);
+  if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
+  if (fetch !== undefined) checkFunction(fetch, `${subject}: fetch`);
+  if (headers !== undefined) checkSecrets(headers, `${subject}: headers`);
+  if (apiKey !== undefined && typeof apiKey !== "string") {
+    throw invalidArgument(`${subject}: apiKey must be a string.`);
+  }
+  if (client !== undefined) {
+    const [resource, sdk] =
+      provider.api === "messages" ? ["messages", "@anthropic-ai/sdk"] : ["chat", "openai"];
+    if (!(resource in Object(client))) {
+      throw invalidArgument(`${subject}: client must be a client from the "${sdk}" package.`);
+    }
+    const ignored = CONNECTION.find((option) => options[option] !== undefined);
+    if (ignored) {
+      throw invalidArgument(
+        `${subject} was given both client and ${ignored}. Set it on the client.`,
+      );
+    }
+  }
+  const service = { name, provider, api, client, baseURL, apiKey, headers, fetch };
+  return modelEngine(service, model, resolveSettings(settings, subject));
+}

@@ -1,0 +1,49 @@
+import { checkFunction, checkName, checkOptions, invalidArgument } from "../../board/check.js";
+import { type Duration, toPositiveMillis } from "../../board/duration.js";
+import { checkAddress, checkSecrets } from "../check-connection.js";
+
+/**
+ * How to reach an MCP server: a command to start, or the address of a streamable HTTP endpoint.
+ *
+ * @example
+ * new Flock({ mcpServers: { files: { command: "mcp-server-filesystem", args: ["./docs"] } } });
+ */
+export type McpServer = {
+  /** How long connecting, or one tool call, may take. Default 60 seconds. */
+  timeout?: Duration;
+} & (
+  | {
+      command: string;
+      args?: readonly string[];
+      /** The server gets these and a few basics such as `PATH`, not the rest of your environment. */
+      env?: Record<string, string>;
+      cwd?: string;
+    }
+  | {
+      url: string;
+      headers?: Record<string, string>;
+      fetch?: typeof fetch;
+    }
+);
+
+export function checkServer(server: McpServer, subject: string): void {
+  if (typeof server !== "object" || server === null || !("command" in server || "url" in server)) {
+    throw invalidArgument(`${subject} must be { command, args } or { url }.`);
+  }
+  if ("command" in server) {
+    checkOptions(server, ["command", "args", "env", "cwd", "timeout"], subject);
+    checkName(server.command, `${subject}.command`);
+    const { args = [], env = {}, cwd } = server;
+    if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
+      throw invalidArgument(`${subject}.args must be an array of strings.`);
+    }
+    checkSecrets(env, `${subject}.env`);
+    if (cwd !== undefined) checkName(cwd, `${subject}.cwd`);
+  } else {
+    checkOptions(server, ["url", "headers", "fetch", "timeout"], subject);
+    checkAddress(server.url, `${subject}.url`);
+    checkSecrets(server.headers ?? {}, `${subject}.headers`);
+    if (server.fetch !== undefined) checkFunction(server.fetch, `${subject}.fetch`);
+  }
+  if (server.timeout !== undefined) toPositiveMillis(server.timeout, `${subject}.timeout`);
+}

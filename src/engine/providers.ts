@@ -1,0 +1,94 @@
+import type { OutputMode } from "./engine.js";
+
+/** A wire protocol: OpenAI's Responses or Chat Completions, or Anthropic's Messages. */
+export type Api = "responses" | "chat" | "messages";
+
+/** What sets one vendor's service apart. */
+export interface Provider {
+  readonly api: Api;
+  /** Absent where each customer has an address of their own. */
+  readonly baseURL?: string;
+  readonly baseURLVariable?: string;
+  /** Added to an address that has no path. */
+  readonly basePath?: string;
+  readonly keyVariable?: string;
+  readonly keyOptional?: boolean;
+  /** Its `gen_ai.provider.name`, where that is not its name here. */
+  readonly traceName?: string;
+  /** The output modes to try, best first, where not all will do. */
+  readonly modes?: readonly OutputMode[];
+  /** It shows an enforced schema to the model, and takes one together with tools. */
+  readonly nativeSchemas?: boolean;
+  readonly strictTools?: boolean;
+  /** Its Chat Completions takes `max_completion_tokens` in place of `max_tokens`. */
+  readonly completionTokens?: boolean;
+  /** Fields that every request needs. */
+  readonly body?: Record<string, unknown>;
+}
+
+export const PROVIDERS = {
+  openai: {
+    api: "responses",
+    baseURL: "https://api.openai.com/v1",
+    baseURLVariable: "OPENAI_BASE_URL",
+    keyVariable: "OPENAI_API_KEY",
+    nativeSchemas: true,
+    strictTools: true,
+    completionTokens: true,
+  },
+  anthropic: {
+    api: "messages",
+    baseURL: "https://api.anthropic.com",
+    baseURLVariable: "ANTHROPIC_BASE_URL",
+    keyVariable: "ANTHROPIC_API_KEY",
+    modes: ["strict", "tool", "prompt"],
+    nativeSchemas: true,
+    strictTools: true,
+  },
+  azure: {
+    api: "responses",
+    baseURLVariable: "AZURE_OPENAI_ENDPOINT",
+    basePath: "/openai/v1",
+    keyVariable: "AZURE_OPENAI_API_KEY",
+    traceName: "azure.ai.openai",
+    nativeSchemas: true,
+    completionTokens: true,
+  },
+  gemini: {
+    api: "chat",
+    baseURL: "https://generativelanguage.googleapis.com/v1beta/openai",
+    keyVariable: "GEMINI_API_KEY",
+    traceName: "gcp.gemini",
+  },
+  groq: {
+    api: "chat",
+    baseURL: "https://api.groq.com/openai/v1",
+    keyVariable: "GROQ_API_KEY",
+    completionTokens: true,
+  },
+  deepseek: {
+    api: "chat",
+    baseURL: "https://api.deepseek.com",
+    keyVariable: "DEEPSEEK_API_KEY",
+    modes: ["json", "tool", "prompt"],
+  },
+  openrouter: {
+    api: "chat",
+    baseURL: "https://openrouter.ai/api/v1",
+    keyVariable: "OPENROUTER_API_KEY",
+    // Without it a request may go to a host that ignores the schema.
+    body: { provider: { require_parameters: true } },
+  },
+  ollama: {
+    api: "chat",
+    baseURL: "http://localhost:11434/v1",
+    baseURLVariable: "OLLAMA_BASE_URL",
+    basePath: "/v1",
+    keyVariable: "OLLAMA_API_KEY",
+    keyOptional: true,
+  },
+} as const satisfies Record<string, Provider>;
+
+export function providerNamed(name: string): Provider | undefined {
+  return Object.hasOwn(PROVIDERS, name) ? PROVIDERS[name as keyof typeof PROVIDERS] : undefined;
+}

@@ -1,0 +1,43 @@
+import type { z } from "zod";
+import { checkFunction, checkName, checkOptions, invalidArgument } from "../board/check.js";
+import { show } from "../board/errors.js";
+import { checkSchema } from "../board/type.js";
+import type { Tool, ToolContext } from "./engine.js";
+
+/** What {@link tool} takes. */
+export interface ToolOptions<Schema extends z.core.$ZodType> {
+  name: string;
+  /** Tells the model what the tool does and when to call it. */
+  description: string;
+  /** The arguments. `execute` is called only with ones that pass. */
+  input: Schema;
+  /** What it returns goes back to the model, and so does the message of what it throws. */
+  execute(input: z.output<Schema>, context: ToolContext): unknown;
+}
+
+/**
+ * Declares a function that a model may call.
+ *
+ * @example
+ * const stock = tool({
+ *   name: "stock",
+ *   description: "How many of a product are in the warehouse.",
+ *   input: z.object({ sku: z.string() }),
+ *   execute: ({ sku }) => warehouse.count(sku),
+ * });
+ */
+export function tool<Schema extends z.core.$ZodType>(
+  options: ToolOptions<Schema>,
+): Tool<z.output<Schema>> {
+  checkOptions(options, ["name", "description", "input", "execute"], "tool()");
+  const { name, description, input, execute } = options;
+  const subject = `tool("${checkName(name, "The name given to tool()")}")`;
+  if (typeof description !== "string") {
+    throw invalidArgument(
+      `${subject} needs a description for the model, not ${show(description)}.`,
+    );
+  }
+  checkSchema(input, `${subject}: input`);
+  checkFunction(execute, `${subject}: execute`);
+  return Object.freeze({ name, description, input, execute });
+}
