@@ -15,9 +15,9 @@ export interface Change {
   readonly drops?: readonly Drop[];
   /** New runs, stored as `queuedRecord(run)`. */
   readonly queue?: readonly QueuedRun[];
-  /** A run's new record, in place of the old one. */
+  /** A run's new record, in place of the old one. Its agent, workflow and inputs never change. */
   readonly run?: RunRecord;
-  /** The status `run` must have in the store, else the commit is a conflict. Absent for a new record. */
+  /** The unfinished status `run` must have, else the commit is a conflict. Absent for a new record. */
   readonly from?: RunStatus;
   /** Applied in order. */
   readonly state?: readonly StateWrite[];

@@ -1,0 +1,136 @@
+import { type ArtifactExtras, NONE, type StoredArtifact } from "../board/artifact.js";
+import { fromTrail, toTrail } from "../board/trail.js";
+import { PUBLIC, type Visibility } from "../board/visibility.js";
+import type { RunRecord, RunStatus } from "../board/work.js";
+import { decode, type Encoded, encode } from "./codec.js";
+
+/** An artifact as an SQL row. What no query selects by is JSON text in `envelope`. */
+export interface ArtifactRow {
+  readonly seq: number;
+  readonly id: string;
+  readonly type: string;
+  readonly produced_by: string;
+  readonly correlation_id: string;
+  readonly created_at: number;
+  readonly idempotency_key: string | null;
+  /** A JSON array, or `null` for none. */
+  readonly tags: string | null;
+  readonly envelope: string;
+  readonly metadata: Encoded | null;
+  readonly payload: Encoded;
+}
+
+/** A field is left out where it has its usual value. */
+interface Envelope {
+  readonly version?: number;
+  readonly parents?: readonly string[];
+  readonly trail?: [type: string, id: string][];
+  readonly visibility?: Visibility;
+  readonly traceparent?: string;
+}
+
+export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
+  const { writtenAs, parents, trail, visibility, tags, extras } = artifact;
+  const envelope: Envelope = {
+    version: writtenAs.version === 1 ? undefined : writtenAs.version,
+    parents: parents.length === 0 ? undefined : parents,
+    trail: trail && fromTrail(trail),
+    visibility: visibility.kind === "public" ? undefined : visibility,
+    traceparent: extras?.traceparent,
+  };
+  return {
+    seq: artifact.seq,
+    id: artifact.id,
+    type: artifact.type,
+    produced_by: artifact.producedBy,
+    correlation_id: artifact.correlationId,
+    created_at: artifact.createdAt,
+    idempotency_key: extras?.idempotencyKey ?? null,
+    tags: tags.length === 0 ? null : JSON.stringify(tags),
+    envelope: JSON.stringify(envelope),
+    metadata: extras?.metadata === undefined ? null : encode(extras.metadata),
+    payload: encode(artifact.payload),
+  };
+}
+
+export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
+  const envelope: Envelope = JSON.parse(row.envelope);
+  return {
+    id: row.id,
+    seq: row.seq,
+    type: row.type,
+    payload: decode(row.payload),
+    producedBy: row.produced_by,
+    correlationId: row.correlation_id,
+    parents: envelope.parents ?? NONE,
+    tags: tagsOf(row),
+    visibility: envelope.visibility ?? PUBLIC,
+    createdAt: row.created_at,
+    writtenAs: { version: envelope.version ?? 1 },
+    trail: envelope.trail && toTrail(envelope.trail),
+    extras: toExtras({
+      metadata:
+        row.metadata === null ? undefined : (decode(row.metadata) as Record<string, unknown>),
+      idempotencyKey: row.idempotency_key ?? undefined,
+      traceparent: envelope.traceparent,
+    }),
+  };
+}
+
+export function tagsOf({ tags }: Pick<ArtifactRow, "tags">): readonly string[] {
+  return tags === null ? NONE : JSON.parse(tags);
+}
+
+/** The extras that are present, or `undefined` for none. */
+export function toExtras(given: ArtifactExtras): ArtifactExtras | undefined {
+  if ((given.metadata ?? given.idempotencyKey ?? given.traceparent) === undefined) return undefined;
+  return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+}
+
+/** A run as an SQL row. Only `status`, `ended_at` and `detail` change during its life. */
+export interface RunRow {
+  readonly id: string;
+  readonly agent: string;
+  readonly correlation_id: string;
+  /** A JSON array of artifact ids. */
+  readonly inputs: string;
+  readonly status: RunStatus;
+  readonly ended_at: number | null;
+  /** The other fields, as JSON text. An error's message may hold `\u0000`, which `jsonb` refuses. */
+  readonly detail: string;
+}
+
+export function toRunRow(run: RunRecord): RunRow {
+  const { id, agent, correlationId, inputs, status, endedAt, ...detail } = run;
+  return {
+    id,
+    agent,
+    correlation_id: correlationId,
+    inputs: JSON.stringify(inputs),
+    status,
+    ended_at: endedAt ?? null,
+    detail: JSON.stringify(detail),
+  };
+}
+
+export function fromRunRow(row: RunRow): RunRecord {
+  const run = {
+    id: row.id,
+    agent: row.agent,
+    correlationId: row.correlation_id,
+    inputs: JSON.parse(row.inputs),
+    status: row.status,
+    ...JSON.parse(row.detail),
+  };
+  if (row.ended_at !== null) run.endedAt = row.ended_at;
+  return run;
+}
+
+/** Any text in a form that a text column holds: state keys, subscription keys and delivery ids. */
+export function escapeText(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}
+
+export function unescapeText(escaped: string): string {
+  return escaped.includes("\\") ? JSON.parse(`"${escaped}"`) : escaped;
+}
