@@ -10,7 +10,7 @@ import { Log } from "./log.js";
 import { page } from "./page.js";
 
 const byId = (run: RunRecord) => run.id;
-const byInput = (run: RunRecord) => run.inputs;
+const byInput = ({ inputs }: RunRecord) => (inputs.length > 1 ? [...new Set(inputs)] : inputs);
 const byWorkflow = (run: RunRecord) => run.correlationId;
 
 const toRecord = (run: QueuedRun | RunRecord) => ("status" in run ? run : queuedRecord(run));
