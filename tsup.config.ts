@@ -3,6 +3,8 @@ import { defineConfig } from "tsup";
 export default defineConfig({
   entry: {
     index: "src/index.ts",
+    sqlite: "src/store/sqlite/index.ts",
+    testing: "src/testing/index.ts",
   },
   format: "esm",
   target: "node20",

@@ -1,0 +1,83 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { StoredArtifact } from "../../board/artifact.js";
+import type { ArtifactQuery } from "../../board/filter.js";
+import { type ArtifactRow, fromArtifactRow, tagsOf } from "../rows.js";
+import type { Connection } from "./connection.js";
+import { anyOf, direction, LIST, limitOf, where } from "./where.js";
+
+/** How many rows are read between turns of the event loop. */
+const ROWS_PER_TURN = 1000;
+
+/** First finds the `seq` numbers, which touches no large value, then loads only those artifacts. */
+export async function selectArtifacts(
+  db: Connection,
+  query: ArtifactQuery,
+): Promise<StoredArtifact[]> {
+  const seqs = await matchingSeqs(db, query);
+  const found: StoredArtifact[] = [];
+  for (let start = 0; start < seqs.length; start += ROWS_PER_TURN) {
+    if (start > 0) await nextTurn();
+    found.push(...artifactsAt(db, seqs.slice(start, start + ROWS_PER_TURN)));
+  }
+  return found.sort((a, b) => (query.newestFirst ? b.seq - a.seq : a.seq - b.seq));
+}
+
+export async function countArtifacts(db: Connection, query: ArtifactQuery): Promise<number> {
+  if (query.tags) return (await matchingSeqs(db, { ...query, offset: 0, limit: Infinity })).length;
+  const { sql, values } = conditions(query);
+  return db.value(`SELECT count(*) FROM artifacts ${sql}`, ...values) as number;
+}
+
+export function artifactsAt(db: Connection, seqs: readonly number[]): StoredArtifact[] {
+  const sql = `
+    SELECT seq, id, type, produced_by, correlation_id, created_at, idempotency_key, tags, envelope,
+      coalesce(artifacts.metadata, large_values.metadata) AS metadata,
+      coalesce(artifacts.payload, large_values.payload) AS payload
+    FROM artifacts LEFT JOIN large_values USING (seq) WHERE seq IN ${LIST}`;
+  return db.all<ArtifactRow>(sql, JSON.stringify(seqs)).map(fromArtifactRow);
+}
+
+async function matchingSeqs(db: Connection, query: ArtifactQuery): Promise<number[]> {
+  const { tags, ids, offset = 0, limit = Infinity } = query;
+  if (!tags) return gather(db, "seq", query);
+
+  const seqs: number[] = [];
+  // A list of ids is looked up whole for any page, so it gets only one.
+  const pageSize = ids ? Infinity : ROWS_PER_TURN;
+  for (let page = { ...query, offset: 0, limit: pageSize }; ; await nextTurn()) {
+    const rows = gather<[number, string | null]>(db, "json_array(seq, tags)", page);
+    for (const [seq, text] of rows) if (tags(tagsOf({ tags: text }))) seqs.push(seq);
+    if (rows.length < pageSize || seqs.length >= offset + limit) break;
+    page = { ...page, [query.newestFirst ? "before" : "after"]: rows.at(-1)?.[0] };
+  }
+  return seqs.slice(offset, offset + limit);
+}
+
+/** One JSON array for all rows: a driver spends far longer on each row it hands over. */
+function gather<Item>(db: Connection, item: string, query: ArtifactQuery): Item[] {
+  const { sql, values } = conditions(query);
+  const json = db.value<string>(
+    `SELECT json_group_array(${item}) FROM (
+      SELECT seq${query.tags ? ", tags" : ""} FROM artifacts ${sql}
+      ORDER BY seq ${direction(query)} LIMIT ? OFFSET ?)`,
+    ...values,
+    limitOf(query.limit),
+    Math.min(query.offset ?? 0, Number.MAX_SAFE_INTEGER),
+  );
+  return JSON.parse(json as string);
+}
+
+/** A `+` keeps SQLite from choosing that column's index over a narrower one. */
+function conditions(query: ArtifactQuery) {
+  const { ids, correlationId } = query;
+  return where(
+    anyOf("id", ids),
+    [`${ids ? "+" : ""}correlation_id = ?`, correlationId],
+    anyOf(`${ids || correlationId !== undefined ? "+" : ""}type`, query.types),
+    anyOf("produced_by", query.producedBy),
+    ["created_at >= ?", query.since],
+    ["created_at < ?", query.until],
+    ["seq > ?", query.after],
+    ["seq < ?", query.before],
+  );
+}

@@ -1,0 +1,71 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { FlockError } from "../../board/errors.js";
+import type { BoardRecord, StateKey } from "../backend.js";
+import { decode, type Encoded } from "../codec.js";
+import {
+  type ArtifactRow,
+  fromArtifactRow,
+  fromRunRow,
+  type RunRow,
+  unescapeText,
+} from "../rows.js";
+import type { Connection } from "./connection.js";
+import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
+import { type DeliveryRow, type DropRow, fromDeliveryRow, fromDropRow } from "./work.js";
+
+const ROWS_PER_TURN = 250;
+const TABLES = ["artifacts", "runs", "deliveries", "drops", "state"];
+
+/** Reads the whole board in one transaction, which ends when the caller closes `db`. */
+export async function* dump(db: Connection): AsyncGenerator<BoardRecord> {
+  db.exec("BEGIN");
+  for await (const row of rowsOf<ArtifactRow>(db, "artifacts", "seq")) {
+    // Fetched one by one, so that a page never holds many large values.
+    const sql = "SELECT metadata, payload FROM large_values WHERE seq = ?";
+    const whole = row.payload === null ? { ...row, ...db.get<object>(sql, row.seq) } : row;
+    yield { kind: "artifact", artifact: fromArtifactRow(whole) };
+  }
+  for await (const row of rowsOf<DeliveryRow>(db, "deliveries")) {
+    yield { kind: "delivery", delivery: { ...fromDeliveryRow(row), artifactId: row.artifact_id } };
+  }
+  for await (const row of rowsOf<RunRow>(db, "runs")) yield { kind: "run", run: fromRunRow(row) };
+  for await (const row of rowsOf<DropRow>(db, "drops"))
+    yield { kind: "drop", drop: fromDropRow(row) };
+  for await (const { scope, owner, key, value } of rowsOf<StateKey & { value: Encoded }>(
+    db,
+    "state",
+  )) {
+    yield { kind: "state", state: { scope, owner, key: unescapeText(key), value: decode(value) } };
+  }
+}
+
+async function* rowsOf<Row>(db: Connection, table: string, key = "position"): AsyncGenerator<Row> {
+  const sql = `SELECT * FROM ${table} WHERE ${key} > ? ORDER BY ${key} LIMIT ${ROWS_PER_TURN}`;
+  for (let cursor: number | undefined = 0; cursor !== undefined; await nextTurn()) {
+    const rows: (Row & Record<string, number>)[] = db.all(sql, cursor);
+    yield* rows as Row[];
+    cursor = rows[ROWS_PER_TURN - 1]?.[key];
+  }
+}
+
+/** Fills the board in one transaction. If it throws, the caller's closing of `db` undoes it. */
+export async function restore(db: Connection, records: AsyncIterable<BoardRecord>): Promise<void> {
+  db.beginWrite();
+  if (TABLES.some((table) => db.get(`SELECT 1 FROM ${table} LIMIT 1`))) {
+    throw new FlockError(
+      "conflict",
+      `Only an empty store can be restored into, and ${db.path} is not. Use a new file.`,
+      { retryable: false },
+    );
+  }
+  let written = 0;
+  for await (const record of records) {
+    if (record.kind === "artifact") insertArtifact(db, record.artifact);
+    else if (record.kind === "run") insertRun(db, record.run);
+    else if (record.kind === "drop") insertDrop(db, record.drop);
+    else if (record.kind === "state") putState(db, record.state, record.state.value);
+    else insertDelivery(db, record.delivery, record.delivery.artifactId);
+    if (++written % ROWS_PER_TURN === 0) await nextTurn();
+  }
+  db.run("COMMIT");
+}

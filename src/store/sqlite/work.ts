@@ -1,0 +1,97 @@
+import { type Delivery, type Drop, type RunRecord, UNFINISHED } from "../../board/work.js";
+import type { RunQuery, StateKey, WorkQuery } from "../backend.js";
+import { decode, type Encoded } from "../codec.js";
+import { escapeText, fromRunRow, type RunRow, unescapeText } from "../rows.js";
+import { selectArtifacts } from "./artifacts.js";
+import type { Connection } from "./connection.js";
+import { IS_UNFINISHED } from "./schema.js";
+import { anyOf, type Condition, direction, limitOf, where } from "./where.js";
+
+export interface DeliveryRow {
+  readonly id: string;
+  readonly artifact_id: string;
+  readonly agent: string;
+  readonly subscription: string | null;
+  readonly at: number;
+}
+
+export interface DropRow extends Pick<Drop, "agent" | "reason"> {
+  readonly artifact_id: string;
+  readonly correlation_id: string;
+}
+
+function select<Row>(db: Connection, from: string, query: WorkQuery, ...more: Condition[]): Row[] {
+  const { sql, values } = where(["agent = ?", query.agent], ...more);
+  return db.all(
+    `SELECT * FROM ${from} ${sql} ORDER BY position ${direction(query)} LIMIT ?`,
+    ...values,
+    limitOf(query.limit),
+  );
+}
+
+export function selectRuns(db: Connection, query: RunQuery): RunRecord[] {
+  const { id, artifactId, correlationId, statuses } = query;
+  const narrow = (id ?? artifactId ?? correlationId) !== undefined;
+  const unfinished = !narrow && statuses?.every((status) => UNFINISHED.includes(status));
+  return select<RunRow>(
+    db,
+    unfinished ? "runs INDEXED BY runs_unfinished" : "runs",
+    query,
+    ["id = ?", id],
+    ["position IN (SELECT run FROM run_inputs WHERE artifact_id = ?)", artifactId],
+    ["correlation_id = ?", correlationId],
+    anyOf(unfinished ? `${IS_UNFINISHED} AND status` : "+status", statuses),
+  ).map(fromRunRow);
+}
+
+export async function selectDeliveries(db: Connection, query: WorkQuery): Promise<Delivery[]> {
+  const rows = select<DeliveryRow>(
+    db,
+    "deliveries",
+    query,
+    ["artifact_id = ?", query.artifactId],
+    ["artifact_id IN (SELECT id FROM artifacts WHERE correlation_id = ?)", query.correlationId],
+  );
+  if (rows.length === 0) return [];
+  const artifacts = await selectArtifacts(db, { ids: rows.map((row) => row.artifact_id) });
+  const byId = new Map(artifacts.map((artifact) => [artifact.id, artifact]));
+  return rows.flatMap((row) => {
+    // One that was settled and pruned between the two reads is no longer open.
+    const artifact = byId.get(row.artifact_id);
+    return artifact ? { ...fromDeliveryRow(row), artifact } : [];
+  });
+}
+
+export function fromDeliveryRow({
+  id,
+  agent,
+  subscription,
+  at,
+}: DeliveryRow): Omit<Delivery, "artifact"> {
+  return {
+    id: unescapeText(id),
+    agent,
+    subscription: subscription && unescapeText(subscription),
+    at,
+  };
+}
+
+export function selectDrops(db: Connection, query: WorkQuery): Drop[] {
+  return select<DropRow>(
+    db,
+    "drops",
+    query,
+    ["artifact_id = ?", query.artifactId],
+    ["correlation_id = ?", query.correlationId],
+  ).map(fromDropRow);
+}
+
+export function fromDropRow({ agent, artifact_id, correlation_id, reason }: DropRow): Drop {
+  return { agent, artifactId: artifact_id, correlationId: correlation_id, reason };
+}
+
+export function readState(db: Connection, { scope, owner, key }: StateKey): unknown {
+  const sql = "SELECT value FROM state WHERE scope = ? AND owner = ? AND key = ?";
+  const value = db.value<Encoded>(sql, scope, owner, escapeText(key));
+  return value === undefined ? undefined : decode(value);
+}
