@@ -167,7 +167,7 @@ export interface ModelSettings {
  */
 export type ModelChunk = { readonly candidate: number } & (
   | { readonly type: "text"; readonly text: string }
-  | { readonly type: "discard"; readonly reason: "retry" | "repair" | "tools" | "failed" }
+  | { readonly type: "discard"; readonly reason: "retry" | "repair" | "interim" | "failed" }
   | { readonly type: "tool_call"; readonly id: string; readonly tool: string }
   | {
       readonly type: "tool_result";

@@ -1,0 +1,85 @@
+import type { ChildProcess } from "node:child_process";
+import type { Socket } from "node:net";
+import type * as Mcp from "@modelcontextprotocol/client";
+import type * as Stdio from "@modelcontextprotocol/client/stdio";
+import { importOptional } from "../../board/optional.js";
+import type { McpServer } from "./server.js";
+
+const PACKAGE = "@modelcontextprotocol/client";
+const GOODBYE_TIMEOUT = 2000;
+
+/** The official client on one transport. While it is idle it does not keep the process alive. */
+export interface McpSession {
+  readonly client: Mcp.Client;
+  connect(timeout: number): Promise<void>;
+  /** The end of what a child process wrote to stderr. */
+  lastWords(): string;
+  /** Never rejects. */
+  close(): Promise<void>;
+}
+
+export async function prepareSession(server: McpServer): Promise<McpSession> {
+  const mcp = await importOptional<typeof Mcp>(PACKAGE, "MCP");
+  // Asking a command which protocol version it speaks would start it twice.
+  const versionNegotiation = { mode: "command" in server ? "legacy" : "auto" } as const;
+  const client = new mcp.Client({ name: "flock-agents", version: "1" }, { versionNegotiation });
+  return "command" in server ? overStdio(client, server) : overHttp(client, server, mcp);
+}
+
+async function overStdio(
+  client: Mcp.Client,
+  { command, args = [], env, cwd }: Extract<McpServer, { command: string }>,
+): Promise<McpSession> {
+  const stdio = await importOptional<typeof Stdio>(`${PACKAGE}/stdio`, "MCP", PACKAGE);
+  const options = { command, args: [...args], env, cwd, stderr: "pipe" as const };
+  const transport = new stdio.StdioClientTransport(options);
+  let stderr = "";
+  transport.stderr?.on("data", (chunk) => {
+    stderr = (stderr + chunk).slice(-4000);
+  });
+  // The client has no public way to unref its child. A request in flight holds a timer of its own.
+  const hold = (method: "ref" | "unref") => {
+    const child = (transport as unknown as { _process?: ChildProcess })._process;
+    for (const handle of [child, ...(child?.stdio ?? [])]) (handle as Socket | null)?.[method]?.();
+  };
+  return {
+    client,
+    async connect(timeout) {
+      await client.connect(transport, { timeout });
+      hold("unref");
+    },
+    lastWords: () => stderr.trim(),
+    async close() {
+      hold("ref");
+      await client.close().catch(() => {});
+    },
+  };
+}
+
+function overHttp(
+  client: Mcp.Client,
+  server: Extract<McpServer, { url: string }>,
+  mcp: typeof Mcp,
+): McpSession {
+  const transport = new mcp.StreamableHTTPClientTransport(new URL(server.url), {
+    requestInit: { headers: server.headers },
+    // The standing stream for notifications is optional, and would keep the process alive.
+    fetch: async (url, init) =>
+      init?.method === "GET" && !new Headers(init.headers).has("last-event-id")
+        ? new Response(null, { status: 405 })
+        : (server.fetch ?? fetch)(url, init),
+  });
+  return {
+    client,
+    connect: (timeout) => client.connect(transport, { timeout }),
+    lastWords: () => "",
+    async close() {
+      const close = () => client.close().catch(() => {});
+      // Closing aborts the goodbye, should the server not answer it.
+      const timer = setTimeout(close, GOODBYE_TIMEOUT);
+      await transport.terminateSession().catch(() => {});
+      clearTimeout(timer);
+      await close();
+    },
+  };
+}

@@ -1,0 +1,96 @@
+import type { AgentSpec, Engine, EngineRequest } from "../engine.js";
+import { answerRoot } from "../schema/root.js";
+import type { Service } from "../service.js";
+import type { Settings } from "../settings.js";
+import { type Connection, connect } from "../wire/connect.js";
+import { callModel, type Model, type Session } from "./call.js";
+import { Chunks } from "./chunks.js";
+import { converse } from "./converse.js";
+import { userPrompt } from "./prompt.js";
+import { Route } from "./route.js";
+import { Throttle } from "./throttle.js";
+
+/** What the engines of one service share. */
+const shared = new WeakMap<Service, { connection: Connection; throttle: Throttle }>();
+
+export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
+  const id = `${service.name}/${name}`;
+  /** For each agent, the route that last worked. */
+  const routes = new WeakMap<AgentSpec, Route>();
+  let opening: Promise<Model> | undefined;
+
+  async function open(): Promise<Model> {
+    const connection = shared.get(service)?.connection ?? (await connect(service, id));
+    const common = shared.get(service) ?? { connection, throttle: new Throttle() };
+    shared.set(service, common);
+    return { id, name, service, settings, ...common };
+  }
+
+  function routeFor(request: EngineRequest, { connection }: Model): Route {
+    const { agent, tools } = request;
+    const instructions = request.computedInstructions ? undefined : request.instructions;
+    const known = routes.get(agent);
+    const isSame =
+      known &&
+      known.task.instructions === instructions &&
+      known.task.tools.length === tools.length &&
+      known.task.tools.every((tool, index) => tool === tools[index]);
+    if (isSame) return known;
+    const { provider } = service;
+    const answer = known?.task.answer ?? answerRoot(agent);
+    const native = !!provider.nativeSchemas && !connection.relocated;
+    const route = new Route(
+      { agent, instructions, tools: [...tools], answer },
+      { model: name, provider, settings, native },
+      service.api ?? provider.api,
+    );
+    routes.set(agent, route);
+    return route;
+  }
+
+  /** Finds a route that the server takes. After the first reply nothing about the request may change. */
+  async function begin(session: Session) {
+    const { request, model } = session;
+    const { connection } = model;
+    const mayChangeApi = !service.api && (connection.relocated || !service.provider.baseURL);
+    const taken: Route[] = [];
+    for (let route = routeFor(request, model); ; ) {
+      const { plan } = route;
+      const items = [plan.protocol.userItem(userPrompt(request, plan.mode))];
+      session.chunks.answerTool = plan.answerTool;
+      try {
+        const reply = await callModel(session, plan, items);
+        if (taken.length > 0 && routes.get(request.agent) !== route) {
+          routes.set(request.agent, route);
+          for (const { concession: given } of taken)
+            if (given) request.log[given.level](given.message);
+        }
+        return { plan, items, reply };
+      } catch (error) {
+        const next = route.after(error, mayChangeApi);
+        if (!next) throw error;
+        session.chunks.discard("retry");
+        taken.push(next);
+        route = next;
+      }
+    }
+  }
+
+  return {
+    async evaluate(request) {
+      // A failure is not kept: the key may be set by the next run.
+      opening ??= open().catch((error) => {
+        opening = undefined;
+        throw error;
+      });
+      const session = { request, model: await opening, chunks: new Chunks(request) };
+      try {
+        const { plan, items, reply } = await begin(session);
+        return await converse(session, plan, items, reply);
+      } catch (error) {
+        session.chunks.discard("failed");
+        throw error;
+      }
+    },
+  };
+}

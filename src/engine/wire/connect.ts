@@ -1,0 +1,102 @@
+import { invalidArgument } from "../../board/check.js";
+import { FlockError } from "../../board/errors.js";
+import { checkAddress } from "../check-connection.js";
+import { Redactor } from "../redact.js";
+import type { Service } from "../service.js";
+
+/** An SDK client for a service. */
+export interface Connection {
+  readonly client: object;
+  readonly host: string;
+  /** Whether the address is another than the vendor's own, so that anything may be behind it. */
+  readonly relocated: boolean;
+  readonly redactor: Redactor;
+}
+
+/** Reads the environment and loads the SDK. It sends nothing. */
+export async function connect(service: Service, model: string): Promise<Connection> {
+  const { provider } = service;
+  const client = service.client ? adopt(service.client) : await createClient(service, model);
+  const { baseURL, apiKey, authToken, _options } = client as {
+    baseURL?: string;
+    apiKey?: unknown;
+    authToken?: unknown;
+    _options?: { defaultHeaders?: object };
+  };
+  const host = baseURL && URL.canParse(baseURL) ? new URL(baseURL).host : "the server";
+  const headers = Object.entries({ ..._options?.defaultHeaders, ...service.headers });
+  const secretHeaders = headers.filter(([name]) => /auth|key|token|secret|cookie/i.test(name));
+  return {
+    client,
+    host,
+    relocated: provider.baseURL !== undefined && host !== new URL(provider.baseURL).host,
+    redactor: new Redactor([apiKey, authToken, ...secretHeaders.map(([, value]) => value)]),
+  };
+}
+
+/** Anthropic's client makes spans of its own, which would count each call twice. */
+function adopt(client: object): object {
+  const { openTelemetry, withOptions } = client as {
+    openTelemetry?: unknown;
+    withOptions?(options: object): object;
+  };
+  return openTelemetry && withOptions ? withOptions.call(client, { openTelemetry: false }) : client;
+}
+
+async function createClient(service: Service, model: string): Promise<object> {
+  const apiKey = findKey(service, model);
+  const options = { apiKey, baseURL: findAddress(service, model), fetch: service.fetch };
+  if (service.provider.api === "messages") {
+    const { Anthropic } = await import("@anthropic-ai/sdk");
+    return new Anthropic({ ...options, defaultHeaders: service.headers, openTelemetry: false });
+  }
+  const { OpenAI } = await import("openai");
+  if (service.name === "openai") return new OpenAI({ ...options, defaultHeaders: service.headers });
+
+  // The SDK fills in whatever is left undefined from OpenAI's variables, which are not for this vendor.
+  const inherited = (variable("OPENAI_CUSTOM_HEADERS") ?? "").match(/^[^:\n]+(?=:)/gm) ?? [];
+  const headers = [
+    ...inherited.map((name) => [name.trim(), null] as const),
+    ["authorization", apiKey ? `Bearer ${apiKey}` : null] as const,
+    ...Object.entries(service.headers ?? {}),
+  ];
+  return new OpenAI({
+    ...options,
+    apiKey: apiKey ?? "none",
+    adminAPIKey: null,
+    organization: null,
+    project: null,
+    defaultHeaders: Object.fromEntries(headers.map(([name, value]) => [name.toLowerCase(), value])),
+  });
+}
+
+function findKey({ apiKey, provider }: Service, model: string): string | undefined {
+  const key = apiKey === undefined ? variable(provider.keyVariable) : apiKey.trim() || undefined;
+  const source = apiKey === undefined ? provider.keyVariable : "apiKey";
+  if (key && /[^\x20-\x7e]/.test(key)) {
+    throw invalidArgument(`${source} holds a line break or another character that no key has.`);
+  }
+  if (key || provider.keyOptional) return key;
+  const fix =
+    apiKey === undefined
+      ? `Set the environment variable ${source}.`
+      : `The apiKey option is empty: fill it in, or leave it out and set ${provider.keyVariable}.`;
+  throw new FlockError("missing_api_key", `${model} needs an API key. ${fix}`, {
+    retryable: false,
+  });
+}
+
+function findAddress({ baseURL, provider }: Service, model: string): string {
+  const address = baseURL ?? variable(provider.baseURLVariable) ?? provider.baseURL;
+  if (address === undefined) {
+    throw invalidArgument(
+      `${model} needs the address of your resource. Set the environment variable ${provider.baseURLVariable}.`,
+    );
+  }
+  const url = checkAddress(address, provider.baseURLVariable ?? "baseURL");
+  return url.pathname === "/" && provider.basePath ? url.origin + provider.basePath : address;
+}
+
+function variable(name: string | undefined): string | undefined {
+  return (name && process.env[name]?.trim()) || undefined;
+}

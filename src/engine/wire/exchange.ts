@@ -1,0 +1,111 @@
+import { createParser } from "eventsource-parser";
+import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
+
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+/** How long the end of a body may trail its last event. Reading to the end keeps the connection. */
+const LINGER = 1000;
+
+/** A response with status 200 that was no reply at all, as from a wrong address. */
+export class NotAReply extends Error {}
+
+/**
+ * Sends one request and feeds its response to `reader`; rejects unless a whole reply came.
+ *
+ * It reads the body itself, because the SDKs' streams end quietly when they are cut or aborted,
+ * and hide the keep-alive lines that tell a slow model from a stalled connection.
+ */
+export async function exchange(
+  protocol: Protocol,
+  client: object,
+  body: Body,
+  reader: ReplyReader,
+  limits: { signal: AbortSignal; idleTimeout: number },
+): Promise<void> {
+  const { signal } = limits;
+  const idle = Math.min(limits.idleTimeout, LONGEST_TIMEOUT);
+  const controller = new AbortController();
+  let source: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  const stop = () => {
+    controller.abort();
+    source?.cancel().catch(() => {});
+  };
+  let timer = setTimeout(stop, idle);
+  signal.addEventListener("abort", stop);
+
+  let lingering = false;
+  try {
+    signal.throwIfAborted();
+    const options = { signal: controller.signal, timeout: LONGEST_TIMEOUT, maxRetries: 0 } as const;
+    const response = await protocol.send(client, body, options);
+    source = response.body?.getReader();
+    const parser = new BodyParser(reader);
+    while (source && !controller.signal.aborted) {
+      if (!lingering) timer.refresh();
+      const { done, value } = await source.read();
+      if (done) break;
+      parser.feed(value);
+      if (reader.complete && !lingering) {
+        lingering = true;
+        clearTimeout(timer);
+        timer = setTimeout(stop, Math.min(idle, LINGER));
+      }
+    }
+    controller.signal.throwIfAborted();
+    parser.end();
+  } catch (error) {
+    const stalled = controller.signal.aborted;
+    stop();
+    signal.throwIfAborted();
+    if (lingering && !(error instanceof ReportedFailure)) return;
+    throw stalled ? new Error(`The server was silent for ${idle} ms (idleTimeout).`) : error;
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", stop);
+  }
+}
+
+/** Reads events or one JSON document, whichever came: servers ignore `stream` and mislabel bodies. */
+class BodyParser {
+  readonly #decoder = new TextDecoder();
+  readonly #events = createParser({ onEvent: ({ data }) => this.#event(data) });
+  #isStream: boolean | undefined;
+  #text = "";
+  #sawDone = false;
+
+  constructor(readonly reader: ReplyReader) {}
+
+  feed(bytes: Uint8Array): void {
+    this.#text += this.#decoder.decode(bytes, { stream: true });
+    if (this.#isStream === undefined && this.#text.trim()) {
+      this.#isStream = /^\s*[:deir]/.test(this.#text);
+    }
+    if (!this.#isStream) return;
+    this.#events.feed(this.#text);
+    this.#text = "";
+  }
+
+  end(): void {
+    if (this.#isStream) this.#events.feed("\n\n");
+    else if (/^\s*\{/.test(this.#text)) this.reader.whole(parse(this.#text));
+    if (this.reader.complete || this.#sawDone) return;
+    if (this.#isStream === false) throw new NotAReply(this.#text.trim().slice(0, 120));
+    throw new Error("The response ended before the reply did.");
+  }
+
+  #event(data: string): void {
+    if (data.startsWith("[DONE]")) this.#sawDone = true;
+    else if (data) this.reader.event(parse(data));
+  }
+}
+
+function parse(text: string): unknown {
+  let data: { error?: unknown; usage?: unknown };
+  try {
+    data = JSON.parse(text) ?? {};
+  } catch {
+    throw new Error("The response was cut off or garbled.");
+  }
+  // One that comes with usage is left to the reader, which counts it first.
+  if (data.error && !data.usage) throw new ReportedFailure(data.error);
+  return data;
+}

@@ -1,0 +1,102 @@
+import type { TokenUsage } from "../../board/usage.js";
+import type { Media } from "../media.js";
+import type { Provider } from "../providers.js";
+import type { Dialect } from "../schema/dialects.js";
+import type { JsonSchema } from "../schema/shape.js";
+import type { Settings } from "../settings.js";
+
+/** All that the model loop knows of a wire protocol. A conversation is a list of its own items. */
+export interface Protocol {
+  readonly dialect: Dialect;
+  /** The cap it sends when the settings have none. */
+  readonly defaultMaxTokens?: number;
+  /** The fields of a request that stay the same from turn to turn. */
+  fixedFields(setup: Setup): Body;
+  withConversation(fixed: Body, items: unknown[]): Body;
+  userItem(parts: readonly Part[]): unknown;
+  resultItems(results: readonly ToolResult[]): unknown[];
+  /** Resolves when the headers are in. The SDK throws for a status other than 2xx. */
+  send(client: object, body: Body, options: SendOptions): Promise<Response>;
+  reader(sink: Sink): ReplyReader;
+}
+
+export type Body = Record<string, unknown>;
+export type Part = string | Media;
+
+export interface Setup {
+  readonly model: string;
+  readonly provider: Provider;
+  readonly settings: Settings;
+  readonly system: string;
+  readonly tools: readonly WireTool[];
+  /** A schema to enforce, or JSON mode. */
+  readonly format: { readonly name: string; readonly schema: JsonSchema } | "json" | undefined;
+}
+
+export interface WireTool {
+  readonly name: string;
+  readonly description: string;
+  readonly schema: JsonSchema;
+  readonly strict: boolean;
+}
+
+export interface SendOptions {
+  readonly signal: AbortSignal;
+  readonly timeout: number;
+  readonly maxRetries: 0;
+}
+
+export interface ToolCall {
+  readonly id: string;
+  readonly name: string;
+  /** JSON text, or what the model took for it. */
+  readonly arguments: string;
+}
+
+export interface ToolResult {
+  readonly id: string;
+  readonly text: string;
+  readonly failed: boolean;
+}
+
+/** Takes a reply as it is written. */
+export interface Sink {
+  text(delta: string): void;
+  toolArguments(tool: string, delta: string): void;
+  /** What came so far was a remark on the way to the answer. */
+  restart(): void;
+}
+
+/** Gathers one response. It throws a {@link ReportedFailure} for an error sent with status 200. */
+export interface ReplyReader {
+  /** Takes one event of a stream. */
+  event(data: unknown): void;
+  /** Takes a response that came in one piece. */
+  whole(data: unknown): void;
+  /** Whether the event that ends a reply has come. */
+  readonly complete: boolean;
+  /** What the provider has counted so far. */
+  readonly usage: Partial<TokenUsage> | undefined;
+  reply(): Reply;
+}
+
+export interface Reply {
+  readonly id: string | undefined;
+  readonly model: string | undefined;
+  readonly text: string;
+  readonly calls: readonly ToolCall[];
+  readonly stop: "end" | "paused" | "truncated" | "refused" | "filtered";
+  /** Why it stopped, in the provider's word. */
+  readonly reason: string;
+  /** The reply as items of the conversation, with all that the provider wants back. */
+  readonly items: readonly unknown[];
+}
+
+/** An error in the body of a response whose status said that all was well. */
+export class ReportedFailure extends Error {
+  override name = "ReportedFailure";
+  constructor(readonly error: unknown) {
+    const { message } = Object(error);
+    super(typeof message === "string" ? message : JSON.stringify(error));
+  }
+}

@@ -1,0 +1,145 @@
+import type OpenAI from "openai";
+import { OPENAI_STRICT } from "../schema/dialects.js";
+import {
+  type Part,
+  type Protocol,
+  type Reply,
+  type ReplyReader,
+  ReportedFailure,
+  type Sink,
+} from "./protocol.js";
+
+type Item = OpenAI.Responses.ResponseOutputItem;
+
+/** OpenAI's Responses API, with nothing stored at the provider. */
+export const responses: Protocol = {
+  dialect: OPENAI_STRICT,
+  fixedFields: ({ model, settings, system, tools, format }) => ({
+    model,
+    instructions: system,
+    store: false,
+    stream: settings.stream,
+    temperature: settings.temperature,
+    top_p: settings.topP,
+    max_output_tokens: settings.maxOutputTokens,
+    reasoning: settings.reasoningEffort && { effort: settings.reasoningEffort },
+    text: format && {
+      format:
+        format === "json"
+          ? { type: "json_object" }
+          : { type: "json_schema", ...format, strict: true },
+    },
+    tools: tools.length
+      ? tools.map(({ schema, ...tool }) => ({ type: "function", ...tool, parameters: schema }))
+      : undefined,
+  }),
+  withConversation: (fixed, input) => ({ ...fixed, input }),
+  userItem: (parts) => ({ role: "user", content: parts.map(contentPart) }),
+  resultItems: (results) =>
+    results.map(({ id, text }) => ({ type: "function_call_output", call_id: id, output: text })),
+  send: (client, body, options) => (client as OpenAI).responses.create(body, options).asResponse(),
+  reader: (sink) => new ResponsesReader(sink),
+};
+
+function contentPart(part: Part): OpenAI.Responses.ResponseInputContent {
+  if (typeof part === "string") return { type: "input_text", text: part };
+  if (part.media === "image") return { type: "input_image", image_url: part.url, detail: "auto" };
+  return part.url.startsWith("data:")
+    ? { type: "input_file", filename: "document.pdf", file_data: part.url }
+    : { type: "input_file", file_url: part.url };
+}
+
+class ResponsesReader implements ReplyReader {
+  #response: Partial<OpenAI.Responses.Response> | undefined;
+  #writing: Item | undefined;
+  readonly #finished: Item[] = [];
+
+  constructor(readonly sink: Sink) {}
+
+  event(data: unknown): void {
+    const event = data as OpenAI.Responses.ResponseStreamEvent;
+    const item = this.#writing;
+    switch (event.type) {
+      case "response.output_text.delta":
+        if (!isCommentary(item)) this.sink.text(event.delta);
+        break;
+      case "response.function_call_arguments.delta":
+        if (item?.type === "function_call") this.sink.toolArguments(item.name, event.delta);
+        break;
+      case "response.output_item.added":
+        this.#writing = event.item;
+        if (event.item.type === "message" && !isCommentary(event.item)) this.sink.restart();
+        break;
+      case "response.output_item.done":
+        this.#finished.push(event.item);
+        break;
+      case "response.completed":
+      case "response.incomplete":
+      case "response.failed":
+        this.whole(event.response);
+        break;
+      case "error":
+        throw new ReportedFailure(event);
+    }
+  }
+
+  whole(data: unknown): void {
+    const response = data as Partial<OpenAI.Responses.Response>;
+    this.#response = response;
+    if (response.status === "failed" || response.status === "cancelled") {
+      throw new ReportedFailure(response.error ?? { message: `The response ${response.status}.` });
+    }
+  }
+
+  get complete(): boolean {
+    return Array.isArray(this.#response?.output) || this.#response?.status !== undefined;
+  }
+
+  get usage() {
+    const usage = this.#response?.usage;
+    if (!usage) return undefined;
+    const input: { cached_tokens?: number; cache_write_tokens?: number } | undefined =
+      usage.input_tokens_details;
+    return {
+      inputTokens: usage.input_tokens,
+      outputTokens: usage.output_tokens,
+      cachedTokens: input?.cached_tokens,
+      cacheWriteTokens: input?.cache_write_tokens,
+      reasoningTokens: usage.output_tokens_details?.reasoning_tokens,
+    };
+  }
+
+  reply(): Reply {
+    const { id, model, status = "completed", output, incomplete_details } = this.#response ?? {};
+    // Only the events of finished items are sure to carry the encrypted reasoning.
+    const items = this.#finished.length >= (output?.length ?? 0) ? this.#finished : (output ?? []);
+    const messages = items.filter((item) => item.type === "message");
+    const content = messages.findLast((message) => !isCommentary(message))?.content ?? [];
+    const refusal = content.find((part) => part.type === "refusal");
+    const reason = incomplete_details?.reason ?? status;
+    const cut = reason === "content_filter" ? "filtered" : "truncated";
+    return {
+      id,
+      model,
+      reason,
+      stop: refusal ? "refused" : status === "incomplete" ? cut : "end",
+      text: refusal?.refusal ?? content.map((part) => ("text" in part ? part.text : "")).join(""),
+      calls: items
+        .filter((item) => item.type === "function_call")
+        .map((call) => ({ id: call.call_id, name: call.name, arguments: call.arguments })),
+      items: replayable(items),
+    };
+  }
+}
+
+function isCommentary(item: Item | undefined): boolean {
+  return item?.type === "message" && item.phase === "commentary";
+}
+
+/** Reasoning without content would be looked up in storage, and so would the ids that follow it. */
+function replayable(items: readonly Item[]): readonly unknown[] {
+  const isHollow = (item: Item) =>
+    item.type === "reasoning" && !item.encrypted_content && !item.content?.length;
+  if (!items.some(isHollow)) return items;
+  return items.filter((item) => !isHollow(item)).map((item) => ({ ...item, id: undefined }));
+}

@@ -1,0 +1,137 @@
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
+import { copy, isPlain } from "../board/copy.js";
+import { FlockError, show } from "../board/errors.js";
+import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
+import { Redactor } from "../engine/redact.js";
+import { PLAIN } from "../engine/schema/dialects.js";
+import { readParsedSchema } from "../engine/schema/read.js";
+import { writeSchema } from "../engine/schema/write.js";
+import {
+  addToCassette,
+  outputOf,
+  type Recording,
+  readCassette,
+  toRecording,
+} from "./cassette-file.js";
+import { fingerprint } from "./fingerprint.js";
+
+/** Options of {@link cassette}. */
+export interface CassetteOptions {
+  /**
+   * `"auto"`, the default, replays what the file has and records the rest. `"replay"` never calls
+   * the engine, which suits CI. `"record"` asks the engine afresh.
+   */
+  mode?: "auto" | "replay" | "record";
+}
+
+/**
+ * Records an engine's outputs in a JSON file, and replays them from then on, offline and without a
+ * key. The file holds outputs and digests of their requests: no prompt, input or header.
+ *
+ * @example
+ * const engine = cassette("test/cassettes/review.json", openai({ model: "gpt-4.1" }));
+ */
+export function cassette(
+  path: string | URL,
+  engine: Engine,
+  options: CassetteOptions = {},
+): Engine {
+  if (!(path instanceof URL) && (typeof path !== "string" || path === "")) {
+    throw invalidArgument(`cassette() takes the path of a file first, not ${show(path)}.`);
+  }
+  if (typeof engine?.evaluate !== "function") {
+    throw invalidArgument(
+      "cassette() takes the engine to record second, such as openai({ model }).",
+    );
+  }
+  checkOptions(options, ["mode"], "cassette()");
+  const mode = checkOneOf(options.mode ?? "auto", ["auto", "replay", "record"], "cassette(): mode");
+  const file = path instanceof URL ? fileURLToPath(path) : resolve(path);
+  let recordings: Map<string, Recording> | undefined;
+  const underWay = new Map<string, Promise<unknown>>();
+
+  async function record(key: string, request: EngineRequest): Promise<ValidatedOutput> {
+    // What is kept is the output before parsing, so that a replay runs its transforms once.
+    const unparsed = new Map<ValidatedOutput, unknown>();
+    const validate = async (output: unknown) => {
+      const validated = await request.validate(output);
+      unparsed.set(validated, output);
+      return validated;
+    };
+    const result = await engine.evaluate(withValidate(request, validate));
+    const validated = result instanceof ValidatedOutput ? result : await validate(result);
+    const recording = toRecording(
+      request.agent.name,
+      withoutSecrets(copy(unparsed.get(validated))),
+    );
+    addToCassette(file, key, recording);
+    recordings?.set(key, recording);
+    return validated;
+  }
+
+  return {
+    async evaluate(request) {
+      recordings ??= mode === "record" ? new Map() : readCassette(file);
+      const key = keyOf(request);
+      // Equal requests get one answer while recording, as they will in the replay.
+      while (underWay.has(key)) await underWay.get(key)?.catch(() => {});
+      const recording = recordings.get(key);
+      if (recording) return outputOf(recording);
+      if (mode === "replay") {
+        throw new FlockError(
+          "not_found",
+          `The cassette ${file} has no recording for this run of agent "${request.agent.name}": its input, instructions or schemas are new. Record it with mode "auto".`,
+          { retryable: false },
+        );
+      }
+      const recorded = record(key, request).finally(() => underWay.delete(key));
+      underWay.set(key, recorded);
+      return recorded;
+    },
+  };
+}
+
+/** A request may be a class instance, whose members a spread would lose. */
+function withValidate(request: EngineRequest, validate: EngineRequest["validate"]): EngineRequest {
+  return new Proxy(request, {
+    get(target, name) {
+      const member = name === "validate" ? validate : Reflect.get(target, name);
+      return typeof member === "function" ? member.bind(target) : member;
+    },
+  });
+}
+
+/** All that shapes an answer and is the same from one test run to the next: no ids, no times. */
+function keyOf({ agent, instructions, inputs, context, tools, candidate }: EngineRequest): string {
+  return fingerprint({
+    agent: [agent.name, agent.description, instructions, candidate],
+    outputs: agent.outputs.map(({ type, fanOut }) => [
+      type.name,
+      type.description,
+      fanOut,
+      writeSchema(readParsedSchema(type.schema), PLAIN).schema,
+    ]),
+    tools: tools.map(({ name, description }) => [name, description]),
+    inputs: inputs.map(({ type, payload }) => [type, payload]),
+    context: context.map(({ type, payload }) => [type, payload]),
+  });
+}
+
+/** A model can repeat a key that a tool or an input showed it. */
+function withoutSecrets(output: unknown): unknown {
+  const variables = Object.entries(process.env).filter(([name]) =>
+    /(KEY|TOKEN|SECRET|PASSWORD)$/.test(name),
+  );
+  const redactor = new Redactor(variables.map(([, value]) => value));
+  const clean = (value: unknown): unknown => {
+    if (typeof value === "string") return redactor.text(value);
+    if (value instanceof URL) return new URL(redactor.text(value.href));
+    if (Array.isArray(value)) return value.map(clean);
+    if (value instanceof Set) return new Set([...value].map(clean));
+    if (value instanceof Map) return new Map(clean([...value]) as []);
+    return isPlain(value) ? Object.fromEntries(clean(Object.entries(value)) as []) : value;
+  };
+  return clean(output);
+}
