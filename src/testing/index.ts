@@ -1,3 +1,6 @@
+export { type CassetteOptions, cassette } from "./cassette.js";
+export { type FakeEngineOptions, fakeEngine } from "./fake-engine/index.js";
+export { type ScriptedEngine, type ScriptStep, scriptedEngine } from "./scripted-engine.js";
 export {
   type StoreContractCase,
   type StoreContractOptions,
