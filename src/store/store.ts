@@ -105,10 +105,39 @@ export class Store {
     return this.backend.vacuum();
   }
 
+  /**
+   * Writes the whole board, unfinished work included, as JSON Lines to a file or a stream, which
+   * it ends. The board may be in use. Returns how many artifacts it wrote.
+   *
+   * @example
+   * await flock.store.exportJsonl("backup/board.jsonl");
+   */
+  async exportJsonl(destination: string | NodeJS.WritableStream): Promise<number> {
+    holdErrors(destination);
+    return (await import("./jsonl/export.js")).exportJsonl(this.backend, destination);
+  }
+
+  /**
+   * Fills this store, which must be empty, from an export in a file or a stream. A bad record is
+   * refused by its line, and nothing changes. Returns how many artifacts it read.
+   *
+   * @example
+   * await sqliteStore("board.db").importJsonl("backup/board.jsonl");
+   */
+  async importJsonl(source: string | AsyncIterable<string | Uint8Array>): Promise<number> {
+    holdErrors(source);
+    return (await import("./jsonl/import.js")).importJsonl(this.backend, source);
+  }
+
   /** Lets go of files and connections. `flock.close()` does this for its store. */
   close(): Promise<void> {
     return this.backend.close();
   }
+}
+
+/** A stream that fails before its first use must not crash the process: that use meets the error. */
+function holdErrors(stream: unknown): void {
+  (stream as Partial<NodeJS.EventEmitter> | undefined)?.on?.("error", () => {});
 }
 
 export function noSuchArtifact(id: string): FlockError {

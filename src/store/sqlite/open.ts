@@ -84,6 +84,6 @@ export function tune(db: Connection, { durability }: Settings): void {
   // On macOS a plain fsync leaves the data in the drive's cache.
   db.exec(`PRAGMA checkpoint_fullfsync = ON; PRAGMA fullfsync = ${durability === "power"}`);
   db.pragma("cache_size = -32768");
-  db.pragma("wal_autocheckpoint = 4000");
+  db.pragma("wal_autocheckpoint = 2000");
   db.pragma(`journal_size_limit = ${32 * 1024 * 1024}`);
 }
