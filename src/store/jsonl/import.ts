@@ -126,7 +126,7 @@ function parse(bytes: Buffer): unknown {
 }
 
 function checkHeader(value: unknown): void {
-  if (!isPlain(value) || value.format !== HEADER.format) {
+  if (!isPlain(value) || value.format !== HEADER.format || !Number.isInteger(value.version)) {
     throw new Error(`it is not the header that exportJsonl() writes, ${JSON.stringify(HEADER)}`);
   }
   if (value.version !== HEADER.version) {
