@@ -1,0 +1,19 @@
+import { checkOptions, invalidArgument } from "../board/check.js";
+import { isPlain } from "../board/copy.js";
+import { checkType, type FlockType, isFlockType } from "../board/type.js";
+
+/** Splits the arguments of `consumes` or `publishes` into types and a trailing object of options. */
+export function splitArguments<Options>(
+  args: readonly unknown[],
+  known: readonly string[],
+  method: string,
+): [FlockType[], Partial<Options>] {
+  const last = args.at(-1);
+  const hasOptions = args.length > 1 && isPlain(last) && !isFlockType(last) && !("_zod" in last);
+  if (args.some(Array.isArray))
+    throw invalidArgument(`${method} takes its types one by one, not in an array: (A, B).`);
+  const types = (hasOptions ? args.slice(0, -1) : args).map((type) => checkType(type, method));
+  if (types.length === 0) throw invalidArgument(`${method} needs at least one type.`);
+  if (hasOptions) checkOptions(last, known, method);
+  return [types, hasOptions ? (last as Partial<Options>) : {}];
+}

@@ -1,0 +1,260 @@
+import { checkCount, checkFunction, checkOptions } from "../board/check.js";
+import { type Duration, toPositiveMillis } from "../board/duration.js";
+import { FlockError } from "../board/errors.js";
+import { ifGiven } from "../board/filter.js";
+import type { Limits } from "../board/limits.js";
+import type { Identity } from "../board/visibility.js";
+import type { Engine, ModelSettings, Tool } from "../engine/engine.js";
+import { AGENT_HOOKS, type AgentComponent, withComponents } from "./component.js";
+import type { AgentContext, ContextProvider } from "./context.js";
+import { type AgentDefinition, blankDefinition } from "./definition.js";
+import type {
+  BatchOptions,
+  ConsumeOptions,
+  FanOut,
+  McpGrants,
+  PublishesOptions,
+  RetryOptions,
+  ScheduleOptions,
+} from "./options.js";
+import { toOutputs } from "./output.js";
+import { toSchedule } from "./schedule.js";
+import {
+  checkContextProvider,
+  checkEngine,
+  checkText,
+  toIdentity,
+  toRetry,
+  withMcps,
+  withTools,
+} from "./settings.js";
+import type {
+  FanOutSlots,
+  Group,
+  HandlerOutput,
+  InputUnless,
+  ParsedOutput,
+  RawGroup,
+  Slot,
+  Slots,
+  Types,
+} from "./shapes.js";
+import { toSubscription } from "./subscription.js";
+
+/** What a builder needs of its flock. */
+export interface AgentHost {
+  readonly limits: Limits;
+  readonly mcpServers: readonly string[];
+  engineFor(model: string, settings?: ModelSettings): Engine;
+  /** Takes the new definition, or throws and keeps the old. */
+  define(definition: AgentDefinition): void;
+}
+
+/** A handler, an engine and a person are alternatives: the last one given runs the agent. */
+const NO_WORKER = { handler: undefined, engine: undefined, model: undefined, human: undefined };
+
+/**
+ * An agent, as `flock.agent(name)` returns it. Each call changes the agent and returns it with
+ * its types brought up to date, so chain the calls.
+ */
+export class Agent<
+  Input = never,
+  RawInput = never,
+  Outputs extends readonly Slot[] = [],
+  Returned = never,
+  Scheduled extends boolean = false,
+> {
+  readonly name: string;
+  readonly #host: AgentHost;
+  #definition: AgentDefinition;
+
+  constructor(name: string, host: AgentHost) {
+    this.name = name;
+    this.#host = host;
+    this.#definition = blankDefinition(name);
+    host.define(this.#definition);
+  }
+
+  /** What the agent is for. A model is told. */
+  description(text: string): this {
+    return this.#change(() => ({ description: checkText(text, "description()") }));
+  }
+
+  /** More for a model to go by: a text, or a function of each run's input. */
+  instructions(
+    text:
+      | string
+      | ((input: InputUnless<Scheduled, Input>, ctx: AgentContext) => string | Promise<string>),
+  ): this {
+    return this.#change(() => ({
+      instructions:
+        typeof text === "function"
+          ? (text as AgentDefinition["handler"])
+          : checkText(text, "instructions()"),
+    }));
+  }
+
+  /**
+   * Runs the agent on these types. Several types in one call must all be there; each further
+   * call is another way to run it.
+   *
+   * @example
+   * agent.consumes(Order, Payment, { join: { by: (x) => x.orderId, within: "1h" } });
+   */
+  consumes<const T extends Types>(
+    ...types: T
+  ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
+  consumes<const T extends Types>(
+    ...args: [...T, ConsumeOptions<T> & { batch: BatchOptions<T> }]
+  ): Agent<Input | Group<T>[], RawInput | readonly RawGroup<T>[], Outputs, Returned, Scheduled>;
+  consumes<const T extends Types>(
+    ...args: [...T, ConsumeOptions<T>]
+  ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
+  consumes(...args: unknown[]): unknown {
+    return this.#change(({ subscriptions }) => ({
+      subscriptions: [...subscriptions, toSubscription(args, subscriptions)],
+    }));
+  }
+
+  /**
+   * Adds outputs. The agent returns `X` for one type, `[X, Y]` for several, and an array in place
+   * of each type with `fanOut`.
+   */
+  publishes<const T extends Types>(
+    ...types: T
+  ): Agent<Input, RawInput, [...Outputs, ...Slots<T>], Returned, Scheduled>;
+  publishes<const T extends Types>(
+    ...args: [...T, PublishesOptions<T> & { fanOut: FanOut }]
+  ): Agent<Input, RawInput, [...Outputs, ...FanOutSlots<T>], Returned, Scheduled>;
+  publishes<const T extends Types>(
+    ...args: [...T, PublishesOptions<T> & { where: unknown }]
+  ): Agent<Input, RawInput, [...Outputs, ...Slots<T, undefined>], Returned, Scheduled>;
+  publishes<const T extends Types>(
+    ...args: [...T, PublishesOptions<T>]
+  ): Agent<Input, RawInput, [...Outputs, ...Slots<T>], Returned, Scheduled>;
+  publishes(...args: unknown[]): unknown {
+    return this.#change(({ outputs }) => ({
+      outputs: [...outputs, ...toOutputs(args, this.#host.limits)],
+    }));
+  }
+
+  /** Runs the agent on a function. Returning `undefined` or `null` publishes nothing. */
+  handle<Result extends HandlerOutput<Outputs>>(
+    handler: (input: InputUnless<Scheduled, Input>, ctx: AgentContext) => Result | Promise<Result>,
+  ): Agent<Input, RawInput, Outputs, Result, Scheduled>;
+  handle(handler: (input: never, ctx: AgentContext) => unknown): unknown {
+    return this.#change(() => ({
+      ...NO_WORKER,
+      handler: checkFunction(handler, "The argument of handle()") as AgentDefinition["handler"],
+    }));
+  }
+
+  /** Runs the agent on a model other than the flock's, such as `"anthropic/claude-sonnet-5"`. */
+  model(id: string, settings?: ModelSettings): this {
+    return this.#change(() => ({
+      ...NO_WORKER,
+      engine: this.#host.engineFor(id, settings),
+      model: id,
+    }));
+  }
+
+  /** Runs the agent on an engine. */
+  withEngine(engine: Engine): this {
+    return this.#change(() => ({ ...NO_WORKER, engine: checkEngine(engine) }));
+  }
+
+  /** Has a person answer in the agent's place: see `flock.requests()` and `flock.respond()`. */
+  askHuman(options: { timeout?: Duration } = {}): this {
+    return this.#change(() => {
+      checkOptions(options, ["timeout"], "askHuman()");
+      return {
+        ...NO_WORKER,
+        human: { timeoutMs: ifGiven(options.timeout, (time) => toPositiveMillis(time, "timeout")) },
+      };
+    });
+  }
+
+  /** Runs the agent on a timer, from `flock.start()`. Its `consumes` then only filters what it reads. */
+  schedule(options: ScheduleOptions): Agent<Input, RawInput, Outputs, Returned, true>;
+  schedule(options: ScheduleOptions): unknown {
+    return this.#change(() => ({ schedule: toSchedule(options) }));
+  }
+
+  /** The labels and tenant by which visibility judges the agent. */
+  identity(identity: Identity): this {
+    return this.#change(() => ({ identity: toIdentity(identity) }));
+  }
+
+  /** Whether the agent ignores its own outputs. On by default. */
+  preventSelfTrigger(on = true): this {
+    return this.#change(() => ({ preventSelfTrigger: Boolean(on) }));
+  }
+
+  /** Whether other agents may queue this one with `ctx.instruct`. On by default. */
+  acceptInstructions(on = true): this {
+    return this.#change(() => ({ acceptsInstructions: Boolean(on) }));
+  }
+
+  /** At most this many runs at once. With 1, runs keep their order of arrival. */
+  maxConcurrency(limit: number): this {
+    return this.#change(() => ({ maxConcurrency: checkCount(limit, "maxConcurrency") }));
+  }
+
+  /** Fails an attempt that takes longer, and discards what it returns late. */
+  timeout(duration: Duration): this {
+    return this.#change(() => ({ timeoutMs: toPositiveMillis(duration, "timeout") }));
+  }
+
+  /** Tries a failed run again. A run that waits for its retry holds none of the flock's slots. */
+  retry(options: RetryOptions): this {
+    return this.#change(() => ({ retry: toRetry(options) }));
+  }
+
+  /** Makes `count` outputs at once and keeps the one with the highest score. Failed ones are passed over. */
+  bestOf(
+    count: number,
+    score: (output: NonNullable<ParsedOutput<Outputs>>) => number | Promise<number>,
+  ): this {
+    return this.#change(() => ({
+      bestOf: {
+        count: checkCount(count, "The count of bestOf()"),
+        score: checkFunction(score, "The score of bestOf()"),
+      },
+    }));
+  }
+
+  /** Chooses what the agent sees beside its inputs, in place of the flock's `contextProvider`. */
+  withContext(provider: ContextProvider): this {
+    return this.#change(() => ({ contextProvider: checkContextProvider(provider) }));
+  }
+
+  /** Adds hooks around the agent's runs, such as `rateLimit()`, `cache()` or `guardrail()`. */
+  withUtilities(...added: AgentComponent[]): this {
+    return this.#change(({ components }) => ({
+      components: withComponents(components, added, AGENT_HOOKS),
+    }));
+  }
+
+  /** Lets the agent's model call these tools. */
+  withTools(...added: Tool[]): this {
+    return this.#change(({ tools }) => ({ tools: withTools(tools, added) }));
+  }
+
+  /** Lets the agent's model call tools of the flock's `mcpServers`: `["files"]`, or `{ files: ["read"] }`. */
+  withMcps(grants: McpGrants): this {
+    return this.#change(({ mcps }) => ({ mcps: withMcps(mcps, grants, this.#host.mcpServers) }));
+  }
+
+  #change(changes: (present: AgentDefinition) => Partial<AgentDefinition>): this {
+    try {
+      const definition = { ...this.#definition, ...changes(this.#definition) };
+      this.#host.define(definition);
+      this.#definition = definition;
+      return this;
+    } catch (cause) {
+      if (!(cause instanceof FlockError)) throw cause;
+      const code = cause.code === "invalid_argument" ? "invalid_definition" : cause.code;
+      throw new FlockError(code, `Agent "${this.name}": ${cause.message}`, { cause });
+    }
+  }
+}

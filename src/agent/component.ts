@@ -1,0 +1,80 @@
+import type { Artifact } from "../board/artifact.js";
+import { checkFunction, invalidArgument, suggest } from "../board/check.js";
+import { show } from "../board/errors.js";
+import type { AgentContext } from "./context.js";
+
+type Awaitable<T> = T | Promise<T>;
+
+/** What every component may have. */
+export interface Component {
+  /** Names it in errors and traces. */
+  readonly name?: string;
+  /** Lower goes first; equals go in the order they were added. Default 0. */
+  readonly priority?: number;
+}
+
+/**
+ * Hooks around an agent's runs, added with `.withUtilities()`. An error in a hook before the commit
+ * fails the attempt; one in `onPostPublish`, `onError` or `onTerminate` is logged.
+ */
+export interface AgentComponent extends Component {
+  /** Once for each agent, before its first run. */
+  onInitialize?(agent: { readonly name: string }): Awaitable<void>;
+  /** May return the same artifacts with other payloads. */
+  onPreConsume?(
+    inputs: readonly Artifact[],
+    ctx: AgentContext,
+  ): Awaitable<readonly Artifact[] | void>;
+  /** May replace the input, or give the output and so skip the handler or engine. */
+  onPreEvaluate?(
+    input: unknown,
+    ctx: AgentContext,
+  ): Awaitable<{ input: unknown } | { output: unknown } | void>;
+  /** Gets the parsed output, and may replace it. */
+  onPostEvaluate?(output: unknown, ctx: AgentContext): Awaitable<{ output: unknown } | void>;
+  /** After the commit. */
+  onPostPublish?(artifacts: readonly Artifact[], ctx: AgentContext): Awaitable<void>;
+  /** After each failed attempt. */
+  onError?(error: Error, ctx: AgentContext): Awaitable<void>;
+  /** Once, when an initialised agent is removed or the flock closes. */
+  onTerminate?(agent: { readonly name: string }): Awaitable<void>;
+}
+
+export const AGENT_HOOKS = [
+  "onInitialize",
+  "onPreConsume",
+  "onPreEvaluate",
+  "onPostEvaluate",
+  "onPostPublish",
+  "onError",
+  "onTerminate",
+] as const;
+
+/** `present` and `added` in the order of their priorities, with misspelt hooks refused. */
+export function withComponents<C extends Component>(
+  present: readonly C[],
+  added: readonly C[],
+  hooks: readonly string[],
+): C[] {
+  for (const component of added) {
+    const members = component as Record<string, unknown>;
+    const stray = Object.keys(members ?? {}).find(
+      (key) => /^on[A-Z_]/.test(key) && !hooks.includes(key),
+    );
+    if (stray)
+      throw invalidArgument(`A component has no hook "${stray}". ${suggest(stray, hooks)}`);
+    const used = hooks.filter((hook) => members?.[hook] !== undefined);
+    if (used.length === 0) {
+      throw invalidArgument(
+        `A component is an object with hooks (${hooks.join(", ")}), not ${show(component)}.`,
+      );
+    }
+    for (const hook of used) checkFunction(members[hook], `A component's ${hook}`);
+    if (!Number.isFinite(component.priority ?? 0)) {
+      throw invalidArgument(
+        `A component's priority must be a number, not ${show(component.priority)}.`,
+      );
+    }
+  }
+  return [...present, ...added].sort((a, b) => (a.priority ?? 0) - (b.priority ?? 0));
+}

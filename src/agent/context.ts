@@ -1,0 +1,100 @@
+import type { Artifact, ArtifactOf } from "../board/artifact.js";
+import type { ArtifactFilter } from "../board/filter.js";
+import type { FlockType, PayloadOf } from "../board/type.js";
+import type { Logger } from "../engine/engine.js";
+
+/** What started a run. */
+export type Trigger =
+  | { readonly type: "artifact" }
+  | { readonly type: "batch"; readonly reason: "size" | "timeout" | "flush" }
+  | {
+      readonly type: "timer";
+      /** Counts from 0. */
+      readonly iteration: number;
+      /** When it was due. */
+      readonly fireTime: Date;
+      readonly lastFireTime: Date | undefined;
+    }
+  | {
+      readonly type: "invoke";
+      /** The agent that called `ctx.instruct`; absent for `flock.invoke`. */
+      readonly by?: string;
+    };
+
+/** Values that outlive a run. Writes are committed with the run's outputs, or not at all. */
+export interface Memory {
+  /** The committed value, with this run's own writes applied. */
+  get<Value = unknown>(key: string): Promise<Value | undefined>;
+  /** Replaces the value; of overlapping runs the last to commit wins. `undefined` deletes it. */
+  set(key: string, value: unknown): void;
+  /** Adds to a list. Overlapping runs lose none of each other's items. */
+  append(key: string, item: unknown): void;
+  /**
+   * Changes the value as it is at the commit, so overlapping runs lose no update.
+   *
+   * @example
+   * ctx.memory.agent.update<number>("seen", (count = 0) => count + 1);
+   */
+  update<Value>(key: string, change: (current: Value | undefined) => Value | undefined): void;
+}
+
+/** The second argument of a handler. It gives no way round visibility. */
+export interface AgentContext {
+  /** The agent's name. */
+  readonly agent: string;
+  /** The same across retries and restarts: use it as the idempotency key of side effects. */
+  readonly runId: string;
+  /** Counts from 1. */
+  readonly attempt: number;
+  readonly correlationId: string;
+  /** The inputs with their envelopes. */
+  readonly inputs: readonly Artifact[];
+  /** What the context provider chose; empty without one. */
+  readonly context: readonly Artifact[];
+  /** Aborts on a timeout, on cancellation, and when `close()` runs out of grace. */
+  readonly signal: AbortSignal;
+  readonly trigger: Trigger;
+  /** Goes to the flock's logger and its `log` event. */
+  readonly log: Logger;
+  /** `agent` is shared by this agent's runs, `workflow` by all runs of this workflow. */
+  readonly memory: { readonly agent: Memory; readonly workflow: Memory };
+  /** The payloads of a type that this agent may see, oldest first. */
+  getArtifacts<Type extends FlockType>(
+    type: Type,
+    filter?: Omit<ArtifactFilter, "type">,
+  ): Promise<PayloadOf<Type>[]>;
+  /** Emits a `run:chunk` event. */
+  stream(chunk: unknown): void;
+  /** Queues another agent in this workflow, with `input` in its handler's shape, once this run commits. */
+  instruct(agent: string, input: unknown): void;
+}
+
+/** The part of the board that one agent may see. */
+export interface VisibleBoard {
+  /** Like `store.query`: the oldest `limit`. */
+  query<Type extends FlockType>(
+    filter: ArtifactFilter<Type> & { type: unknown },
+  ): Promise<ArtifactOf<Type>[]>;
+  query(filter?: ArtifactFilter): Promise<Artifact[]>;
+  /** The newest `filter.limit` artifacts, oldest first. */
+  latest(filter?: ArtifactFilter): Promise<Artifact[]>;
+  /** The ancestors of the run's inputs, nearest first. */
+  lineage(options?: { depth?: number }): Promise<Artifact[]>;
+}
+
+/** What a {@link ContextProvider} chooses from. */
+export interface ContextRequest {
+  readonly agent: string;
+  readonly correlationId: string;
+  readonly inputs: readonly Artifact[];
+  readonly board: VisibleBoard;
+  /** Reading more than this many artifacts is wasted: only the newest are kept. */
+  readonly limit: number;
+}
+
+/** Chooses what a run sees beside its inputs. Visibility and size are enforced around it. */
+export interface ContextProvider {
+  select(request: ContextRequest): readonly Artifact[] | Promise<readonly Artifact[]>;
+  /** Rewrites each payload and metadata object the agent gets: inputs, context and `getArtifacts`. */
+  redact?(payload: unknown): unknown;
+}

@@ -1,0 +1,122 @@
+import type { Artifact } from "../board/artifact.js";
+import type { FlockType } from "../board/type.js";
+import type { Identity, Visibility } from "../board/visibility.js";
+import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
+import type { AgentComponent } from "./component.js";
+import type { AgentContext, ContextProvider } from "./context.js";
+
+/** A user's functions of an artifact, by the name of the type each is for. */
+export type ByType = ReadonlyMap<string, (payload: unknown, artifact: Artifact) => unknown>;
+
+/** How the artifacts of a multi-type subscription find their partners. */
+export interface GateRules {
+  readonly isJoin: boolean;
+  readonly by: ByType | undefined;
+  readonly pair: "source" | "correlation" | "arrival";
+  readonly surplus: "latest" | "queue";
+  readonly withinMs: number | undefined;
+  readonly withinArtifacts: number | undefined;
+}
+
+export interface BatchRules {
+  readonly size: number;
+  readonly timeoutMs: number | undefined;
+  readonly by: ((item: unknown) => unknown) | undefined;
+}
+
+export interface Subscription {
+  /** Names it in stored work. It does not depend on the order of agents, nor on sizes or filters. */
+  readonly key: string;
+  readonly types: readonly FlockType[];
+  readonly where: ByType | undefined;
+  readonly tags: ((tags: readonly string[]) => boolean) | undefined;
+  readonly from: readonly string[] | undefined;
+  readonly gate: GateRules | undefined;
+  readonly batch: BatchRules | undefined;
+}
+
+export interface Output extends OutputSpec {
+  readonly where: ((payload: unknown) => unknown) | undefined;
+  readonly validate: ((payload: unknown) => unknown) | undefined;
+  readonly visibility: Visibility | "inherit" | ((payload: unknown) => unknown);
+  readonly tags: readonly string[] | ((payload: unknown) => unknown);
+}
+
+export interface Schedule {
+  /** Says when it fires, in words. A stored position holds only while this stays the same. */
+  readonly summary: string;
+  readonly maxRepeats: number;
+  readonly overlap: "skip" | "queue";
+  first(now: number): number | undefined;
+  /** The first firing later than `time`, on the grid through the firing at `previous`. */
+  next(previous: number, time: number): number | undefined;
+}
+
+export interface RetryRules {
+  readonly attempts: number;
+  /** Milliseconds to wait after this many failed attempts. */
+  delay(failures: number): number;
+}
+
+/** An agent as plain, checked data. Each builder call makes a new one. */
+export interface AgentDefinition {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly instructions: string | ((input: unknown, ctx: AgentContext) => unknown) | undefined;
+  readonly identity: Identity;
+  readonly subscriptions: readonly Subscription[];
+  readonly outputs: readonly Output[];
+  readonly handler: ((input: unknown, ctx: AgentContext) => unknown) | undefined;
+  readonly engine: Engine | undefined;
+  /** The id behind `engine`, if it came from one. */
+  readonly model: string | undefined;
+  readonly human: { readonly timeoutMs: number | undefined } | undefined;
+  readonly preventSelfTrigger: boolean;
+  readonly acceptsInstructions: boolean;
+  readonly maxConcurrency: number;
+  readonly timeoutMs: number | undefined;
+  readonly retry: RetryRules | undefined;
+  readonly bestOf: { readonly count: number; score(output: unknown): unknown } | undefined;
+  readonly schedule: Schedule | undefined;
+  readonly contextProvider: ContextProvider | undefined;
+  readonly components: readonly AgentComponent[];
+  readonly tools: readonly Tool[];
+  /** The allowed tools of each MCP server; `undefined` allows all. */
+  readonly mcps: ReadonlyMap<string, readonly string[] | undefined>;
+}
+
+export function blankDefinition(name: string): AgentDefinition {
+  return {
+    name,
+    description: undefined,
+    instructions: undefined,
+    identity: {},
+    subscriptions: [],
+    outputs: [],
+    handler: undefined,
+    engine: undefined,
+    model: undefined,
+    human: undefined,
+    preventSelfTrigger: true,
+    acceptsInstructions: true,
+    maxConcurrency: Infinity,
+    timeoutMs: undefined,
+    retry: undefined,
+    bestOf: undefined,
+    schedule: undefined,
+    contextProvider: undefined,
+    components: [],
+    tools: [],
+    mcps: new Map(),
+  };
+}
+
+/** The subscriptions that start runs. Those of a scheduled agent only filter what it reads. */
+export function triggersOf(agent: AgentDefinition): readonly Subscription[] {
+  return agent.schedule ? [] : agent.subscriptions;
+}
+
+/** Whether each accepted artifact is a run by itself. */
+export function isDirect({ gate, batch }: Subscription): boolean {
+  return gate === undefined && batch === undefined;
+}

@@ -1,0 +1,91 @@
+import type { ArtifactOf } from "../board/artifact.js";
+import type { Duration } from "../board/duration.js";
+import type { TagFilter } from "../board/tags.js";
+import type { FlockType, PayloadOf } from "../board/type.js";
+import type { Visibility } from "../board/visibility.js";
+import type { Group, Types } from "./shapes.js";
+
+type OfArtifact<Type, Result> = (payload: PayloadOf<Type>, artifact: ArtifactOf<Type>) => Result;
+type PerType<T extends Types, Result> = {
+  readonly [Type in T[number] as Type["name"]]: OfArtifact<Type, Result>;
+};
+
+/** What joins and batches group by. */
+export type GroupKey = string | number | bigint | boolean | Date;
+
+/** Options of `consumes`. They apply in this order: `from`, `tags`, `where`, the gate or `join`, `batch`. */
+export interface ConsumeOptions<T extends Types = [FlockType]> {
+  /** One predicate for all the types, or an object with one for each type's name. */
+  where?: OfArtifact<T[number], unknown> | Partial<PerType<T, unknown>>;
+  tags?: TagFilter;
+  /** Names of agents or sources; `"external"` is the host application. */
+  from?: readonly string[];
+  join?: JoinOptions<T>;
+  /** Which artifacts belong together when there is no `join.by`. Default `"source"`. */
+  pair?: "source" | "correlation" | "arrival";
+  /** With more of a type than the gate needs, keep the `"latest"` (default) or `"queue"` them all. */
+  surplus?: "latest" | "queue";
+  batch?: BatchOptions<T>;
+}
+
+/** Pairs artifacts by a key, within a window, or both. */
+export interface JoinOptions<T extends Types = [FlockType]> {
+  /** One key function for all the types, or an object with one for each type's name. */
+  by?: OfArtifact<T[number], GroupKey | undefined> | PerType<T, GroupKey | undefined>;
+  /** From the key's first arrival: a time, or a number of further artifacts on the board. */
+  within?: Duration | { artifacts: number };
+}
+
+/** Collects artifacts, or a gate's groups, into one run. */
+export interface BatchOptions<T extends Types = [FlockType]> {
+  size?: number;
+  /** From the batch's first item. */
+  timeout?: Duration;
+  /** Keeps a batch for each key. */
+  by?: (item: Group<T>) => GroupKey | undefined;
+}
+
+/** How many artifacts of each type one run publishes. */
+export type FanOut = number | { min: number; max: number };
+
+/** Options of `publishes`. They apply in this order: `fanOut`, `where`, `validate`, `visibility`. */
+export interface PublishesOptions<T extends Types = [FlockType]> {
+  fanOut?: FanOut;
+  /** Leaves out the payloads it refuses. */
+  where?: (payload: PayloadOf<T[number]>) => unknown;
+  /** Fails the run unless it returns `true`; a string gives the reason. */
+  validate?: (payload: PayloadOf<T[number]>) => boolean | string;
+  /** `"inherit"` restricts the output to those who may see every input. Default public. */
+  visibility?: Visibility | "inherit" | ((payload: PayloadOf<T[number]>) => Visibility | "inherit");
+  tags?: readonly string[] | ((payload: PayloadOf<T[number]>) => readonly string[]);
+}
+
+/** Options of `schedule`. Give one of `every`, `at` and `cron`. */
+export interface ScheduleOptions {
+  /** Fires at once, then at this interval. */
+  every?: Duration;
+  /** A time of day such as `"17:00"` for daily, or a Date for once. */
+  at?: string | Date;
+  cron?: string;
+  /** No firing before this long after the start. */
+  after?: Duration;
+  maxRepeats?: number;
+  /** An IANA name, for `at` and `cron`. Default `"UTC"`. */
+  timezone?: string;
+  /** What becomes of a firing while the last one still runs. Default `"skip"`. */
+  overlap?: "skip" | "queue";
+}
+
+/** Options of `retry`. */
+export interface RetryOptions {
+  /** Counts the first. */
+  attempts: number;
+  /**
+   * The first wait, which then doubles up to a minute (default `"100ms"`), or a function of the
+   * number of failures so far.
+   */
+  backoff?: Duration | ((failures: number) => Duration);
+}
+
+/** MCP servers by name, with all their tools; or, for each name, the tools allowed (`true` for all). */
+export type McpGrants = readonly string[] | Readonly<Record<string, true | readonly string[]>>;

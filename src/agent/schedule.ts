@@ -1,0 +1,95 @@
+import { Cron } from "croner";
+import {
+  checkCount,
+  checkName,
+  checkOneOf,
+  checkOptions,
+  invalidArgument,
+} from "../board/check.js";
+import { toMillis, toPositiveMillis } from "../board/duration.js";
+import { show, toError } from "../board/errors.js";
+import { toTime } from "../board/filter.js";
+import type { Schedule } from "./definition.js";
+import type { ScheduleOptions } from "./options.js";
+
+type Timing = Pick<Schedule, "summary" | "first" | "next">;
+
+/** Checks the options of `schedule`. */
+export function toSchedule(options: ScheduleOptions): Schedule {
+  checkOptions(
+    options,
+    ["every", "at", "cron", "after", "maxRepeats", "timezone", "overlap"],
+    "schedule()",
+  );
+  const timing = toTiming(options);
+  const delay = toMillis(options.after ?? 0, "after");
+  return {
+    ...timing,
+    first: (now) => timing.first(now + delay),
+    maxRepeats: checkCount(options.maxRepeats ?? Infinity, "maxRepeats"),
+    overlap: checkOneOf(options.overlap ?? "skip", ["skip", "queue"], "overlap"),
+  };
+}
+
+function toTiming({ every, at, cron, timezone = "UTC" }: ScheduleOptions): Timing {
+  if ([every, at, cron].filter((given) => given !== undefined).length !== 1) {
+    throw invalidArgument(
+      'schedule() needs exactly one of every, at and cron, as in { every: "30s" }.',
+    );
+  }
+  if (every !== undefined) {
+    const interval = toPositiveMillis(every, "every");
+    return {
+      summary: `every ${interval} ms`,
+      first: (now) => now,
+      next: (previous, time) =>
+        previous + (Math.floor((time - previous) / interval) + 1) * interval,
+    };
+  }
+  if (at instanceof Date) {
+    const time = toTime(at, "at");
+    return {
+      summary: `once at ${at.toISOString()}`,
+      first: (now) => Math.max(time, now),
+      next: () => undefined,
+    };
+  }
+  if (cron !== undefined)
+    return onCalendar(checkName(cron, "cron"), timezone, `cron ${cron} (${timezone})`);
+
+  const [, hour, minute, second = "0"] =
+    /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/.exec(String(at)) ?? [];
+  if (hour === undefined)
+    throw invalidArgument(`at must be a time of day such as "17:00", or a Date, not ${show(at)}.`);
+  return onCalendar(
+    `${+second} ${Number(minute)} ${+hour} * * *`,
+    timezone,
+    `daily at ${at} (${timezone})`,
+  );
+}
+
+function onCalendar(pattern: string, timezone: string, summary: string): Timing {
+  try {
+    new Intl.DateTimeFormat("en", { timeZone: timezone });
+  } catch {
+    throw invalidArgument(
+      `timezone must be an IANA name such as "Europe/Paris", not ${show(timezone)}.`,
+    );
+  }
+  let calendar: Cron;
+  try {
+    calendar = new Cron(pattern, { timezone });
+    if (!calendar.nextRun()) throw new Error("it never fires");
+  } catch (error) {
+    throw invalidArgument(
+      `cron ${show(pattern)} is not usable (${toError(error).message}). An example: "0 9 * * 1-5".`,
+    );
+  }
+  const later = (time: number) => {
+    // In the hour that repeats when clocks go back, the answer can lie in its first pass.
+    let next = calendar.nextRun(new Date(time));
+    while (next && next.getTime() <= time) next = calendar.nextRun(next);
+    return next?.getTime();
+  };
+  return { summary, first: (now) => later(now - 1), next: (_previous, time) => later(time) };
+}

@@ -1,0 +1,16 @@
+import { z } from "zod";
+
+/** The JSON Schema of what may be published, for forms and API descriptions. What JSON lacks is left open. */
+export function jsonSchemaOf(schema: z.core.$ZodType): Record<string, unknown> {
+  const jsonSchema = z.toJSONSchema(schema, {
+    io: "input",
+    // The draft that form libraries read.
+    target: "draft-7",
+    unrepresentable: "any",
+    override({ zodSchema, jsonSchema: node }) {
+      if (zodSchema._zod.def.type === "date")
+        Object.assign(node, { type: "string", format: "date-time" });
+    },
+  });
+  return { ...jsonSchema };
+}

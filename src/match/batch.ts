@@ -1,0 +1,76 @@
+import type { BatchRules } from "../agent/definition.js";
+import type { Delivery } from "../board/work.js";
+import { Deadlines, type Due } from "./deadlines.js";
+import type { Key } from "./keys.js";
+
+type Reason = "size" | "timeout" | "flush";
+
+/** The items of one key that wait for more. An item is one artifact, or a gate's group. */
+export interface OpenBatch extends Due<OpenBatch> {
+  readonly key: Key;
+  items: Delivery[][];
+}
+
+/** Collects items until there are enough or the first has waited long enough. */
+export class Batcher {
+  readonly batches = new Map<Key, OpenBatch>();
+  readonly #deadlines = new Deadlines<OpenBatch>();
+  readonly #rules: BatchRules;
+  readonly #fire: (deliveries: Delivery[], reason: Reason) => void;
+
+  constructor(rules: BatchRules, fire: (deliveries: Delivery[], reason: Reason) => void) {
+    this.#rules = rules;
+    this.#fire = fire;
+  }
+
+  get deadline(): number {
+    return this.#deadlines.next;
+  }
+
+  /** Returns the batch that `item` went into. */
+  add(item: Delivery[], key: Key, now: number): OpenBatch {
+    let batch = this.batches.get(key);
+    if (!batch) {
+      batch = {
+        key,
+        items: [],
+        deadline: now + (this.#rules.timeoutMs ?? Infinity),
+        earlier: undefined,
+        later: undefined,
+      };
+      this.batches.set(key, batch);
+      this.#deadlines.add(batch);
+    }
+    if (batch.items.push(item) >= this.#rules.size) this.release(batch, "size");
+    return batch;
+  }
+
+  expire(now: number): void {
+    while (this.#deadlines.first && this.deadline <= now)
+      this.release(this.#deadlines.first, "timeout");
+  }
+
+  release(batch: OpenBatch, reason: Reason): void {
+    if (this.batches.get(batch.key) !== batch) return;
+    this.#close(batch);
+    this.#fire(batch.items.flat(), reason);
+  }
+
+  /** Takes out the items that hold one of `ids`, and returns their other members. */
+  remove(ids: ReadonlySet<string>): Delivery[] {
+    const isHit = (item: Delivery[]) => item.some(({ id }) => ids.has(id));
+    const partners: Delivery[] = [];
+    for (const batch of this.batches.values()) {
+      for (const item of batch.items.filter(isHit))
+        partners.push(...item.filter(({ id }) => !ids.has(id)));
+      batch.items = batch.items.filter((item) => !isHit(item));
+      if (batch.items.length === 0) this.#close(batch);
+    }
+    return partners;
+  }
+
+  #close(batch: OpenBatch): void {
+    this.batches.delete(batch.key);
+    this.#deadlines.remove(batch);
+  }
+}

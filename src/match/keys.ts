@@ -1,0 +1,52 @@
+import type { BatchRules, GateRules, Subscription } from "../agent/definition.js";
+import type { StoredArtifact } from "../board/artifact.js";
+import { syncResult } from "../board/call.js";
+import { invalidArgument } from "../board/check.js";
+import { show } from "../board/errors.js";
+import { readArtifact, readPayload } from "../board/read.js";
+import { nearestOf } from "../board/trail.js";
+import type { FlockType } from "../board/type.js";
+import type { Delivery } from "../board/work.js";
+
+/** `undefined` is the one group of all that pairs, or batches, in order of arrival. */
+export type Key = string | number | bigint | boolean | undefined;
+
+/** Artifacts with equal keys belong together in a gate. */
+export function gateKey(
+  artifact: StoredArtifact,
+  types: readonly FlockType[],
+  gate: GateRules,
+  sources: readonly string[],
+): Key {
+  const by = gate.by?.get(artifact.type);
+  if (by) {
+    const own = readArtifact(
+      artifact,
+      types.find(({ name }) => name === artifact.type),
+    );
+    return toKey(by(own.payload, own), "join.by");
+  }
+  if (gate.pair === "correlation") return artifact.correlationId;
+  return gate.pair === "source" ? nearestOf(artifact, sources) : undefined;
+}
+
+export function batchKey(
+  group: readonly Delivery[],
+  types: Subscription["types"],
+  { by }: BatchRules,
+): Key {
+  if (!by) return undefined;
+  const payloads = group.map(({ artifact }, index) =>
+    readPayload(artifact, types[index] as FlockType),
+  );
+  return toKey(by(types.length === 1 ? payloads[0] : payloads), "batch.by");
+}
+
+function toKey(result: unknown, subject: string): Key {
+  const key = result instanceof Date ? result.getTime() : syncResult(result, subject);
+  if (["string", "number", "bigint", "boolean"].includes(typeof key) && !Number.isNaN(key))
+    return key as Key;
+  throw invalidArgument(
+    `${subject} returned ${show(key)}, which is no key. Return a string, a number or a Date.`,
+  );
+}
