@@ -72,7 +72,6 @@ export class Agent<
     this.name = name;
     this.#host = host;
     this.#definition = blankDefinition(name);
-    host.define(this.#definition);
   }
 
   /** What the agent is for. A model is told. */

@@ -3,7 +3,7 @@ import { checkFunction, invalidArgument, suggest } from "../board/check.js";
 import { show } from "../board/errors.js";
 import type { AgentContext } from "./context.js";
 
-type Awaitable<T> = T | Promise<T>;
+export type Awaitable<T> = T | Promise<T>;
 
 /** What every component may have. */
 export interface Component {

@@ -103,6 +103,18 @@ export class Matcher {
     }
   }
 
+  /** Whether a delivery can help a waiting group to leave, so that a full gate must still take it. */
+  wouldJoin({ artifact }: Delivery): boolean {
+    const { types, gate } = this.subscription;
+    try {
+      const group = gate && this.#gate?.groups.get(gateKey(artifact, types, gate, this.sources));
+      return group !== undefined && this.#gate?.lacks(group).includes(artifact.type) === true;
+    } catch {
+      // Offering it reports the key function's error.
+      return true;
+    }
+  }
+
   /** Closes the windows and batches that have run out by this time and board position. */
   advance(now: number, seq: number): void {
     this.#gate?.expire(now, seq);

@@ -1,0 +1,56 @@
+import { setAlarm } from "../board/alarm.js";
+import { FlockError } from "../board/errors.js";
+import { CLOSED } from "./observe/listen.js";
+import type { Runtime } from "./runtime.js";
+
+/** Finishes what it can within `graceMs`, then lets go of everything. What is unfinished stays in the store. */
+export async function close(runtime: Runtime, graceMs: number): Promise<void> {
+  const { coordination, dispatcher, runner, events } = runtime;
+  const grace = new AbortController();
+  const overdue = new Promise<void>((resolve) =>
+    grace.signal.addEventListener("abort", () => resolve()),
+  );
+  const cancelAlarm = setAlarm(Date.now() + graceMs, () => grace.abort());
+  const step = async (what: string, work: () => unknown) => {
+    try {
+      await work();
+    } catch (error) {
+      events.logError(`While closing, ${what} failed`, error);
+    }
+  };
+
+  const sourcesStopped = runtime.sources.stop();
+  await step("stopping the timers", () => runtime.timers.sync());
+  await step("finishing the work", async () => {
+    if (
+      runtime.hasBegun &&
+      (await runtime.open().then(
+        () => true,
+        () => false,
+      ))
+    )
+      await Promise.race([coordination.finish(grace.signal), overdue]);
+    await Promise.race([runner.ended([...runner.running]), overdue]);
+  });
+
+  dispatcher.close();
+  runner.abandon(() => true, "The flock closed before this run finished.");
+  await Promise.race([sourcesStopped, overdue]);
+  cancelAlarm();
+  await step("leaving the board", () => coordination.leave());
+  await runtime.ledger.drained();
+  runtime.phase = "closed";
+  runtime.intake.forget();
+  runtime.parked.forget();
+  for (const watch of runtime.watches.all)
+    watch.interrupt(new FlockError("closed", "The flock closed before this workflow finished."));
+
+  await runtime.lifecycles.terminate();
+  if (runtime.hasBegun) await runtime.components.shutdown();
+  await runtime.retention.stop();
+  await step("closing the MCP connections", () => runtime.mcp.close());
+  events.send(CLOSED, undefined);
+  events.clear();
+  // A flock that was refused the board must not close it under its owner.
+  if (!runtime.refused) await runtime.backend.close();
+}

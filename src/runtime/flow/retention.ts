@@ -1,0 +1,70 @@
+import type { Runtime } from "../runtime.js";
+
+const LEAST_STEP = 100;
+const LONGEST_SWEEP_INTERVAL = 60_000;
+
+/** Prunes the board to `retention`: after each tenth of `maxArtifacts`, on a timer for `maxAge`, and before a report. */
+export class Retention {
+  readonly #runtime: Runtime;
+  readonly #step: number;
+  #added = 0;
+  #pruning: Promise<void> | undefined;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#step = Math.max((runtime.settings.maxArtifacts ?? Infinity) / 10, LEAST_STEP);
+  }
+
+  start(): void {
+    const { maxAgeMs } = this.#runtime.settings;
+    if (maxAgeMs === undefined) return;
+    this.#sweeper = setInterval(
+      () => this.#prune(),
+      Math.min(Math.max(maxAgeMs / 10, 100), LONGEST_SWEEP_INTERVAL),
+    ).unref();
+  }
+
+  /** Counts new rows; a commit without artifacts counts as one, for its run's record. */
+  count(artifacts: number): void {
+    this.#added += artifacts || 1;
+    if (this.#added >= this.#step) this.#prune();
+  }
+
+  async catchUp(): Promise<void> {
+    const { maxAgeMs, maxArtifacts } = this.#runtime.settings;
+    if ((maxAgeMs ?? maxArtifacts) === undefined || this.#runtime.phase === "closed") return;
+    await this.#pruning;
+    await this.#prune();
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.#sweeper);
+    await this.#pruning;
+  }
+
+  #prune(): Promise<void> {
+    this.#pruning ??= this.#apply();
+    return this.#pruning;
+  }
+
+  async #apply(): Promise<void> {
+    const {
+      backend,
+      events,
+      settings: { maxAgeMs, maxArtifacts },
+    } = this.#runtime;
+    // Not inside the commit that called for it.
+    await undefined;
+    this.#added = 0;
+    try {
+      await backend.prune({
+        before: maxAgeMs && Date.now() - maxAgeMs,
+        keep: maxArtifacts === Infinity ? undefined : maxArtifacts,
+      });
+    } catch (error) {
+      events.logError("Pruning the board failed", error);
+    }
+    this.#pruning = undefined;
+  }
+}

@@ -1,0 +1,175 @@
+import type { Artifact, StoredArtifact } from "../../board/artifact.js";
+import { CancelledError } from "../../board/errors.js";
+import { readPayload } from "../../board/read.js";
+import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
+import { type WaitOptions, withDeadline } from "../deadline.js";
+import { waitingFor, waitsHolding } from "../intake/waiting.js";
+import { Channel } from "../observe/channel.js";
+import type { EventName, FlockEvents, Tap } from "../observe/events.js";
+import { type Report, RunsFailedError, Tally } from "../observe/report.js";
+import { Account, type Budget } from "../run/budget.js";
+import { envelopesOf } from "../run/input.js";
+import type { Runtime } from "../runtime.js";
+import {
+  PUBLISH_OPTIONS,
+  type PublishOptions,
+  parseFor,
+  publishParsed,
+  toEnvelope,
+} from "./publish.js";
+import { Watch } from "./watch.js";
+
+/** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the workflow. */
+export interface RunOptions extends PublishOptions, WaitOptions {
+  /** A cap on this workflow's work, beside the flock's. */
+  budget?: Budget;
+  /** Default `true`: a failed or cancelled workflow rejects. */
+  throwOnError?: boolean;
+}
+
+/** How one workflow ended, with a {@link Report} of it alone. */
+export interface RunResult extends Report {
+  readonly correlationId: string;
+  /** `"waiting"` if a gate, a join, a batch without a timeout or a person still holds some of it. */
+  readonly status: "completed" | "waiting" | "failed" | "cancelled";
+  /** The published artifact and all that descend from it, in order. */
+  readonly artifacts: readonly Artifact[];
+  /** The payloads of one type among those. */
+  get<Type extends FlockType>(type: Type): PayloadOf<Type>[];
+}
+
+/** An event of one workflow, as `stream` yields it. */
+export type WorkflowEvent = {
+  [Name in Exclude<EventName, "idle" | `agent:${string}`>]: {
+    readonly type: Name;
+    readonly data: FlockEvents[Name];
+  };
+}[Exclude<EventName, "idle" | `agent:${string}`>];
+
+const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
+
+export async function runWorkflow(
+  runtime: Runtime,
+  type: FlockType,
+  payload: unknown,
+  options: RunOptions,
+  tap?: Tap,
+): Promise<RunResult> {
+  const method = tap ? "stream()" : "run()";
+  const envelope = toEnvelope(runtime, type, options, method, OPTIONS);
+  const watch = new Watch(
+    options.budget && new Account(`The budget of this ${method}`, options.budget),
+    tap,
+  );
+  await withDeadline(options, `The workflow of ${method}`, async (signal) => {
+    signal.addEventListener("abort", () => watch.interrupt(signal.reason));
+    try {
+      let fresh: StoredArtifact | undefined;
+      const root = await publishParsed(
+        runtime,
+        envelope,
+        parseFor(runtime, type, payload),
+        (artifact) => {
+          signal.throwIfAborted();
+          fresh = artifact;
+          runtime.watches.add(watch, artifact);
+        },
+      );
+      if (root !== fresh) await rejoin(runtime, watch, root);
+      else await runtime.coordination.observed();
+      await watch.finished(runtime);
+    } finally {
+      runtime.watches.remove(watch);
+      if (signal.aborted && watch.correlationId) {
+        runtime.cancellations
+          .cancel(watch.correlationId)
+          .catch((error) => runtime.events.logError("Cancelling a workflow failed", error));
+      }
+    }
+  });
+
+  const result = await resultOf(runtime, watch);
+  if (options.throwOnError === false) return result;
+  if (result.status === "failed") throw new RunsFailedError(result);
+  if (result.status === "cancelled")
+    throw new CancelledError(`The workflow ${watch.correlationId} was cancelled.`);
+  return result;
+}
+
+/** Leaving the loop early cancels the workflow, as an aborted signal does. */
+export function streamWorkflow(
+  runtime: Runtime,
+  type: FlockType,
+  payload: unknown,
+  options: RunOptions,
+): AsyncIterableIterator<WorkflowEvent> {
+  const left = new AbortController();
+  const channel = new Channel<WorkflowEvent>(() => left.abort());
+  const signal =
+    options.signal instanceof AbortSignal
+      ? AbortSignal.any([options.signal, left.signal])
+      : (options.signal ?? left.signal);
+  const tap: Tap = (name, make) => channel.push({ type: name, data: make() } as WorkflowEvent);
+  runWorkflow(runtime, type, payload, { ...options, signal }, tap).then(
+    () => channel.end(),
+    (error) => channel.end(error),
+  );
+  return channel;
+}
+
+/** For a repeated idempotency key: picks up the first call's workflow from the board, however far it has come. */
+async function rejoin(
+  { backend, watches, coordination }: Runtime,
+  watch: Watch,
+  root: StoredArtifact,
+): Promise<void> {
+  const { correlationId } = root;
+  watches.remove(watch);
+  watch.family.clear();
+  watches.add(watch, root);
+  for (;;) {
+    await coordination.observed();
+    const seen = watch.changes;
+    const artifacts = await backend.artifacts({ correlationId, after: root.seq - 1 });
+    const [open, runs] = await Promise.all([
+      backend.deliveries({ correlationId }),
+      backend.runs({ correlationId }),
+    ]);
+    await coordination.observed();
+    // What was read while the workflow moved may be out of date already.
+    if (seen !== watch.changes) continue;
+    watch.tally = new Tally();
+    watches.observe({ artifacts, open }, watch);
+    for (const run of runs) watches.observe({ run, usage: run.usage }, watch);
+    watch.tally.published = watch.artifactIds.length;
+    return;
+  }
+}
+
+async function resultOf(runtime: Runtime, watch: Watch): Promise<RunResult> {
+  const { correlationId, parked, deliveries, tally } = watch;
+  const list =
+    parked.size > 0
+      ? await waitingFor(runtime, { correlationId })
+      : await waitsHolding(runtime, [...deliveries.values()]);
+  const family = [...watch.family.values()];
+  return {
+    ...tally.report({ list, total: list.length }),
+    correlationId,
+    status:
+      tally.failureCount > 0
+        ? "failed"
+        : watch.cancelled
+          ? "cancelled"
+          : parked.size + deliveries.size > 0
+            ? "waiting"
+            : "completed",
+    artifacts: envelopesOf(runtime, family),
+    get<Type extends FlockType>(type: Type) {
+      const { name } = checkType(type, "get()");
+      return family
+        .filter((artifact) => artifact.type === name)
+        .map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
+    },
+  };
+}

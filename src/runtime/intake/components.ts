@@ -1,0 +1,198 @@
+import { withComponents } from "../../agent/component.js";
+import { type StoredArtifact, toArtifact } from "../../board/artifact.js";
+import { checkOneOf } from "../../board/check.js";
+import { toPositiveMillis } from "../../board/duration.js";
+import type { Delivery, QueuedRun } from "../../board/work.js";
+import type { Collection } from "../../match/matcher.js";
+import { Fifo } from "../queue/fifo.js";
+import type { Runtime } from "../runtime.js";
+import type { FlockComponent } from "./flock-component.js";
+
+const SCHEDULING = [
+  "onBeforeSchedule",
+  "onCollectArtifacts",
+  "onBeforeAgentSchedule",
+  "onAgentScheduled",
+] as const;
+const HOOKS = [
+  "onInitialize",
+  "onArtifactPublished",
+  ...SCHEDULING,
+  "onIdle",
+  "onShutdown",
+] as const;
+const DEFER_MS = 1000;
+
+type Hook = (typeof HOOKS)[number];
+
+const copies = (artifacts: readonly StoredArtifact[]) =>
+  artifacts.map((artifact) => toArtifact(artifact));
+
+/** A flock's components, and the line in which their hooks are called. */
+export class Components {
+  /** Whether every delivery has to pass the hooks. */
+  watchScheduling = false;
+  #all: FlockComponent[] = [];
+  readonly #initialized = new Set<FlockComponent>();
+  readonly #runtime: Runtime;
+  readonly #line = new Fifo<() => unknown>();
+  #working: Promise<void> | undefined;
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  get isWorking(): boolean {
+    return this.#working !== undefined;
+  }
+
+  add(component: FlockComponent): void {
+    this.#all = withComponents(this.#all, [component], HOOKS);
+    this.watchScheduling = SCHEDULING.some((hook) => this.#with(hook).length > 0);
+  }
+
+  /** Calls `task` after all that were given before it. */
+  inTurn(task: () => unknown): void {
+    this.#line.push(task);
+    this.#working ??= this.#runtime.activity.during(() => this.#work());
+  }
+
+  /** Resolves when the tasks given so far, and those they gave, are done. */
+  async drained(): Promise<void> {
+    await this.#working;
+  }
+
+  /** Initialises the components that are new. Runs wait meanwhile. Resolves to the first error, if any. */
+  async initialize(): Promise<{ thrown: unknown } | undefined> {
+    const { dispatcher, reporter } = this.#runtime;
+    const fresh = this.#with("onInitialize").filter(
+      (each) => !this.#initialized.has(each) && this.#initialized.add(each),
+    );
+    if (fresh.length === 0) return undefined;
+    dispatcher.hold("initializing");
+    return new Promise((resolve) => {
+      this.inTurn(async () => {
+        let first: { thrown: unknown } | undefined;
+        for (const component of fresh) {
+          try {
+            await this.#runtime.asWork(() => component.onInitialize?.());
+          } catch (thrown) {
+            first ??= { thrown };
+            reporter.fail(component.name ?? "component", thrown);
+          }
+        }
+        dispatcher.release("initializing");
+        resolve(first);
+      });
+    });
+  }
+
+  artifactsPublished(artifacts: readonly StoredArtifact[]): void {
+    if (this.#all.length === 0 || this.#with("onArtifactPublished").length === 0) return;
+    for (const artifact of artifacts) {
+      this.inTurn(() =>
+        this.#notify("onArtifactPublished", (each) =>
+          each.onArtifactPublished?.(toArtifact(artifact)),
+        ),
+      );
+    }
+  }
+
+  /** The first word other than "continue" stands. A number is milliseconds to defer. */
+  async beforeSchedule({ agent, artifact }: Delivery): Promise<"continue" | "skip" | number> {
+    for (const each of this.#with("onBeforeSchedule")) {
+      const decision = await this.#runtime.asWork(() =>
+        each.onBeforeSchedule?.({ agent, artifact: toArtifact(artifact) }),
+      );
+      if (decision && typeof decision === "object")
+        return toPositiveMillis(decision.defer, "defer");
+      const word = checkOneOf(
+        decision ?? "continue",
+        ["continue", "skip", "defer"],
+        "The result of onBeforeSchedule",
+      );
+      if (word !== "continue") return word === "defer" ? DEFER_MS : word;
+    }
+    return "continue";
+  }
+
+  async collect(
+    { agent, artifact }: Delivery,
+    { deliveries, complete }: Collection,
+  ): Promise<"flush" | undefined> {
+    const results = await this.#notify("onCollectArtifacts", (each) =>
+      each.onCollectArtifacts?.({
+        agent,
+        artifact: toArtifact(artifact),
+        collected: copies(deliveries.map((held) => held.artifact)),
+        complete,
+      }),
+    );
+    return results.includes("flush") ? "flush" : undefined;
+  }
+
+  async beforeAgentSchedule({ agent, inputs }: QueuedRun): Promise<"skip" | undefined> {
+    for (const each of this.#with("onBeforeAgentSchedule")) {
+      const decision = await this.#runtime.asWork(() =>
+        each.onBeforeAgentSchedule?.({ agent, inputs: copies(inputs) }),
+      );
+      if (
+        checkOneOf(
+          decision ?? "continue",
+          ["continue", "skip"],
+          "The result of onBeforeAgentSchedule",
+        ) === "skip"
+      )
+        return "skip";
+    }
+    return undefined;
+  }
+
+  async agentScheduled({ id, agent, inputs }: QueuedRun): Promise<void> {
+    await this.#notify("onAgentScheduled", (each) =>
+      each.onAgentScheduled?.({ agent, runId: id, inputs: copies(inputs) }),
+    );
+  }
+
+  idle(): void {
+    if (this.#with("onIdle").length > 0)
+      this.inTurn(() => this.#notify("onIdle", (each) => each.onIdle?.()));
+  }
+
+  async shutdown(): Promise<void> {
+    await this.#notify("onShutdown", (each) => each.onShutdown?.());
+  }
+
+  async #work(): Promise<void> {
+    // No hook runs inside the commit that called for it.
+    await undefined;
+    for (let task = this.#line.shift(); task; task = this.#line.shift()) {
+      try {
+        await task();
+      } catch (thrown) {
+        this.#runtime.events.logError("Scheduling failed", thrown);
+      }
+      if (this.#line.size > 0) await this.#runtime.slice.pause();
+    }
+    this.#working = undefined;
+  }
+
+  #with(hook: Hook): FlockComponent[] {
+    return this.#all.filter((component) => component[hook] !== undefined);
+  }
+
+  async #notify(hook: Hook, call: (component: FlockComponent) => unknown): Promise<unknown[]> {
+    const results: unknown[] = [];
+    for (const component of this.#with(hook)) {
+      try {
+        results.push(await this.#runtime.asWork(() => call(component)));
+      } catch (thrown) {
+        this.#runtime.events.logError(
+          `${hook} of ${component.name ?? "a component"} threw`,
+          thrown,
+        );
+      }
+    }
+    return results;
+  }
+}

@@ -1,0 +1,192 @@
+import type { AgentDefinition, Subscription } from "../../agent/definition.js";
+import { setAlarm } from "../../board/alarm.js";
+import { limitExceeded } from "../../board/limits.js";
+import { hiddenFor } from "../../board/visibility.js";
+import type { Delivery } from "../../board/work.js";
+import type { Collection } from "../../match/matcher.js";
+import { type Waiting, waitingOf } from "../../match/waiting.js";
+import type { Change } from "../../store/backend.js";
+import type { Runtime } from "../runtime.js";
+import { type Routes, routeTo, routingErrors } from "./route.js";
+import { Settler } from "./settler.js";
+import { Stations } from "./stations.js";
+
+/** A delivery that is not in a matcher yet. */
+interface Held {
+  readonly delivery: Delivery;
+  readonly kind: "embargo" | "deferred" | "stranded";
+  readonly until?: number;
+  readonly cancelAlarm?: () => void;
+}
+
+/** Takes open deliveries through embargo, components and matchers, whether they are new or recovered. */
+export class Intake {
+  readonly stations: Stations;
+  readonly #runtime: Runtime;
+  readonly #settler: Settler;
+  readonly #held = new Map<string, Held>();
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#settler = new Settler(runtime);
+    this.stations = new Stations(runtime.roster, this.#settler);
+  }
+
+  /** Follows a committed change, for the agents that this process leads. */
+  observe({ artifacts, open, settle, drops }: Change): void {
+    const reason = drops?.[0]?.reason;
+    if (settle && (reason === "cancelled" || reason === "removed")) this.#withdraw(settle);
+    if (open) for (const delivery of open) this.accept(delivery);
+    const last = artifacts?.at(-1);
+    if (!last) return;
+    const { components } = this.#runtime;
+    if (components.watchScheduling) components.inTurn(() => this.stations.advanceTo(last.seq));
+    else this.stations.advanceTo(last.seq);
+  }
+
+  accept(delivery: Delivery): void {
+    const { roster, components, coordination } = this.#runtime;
+    if (!coordination.leads(delivery.agent)) return;
+    const agent = roster.agents.get(delivery.agent);
+    const subscription = roster.subscription(delivery.agent, delivery.subscription);
+    if (!agent || agent.schedule || !roster.declares(delivery)) this.#hold(delivery, "stranded");
+    else if (!subscription) this.#examine(agent, delivery);
+    // Its identity may have changed since: what it may not see, it neither gets nor loses.
+    else if (hiddenFor(delivery.artifact.visibility, agent) === Infinity)
+      this.#hold(delivery, "stranded");
+    else if (components.watchScheduling) this.#ask(agent, subscription, delivery);
+    else this.#offer(agent, subscription, delivery);
+  }
+
+  /** Tries held deliveries of one kind again, ahead of their time. */
+  askAgain(kind: Held["kind"] = "deferred"): void {
+    for (const held of [...this.#held.values()]) {
+      if (held.kind === kind && (kind === "stranded" || held.cancelAlarm))
+        this.#release(held.delivery);
+    }
+  }
+
+  /** Sets aside what waits for a removed agent, until it is dropped or a new agent of that name takes it over. */
+  strand(agent: string): void {
+    const inMatchers = [...this.stations].flatMap((station) =>
+      station.agent === agent ? station.matcher.held() : [],
+    );
+    const held = [...this.#held.values()].flatMap(({ delivery }) =>
+      delivery.agent === agent ? delivery : [],
+    );
+    this.forget(agent);
+    for (const delivery of [...inMatchers, ...held].sort((a, b) => a.artifact.seq - b.artifact.seq))
+      this.#hold(delivery, "stranded");
+  }
+
+  /** Lets go of the deliveries of an agent, or of all agents. In the store they stay open. */
+  forget(agent?: string): void {
+    for (const station of this.stations)
+      if ((agent ?? station.agent) === station.agent) this.stations.delete(station);
+    for (const { delivery } of this.#held.values())
+      if ((agent ?? delivery.agent) === delivery.agent) this.#unhold(delivery);
+  }
+
+  get waitingCount(): number {
+    return [...this.stations].reduce((sum, { matcher }) => sum + matcher.groups, this.#held.size);
+  }
+
+  *waiting(only?: string): Generator<Waiting> {
+    for (const { agent, matcher } of this.stations)
+      if ((only ?? agent) === agent) yield* matcher.waiting(agent);
+    for (const {
+      delivery: { agent, artifact },
+      kind,
+      until,
+    } of this.#held.values()) {
+      if ((only ?? agent) === agent) yield waitingOf(agent, kind, [artifact], { until });
+    }
+  }
+
+  /** Puts an artifact before the rules of an agent that have not seen it. */
+  #examine(agent: AgentDefinition, delivery: Delivery): void {
+    const error = routingErrors.get(delivery);
+    const now = Date.now();
+    if (error) {
+      this.#settler.fail([delivery], error);
+    } else if (delivery.at > now) {
+      this.#hold(delivery, "embargo", delivery.at);
+    } else {
+      const routes: Routes = { open: undefined, queue: undefined };
+      routeTo(this.#runtime, agent, delivery.artifact, delivery.at, routes);
+      const thrown = routes.open?.[0] && routingErrors.get(routes.open[0]);
+      if (thrown) this.#settler.fail([delivery], thrown);
+      else this.#settler.commit({ settle: [delivery], ...routes });
+    }
+  }
+
+  #ask(agent: AgentDefinition, subscription: Subscription, delivery: Delivery): void {
+    const { components } = this.#runtime;
+    this.#hold(delivery, "deferred");
+    components.inTurn(async () => {
+      const decision = await components
+        .beforeSchedule(delivery)
+        .catch((thrown: unknown) => ({ thrown }));
+      if (!this.#unhold(delivery)) return;
+      if (decision === "skip") return this.#settler.drop([delivery], "skipped");
+      if (typeof decision === "object") return this.#settler.fail([delivery], decision.thrown);
+      if (typeof decision === "number") {
+        const until = Date.now() + decision;
+        return this.#hold(delivery, "deferred", until);
+      }
+      let collection: Collection | undefined;
+      this.#offer(agent, subscription, delivery, (collected) => {
+        collection = collected;
+      });
+      if (collection && (await components.collect(delivery, collection)) === "flush") {
+        collection.flush();
+        this.stations.of(agent, subscription).arm();
+      }
+    });
+  }
+
+  #offer(
+    agent: AgentDefinition,
+    subscription: Subscription,
+    delivery: Delivery,
+    collected?: (collection: Collection) => void,
+  ): void {
+    const { limits } = this.#runtime.settings;
+    const station = this.stations.of(agent, subscription);
+    if (station.matcher.size < limits.waitingArtifacts || station.matcher.wouldJoin(delivery)) {
+      station.offer(delivery, collected);
+    } else {
+      const problem = `Too many artifacts wait for agent "${agent.name}"`;
+      this.#settler.fail([delivery], limitExceeded(problem, "waitingArtifacts", limits));
+    }
+  }
+
+  #hold(delivery: Delivery, kind: Held["kind"], until?: number): void {
+    const cancelAlarm =
+      until === undefined ? undefined : setAlarm(until, () => this.#release(delivery));
+    this.#held.set(delivery.id, { delivery, kind, until, cancelAlarm });
+  }
+
+  #unhold({ id }: Delivery): boolean {
+    this.#held.get(id)?.cancelAlarm?.();
+    return this.#held.delete(id);
+  }
+
+  /** Windows and batch timeouts count from when a delivery is let through. */
+  #release(delivery: Delivery): void {
+    const deferred = this.#held.get(delivery.id)?.kind === "deferred";
+    if (this.#unhold(delivery)) this.accept(deferred ? { ...delivery, at: Date.now() } : delivery);
+  }
+
+  #withdraw(deliveries: readonly Delivery[]): void {
+    const ids = new Set(
+      deliveries.filter((delivery) => !this.#unhold(delivery)).map(({ id }) => id),
+    );
+    const agents = new Set(deliveries.map(({ agent }) => agent));
+    for (const station of this.stations) {
+      if (!agents.has(station.agent)) continue;
+      station.matcher.remove(ids);
+      station.arm();
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import { setAlarm } from "../../board/alarm.js";
+import type { Delivery } from "../../board/work.js";
+import type { Collection, Matcher } from "../../match/matcher.js";
+
+/** A matcher with the one alarm that its deadlines need. */
+export class Station {
+  readonly agent: string;
+  readonly matcher: Matcher;
+  #alarmAt = Infinity;
+  #keepsAlive = false;
+  #cancelAlarm: (() => void) | undefined;
+
+  constructor(agent: string, matcher: Matcher) {
+    this.agent = agent;
+    this.matcher = matcher;
+  }
+
+  offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
+    this.matcher.offer(delivery, collected);
+    this.arm();
+  }
+
+  /** Call after anything that changes the matcher. Only a batch, which has work to run, keeps the process alive. */
+  arm(): void {
+    const { deadline, batchDeadline } = this.matcher;
+    const keepAlive = batchDeadline !== Infinity;
+    // An alarm that rings early does no harm.
+    if (deadline !== Infinity && deadline >= this.#alarmAt && keepAlive === this.#keepsAlive)
+      return;
+    this.disarm();
+    if (deadline === Infinity) return;
+    this.#alarmAt = deadline;
+    this.#keepsAlive = keepAlive;
+    this.#cancelAlarm = setAlarm(deadline, () => this.ring(), keepAlive);
+  }
+
+  disarm(): void {
+    this.#cancelAlarm?.();
+    this.#cancelAlarm = undefined;
+    this.#alarmAt = Infinity;
+  }
+
+  /** Ends what has run out by now. */
+  ring(): void {
+    this.disarm();
+    this.matcher.advance(Date.now(), 0);
+    this.arm();
+  }
+}

@@ -1,0 +1,55 @@
+import { Fifo } from "../queue/fifo.js";
+
+/** An async iterator that is pushed to. It buffers from its creation, not from the first `next()`. */
+export class Channel<Item> implements AsyncIterableIterator<Item> {
+  readonly #buffer = new Fifo<Item>();
+  readonly #readers = new Fifo<() => void>();
+  readonly #onLeave: () => void;
+  #ended = false;
+  #error: unknown;
+
+  /** `onLeave` is called if the reader stops before the end. */
+  constructor(onLeave: () => void) {
+    this.#onLeave = onLeave;
+  }
+
+  get buffered(): number {
+    return this.#buffer.size;
+  }
+
+  push(item: Item): void {
+    if (this.#ended) return;
+    this.#buffer.push(item);
+    this.#readers.shift()?.();
+  }
+
+  /** The reader gets what is buffered, and then the error, if any. */
+  end(error?: unknown): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    this.#error = error;
+    while (this.#readers.size > 0) this.#readers.shift()?.();
+  }
+
+  async next(): Promise<IteratorResult<Item, undefined>> {
+    while (this.#buffer.size === 0 && !this.#ended)
+      await new Promise<void>((wake) => this.#readers.push(wake));
+    if (this.#buffer.size > 0) return { done: false, value: this.#buffer.shift() as Item };
+    const error = this.#error;
+    this.#error = undefined;
+    if (error) throw error;
+    return { done: true, value: undefined };
+  }
+
+  async return(): Promise<IteratorResult<Item, undefined>> {
+    if (!this.#ended) this.#onLeave();
+    this.end();
+    this.#error = undefined;
+    this.#buffer.extract(() => true);
+    return { done: true, value: undefined };
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+}

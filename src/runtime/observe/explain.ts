@@ -1,0 +1,148 @@
+import type { AgentDefinition } from "../../agent/definition.js";
+import type { StoredArtifact } from "../../board/artifact.js";
+import { checkName } from "../../board/check.js";
+import { toError } from "../../board/errors.js";
+import { hiddenFor } from "../../board/visibility.js";
+import type { DropReason, RunRecord } from "../../board/work.js";
+import { type FilterRule, isOwn, ruleAgainst } from "../../match/accept.js";
+import type { Waiting } from "../../match/waiting.js";
+import { noSuchArtifact } from "../../store/store.js";
+import { waitingFor } from "../intake/waiting.js";
+import type { Runtime } from "../runtime.js";
+
+/** What became of one artifact at one agent. */
+export interface Explanation {
+  readonly agent: string;
+  readonly outcome:
+    | "ran"
+    | "queued"
+    | "waiting"
+    | "failed"
+    | "dropped"
+    | "filtered"
+    | "hidden"
+    | "undelivered";
+  /** The same in one line. */
+  readonly message: string;
+  readonly runId?: string;
+  /** For `"filtered"`. */
+  readonly rule?: FilterRule | "schedule";
+  /** For `"dropped"`. */
+  readonly reason?: DropReason;
+  /** For `"waiting"`. */
+  readonly waiting?: Waiting;
+}
+
+const DROPS: Record<DropReason, string> = {
+  superseded: 'a later artifact took its place in the gate (surplus: "queue" keeps both)',
+  expired: "the join's window closed before its partners came",
+  skipped: "a component skipped it",
+  cancelled: "its workflow was cancelled",
+  removed: "the agent was removed",
+};
+
+const RULES: Record<FilterRule | "schedule", string> = {
+  "self-trigger": "it published the artifact itself (see preventSelfTrigger)",
+  from: "the producer is not in its from list",
+  tags: "the tags do not pass its tags filter",
+  where: "its where predicate refused the payload",
+  schedule: "it runs on a timer, and its consumes only filters what it reads",
+};
+
+/** Runs, drops and waits come from the board. Filters leave no record, so they are asked again. */
+export async function explain(runtime: Runtime, artifactId: string): Promise<Explanation[]> {
+  const { backend, roster } = runtime;
+  const [artifact] = await backend.artifacts({
+    ids: [checkName(artifactId, "The artifact id of explain()")],
+  });
+  if (!artifact) throw noSuchArtifact(artifactId);
+  const waits = await waitingFor(runtime, { artifactId });
+  const [runs, drops] = await Promise.all([
+    backend.runs({ artifactId }),
+    backend.drops({ artifactId }),
+  ]);
+  const recorded = [
+    ...runs.flatMap((run) => explainRun(run, roster.declares(run))),
+    ...drops.map(({ agent, reason }) => dropped(agent, reason)),
+    ...waits.map(explainWait),
+  ];
+  const passedOver = [...roster.agents.values()]
+    .filter(({ subscriptions }) =>
+      subscriptions.some(({ types }) => types.some(({ name }) => name === artifact.type)),
+    )
+    .filter(({ name }) => !recorded.some(({ agent }) => agent === name));
+  return [...recorded, ...passedOver.map((agent) => explainPass(agent, artifact))];
+}
+
+function explainRun(
+  { id: runId, agent, status, error, outputs }: RunRecord,
+  declared: boolean,
+): Explanation[] {
+  if (status === "waiting" || (status === "queued" && !declared)) return [];
+  if (status === "cancelled")
+    return [{ ...dropped(agent, error?.code === "removed" ? "removed" : "cancelled"), runId }];
+  if (status === "queued")
+    return [{ agent, outcome: "queued", runId, message: `"${agent}" is queued or running.` }];
+  if (status === "completed") {
+    const message = `"${agent}" ran and published ${outputs.length} artifact${outputs.length === 1 ? "" : "s"}.`;
+    return [{ agent, outcome: "ran", runId, message }];
+  }
+  return [{ agent, outcome: "failed", runId, message: `"${agent}" failed: ${error?.message}` }];
+}
+
+function dropped(agent: string, reason: DropReason): Explanation {
+  return { agent, outcome: "dropped", reason, message: `"${agent}" dropped it: ${DROPS[reason]}.` };
+}
+
+function explainWait(waiting: Waiting): Explanation {
+  const { agent, kind, lacks, until } = waiting;
+  const awaited = {
+    gate: lacks.join(", "),
+    join: lacks.join(", "),
+    batch: "its batch to fill",
+    embargo: "the embargo to end",
+    deferred: "a component that deferred it",
+    human: "a person's answer",
+    stranded: "its agent and subscription to be declared again",
+  }[kind];
+  const message = `"${agent}" waits for ${awaited}${until ? `, until ${until.toISOString()}` : ""}.`;
+  return { agent, outcome: "waiting", waiting, message };
+}
+
+function explainPass(definition: AgentDefinition, artifact: StoredArtifact): Explanation {
+  const agent = definition.name;
+  if (hiddenFor(artifact.visibility, definition) === Infinity) {
+    return {
+      agent,
+      outcome: "hidden",
+      message: `"${agent}" may not see it: its visibility is ${JSON.stringify(artifact.visibility)}.`,
+    };
+  }
+  try {
+    const rule = ruleOf(definition, artifact);
+    if (rule)
+      return {
+        agent,
+        outcome: "filtered",
+        rule,
+        message: `"${agent}" passed over it: ${RULES[rule]}.`,
+      };
+  } catch (error) {
+    return {
+      agent,
+      outcome: "undelivered",
+      message: `"${agent}" did not get it, and its filter now throws: ${toError(error).message}`,
+    };
+  }
+  const message = `"${agent}" would accept it now, but did not when it was published. flock.replay() delivers it.`;
+  return { agent, outcome: "undelivered", message };
+}
+
+function ruleOf(agent: AgentDefinition, artifact: StoredArtifact): Explanation["rule"] {
+  if (agent.schedule) return "schedule";
+  if (isOwn(agent, artifact)) return "self-trigger";
+  const rules = agent.subscriptions
+    .map((each) => ruleAgainst(each, artifact))
+    .filter((rule) => rule !== "type");
+  return rules.includes(undefined) ? undefined : rules[0];
+}

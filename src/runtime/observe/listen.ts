@@ -1,0 +1,118 @@
+import type { Artifact, StoredArtifact } from "../../board/artifact.js";
+import { checkFunction, checkOptions } from "../../board/check.js";
+import { FlockError } from "../../board/errors.js";
+import { type ArtifactFilter, matches, toQuery, typesIn } from "../../board/filter.js";
+import { limitExceeded } from "../../board/limits.js";
+import { readArtifact } from "../../board/read.js";
+import { checkType, type FlockType, isFlockType } from "../../board/type.js";
+import { type WaitOptions, withDeadline } from "../deadline.js";
+import type { Runtime } from "../runtime.js";
+import { STORED, storedOfType } from "./announce.js";
+import { Channel } from "./channel.js";
+
+/** Sent when the flock has closed. */
+export const CLOSED = "closed";
+
+export function subscribe(
+  runtime: Runtime,
+  type: FlockType,
+  listener: (payload: never, artifact: never) => unknown,
+): () => void {
+  runtime.roster.register(checkType(type, "subscribe()"));
+  checkFunction(listener, "The listener of subscribe()");
+  return runtime.events.add(storedOfType(type.name), (stored: StoredArtifact) => {
+    const artifact = readArtifact(stored, type);
+    return listener(artifact.payload as never, artifact as never);
+  });
+}
+
+export function listen(
+  runtime: Runtime,
+  given: FlockType | (ArtifactFilter & { signal?: AbortSignal }),
+): AsyncIterableIterator<Artifact> {
+  const { signal, ...filter } = isFlockType(given) ? { type: given, signal: undefined } : given;
+  const query = toQuery(filter);
+  const types = typesIn(filter);
+  const { limits } = runtime.settings;
+  let left = query.limit ?? Infinity;
+
+  const end = (error?: unknown) => {
+    for (const stop of stops) stop();
+    channel.end(error);
+  };
+  const leave = () => end();
+  const channel = new Channel<Artifact>(leave);
+  const stops = [
+    runtime.events.add(STORED, (artifact: StoredArtifact) => {
+      if (!matches(artifact, query)) return;
+      if (channel.buffered >= limits.waitingArtifacts) {
+        return end(
+          limitExceeded(
+            "The reader of listen() has fallen too far behind",
+            "waitingArtifacts",
+            limits,
+          ),
+        );
+      }
+      try {
+        channel.push(readArtifact(artifact, types.get(artifact.type)));
+      } catch (error) {
+        return end(error);
+      }
+      if (--left === 0) end();
+    }),
+    runtime.events.add(CLOSED, leave),
+    () => signal?.removeEventListener("abort", leave),
+  ];
+  signal?.addEventListener("abort", leave);
+  if (left === 0 || signal?.aborted) end();
+  return channel;
+}
+
+/** Asks `predicate` now and after each change of the board, one question at a time. */
+export async function runUntil(
+  runtime: Runtime,
+  predicate: () => unknown,
+  options: WaitOptions,
+): Promise<void> {
+  checkFunction(predicate, "The predicate of runUntil()");
+  checkOptions(options, ["timeout", "signal"], "runUntil()");
+  await withDeadline(options, "runUntil()", async (signal) => {
+    await runtime.start();
+    let changed = true;
+    let wake = () => {};
+    const notice = () => {
+      changed = true;
+      wake();
+    };
+    const channels = [
+      STORED,
+      "artifact:dropped",
+      "run:completed",
+      "run:failed",
+      "run:cancelled",
+      "run:waiting",
+      "idle",
+      CLOSED,
+    ];
+    const stops = channels.map((channel) => runtime.events.add(channel, notice));
+    signal.addEventListener("abort", notice);
+    try {
+      while (!signal.aborted) {
+        changed = false;
+        if (await predicate()) return;
+        if (runtime.phase === "closed")
+          throw new FlockError(
+            "closed",
+            "The flock closed before the predicate of runUntil() held.",
+          );
+        if (!changed)
+          await new Promise<void>((resolve) => {
+            wake = resolve;
+          });
+      }
+    } finally {
+      for (const stop of stops) stop();
+    }
+  });
+}

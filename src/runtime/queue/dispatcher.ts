@@ -1,0 +1,113 @@
+import { AsyncResource } from "node:async_hooks";
+import PQueue from "p-queue";
+import type { Runtime } from "../runtime.js";
+import { Backlog } from "./backlog.js";
+import type { Job } from "./job.js";
+
+/** Why no run may start. */
+export type Hold = "paused" | "initializing" | "closed";
+
+/**
+ * Gives jobs their slots. A p-queue task is a slot that works through the backlog until it is
+ * empty, so p-queue holds only what can run, and its cost is shared by many runs.
+ */
+export class Dispatcher {
+  running = 0;
+  readonly holds = new Set<Hold>();
+  readonly #runtime: Runtime;
+  readonly #slots: PQueue;
+  readonly #backlog: Backlog;
+  /** A slot serves many callers, so it must not inherit the async context of the one that opened it. */
+  readonly #scope = new AsyncResource("flock-agents");
+  #opening = false;
+  #roomWaiters: { mark: number; resolve(): void }[] = [];
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+    this.#slots = new PQueue({ concurrency: runtime.settings.concurrency });
+    this.#slots.on("next", () => this.#wake());
+    this.#backlog = new Backlog(
+      (agent) => runtime.roster.agents.get(agent)?.maxConcurrency ?? Infinity,
+      () => this.#wake(),
+    );
+  }
+
+  get queued(): number {
+    return this.#backlog.size;
+  }
+
+  push(job: Job): void {
+    if (this.holds.has("closed")) {
+      job.giveBack?.();
+      return;
+    }
+    this.#runtime.activity.begin();
+    this.#backlog.add(job);
+  }
+
+  /** Forgets queued jobs. In the store they stay as they are. */
+  withdraw(test: (job: Job) => boolean): void {
+    for (const job of this.#backlog.extract(test)) this.#end(job);
+    this.#offerRoom();
+  }
+
+  /** Starts no more runs, and forgets those that are queued. */
+  close(): void {
+    this.hold("closed");
+    this.withdraw(() => true);
+  }
+
+  hold(reason: Hold): void {
+    this.holds.add(reason);
+  }
+
+  release(reason: Hold): void {
+    this.holds.delete(reason);
+    this.#wake();
+  }
+
+  /** A promise to wait for while `mark` or more jobs are queued. */
+  room(mark: number): Promise<void> | undefined {
+    if (this.queued < mark) return undefined;
+    return new Promise((resolve) => this.#roomWaiters.push({ mark, resolve }));
+  }
+
+  /** Opens one slot at a time: each opens the next if it leaves work behind. */
+  #wake(): void {
+    if (this.#opening || this.#backlog.ready === 0 || this.holds.size > 0) return;
+    if (this.#slots.pending >= this.#slots.concurrency) return;
+    this.#opening = true;
+    this.#scope.runInAsyncScope(() => this.#slots.add(() => this.#work()));
+  }
+
+  async #work(): Promise<void> {
+    const { runner, slice } = this.#runtime;
+    // No handler runs inside the call that queued it.
+    await undefined;
+    this.#opening = false;
+    while (this.#backlog.ready > 0) {
+      for (let pause = slice.pause(); pause; pause = slice.pause()) await pause;
+      const job = this.holds.size === 0 && this.#backlog.take();
+      if (!job) return;
+      this.#wake();
+      if (this.#roomWaiters.length > 0) this.#offerRoom();
+      this.running++;
+      const retry = await runner.execute(job);
+      this.running--;
+      if (retry && !job.giveBack) this.push(retry);
+      else this.#backlog.release(job);
+      this.#end(job);
+    }
+  }
+
+  #end(job: Job): void {
+    job.giveBack?.();
+    this.#runtime.activity.end();
+  }
+
+  #offerRoom(): void {
+    this.#roomWaiters = this.#roomWaiters.filter(
+      ({ mark, resolve }) => this.queued > mark / 2 || resolve(),
+    );
+  }
+}

@@ -1,0 +1,34 @@
+const WASTE_TOLERATED = 1024;
+
+/** A queue whose `shift` takes constant time at any length. */
+export class Fifo<Item> {
+  #items: (Item | undefined)[] = [];
+  #head = 0;
+
+  get size(): number {
+    return this.#items.length - this.#head;
+  }
+
+  push(item: Item): void {
+    this.#items.push(item);
+  }
+
+  shift(): Item | undefined {
+    if (this.size === 0) return undefined;
+    const item = this.#items[this.#head];
+    this.#items[this.#head++] = undefined;
+    if (this.#head > WASTE_TOLERATED && this.#head > this.size) {
+      this.#items = this.#items.slice(this.#head);
+      this.#head = 0;
+    }
+    return item;
+  }
+
+  /** Takes out the items that `test` selects, and returns them. */
+  extract(test: (item: Item) => boolean): Item[] {
+    const items = this.#items.slice(this.#head) as Item[];
+    this.#items = items.filter((item) => !test(item));
+    this.#head = 0;
+    return items.filter(test);
+  }
+}

@@ -1,0 +1,115 @@
+import { checkCount, checkOptions, invalidArgument } from "../../board/check.js";
+import { BudgetError, show } from "../../board/errors.js";
+
+/** A cap on work. What it refuses becomes a dead letter. */
+export interface Budget {
+  /** Exact. A retry is no new run. */
+  runs?: number;
+  /** Input and output together. */
+  tokens?: number;
+  /** Needs a price for each model used. */
+  usd?: number;
+}
+
+export interface Amount {
+  readonly tokens: number;
+  readonly usd: number;
+}
+
+const UNITS = ["tokens", "usd"] as const;
+
+/** What has been spent and set aside under one {@link Budget}. */
+export class Account {
+  caps = { runs: Infinity, tokens: Infinity, usd: Infinity };
+  #runs = 0;
+  readonly #spent = { tokens: 0, usd: 0 };
+  readonly #reserved = { tokens: 0, usd: 0 };
+  #calls = 0;
+  readonly #waiters = new Set<() => void>();
+  readonly #owner: string;
+
+  constructor(owner: string, budget: Budget = {}) {
+    this.#owner = owner;
+    this.set(budget);
+  }
+
+  get capsCalls(): boolean {
+    return this.caps.tokens !== Infinity || this.caps.usd !== Infinity;
+  }
+
+  set(budget: Budget): void {
+    checkOptions(budget, ["runs", "tokens", "usd"], "budget");
+    const { runs = Infinity, tokens = Infinity, usd = Infinity } = budget;
+    if (typeof usd !== "number" || !(usd >= 0))
+      throw invalidArgument(`budget.usd must be a number of dollars, not ${show(usd)}.`);
+    this.caps = {
+      runs: checkCount(runs, "budget.runs", 0),
+      tokens: checkCount(tokens, "budget.tokens", 0),
+      usd,
+    };
+    this.#wake();
+  }
+
+  checkRun(): void {
+    if (this.#runs >= this.caps.runs) throw this.#refusal("runs", this.#runs);
+  }
+
+  countRun(): void {
+    this.#runs++;
+  }
+
+  /**
+   * Whether a call that costs from `least` to `most` may start now; if not, it may once others have
+   * ended. With no other in flight it needs room only for `least`, so the end of a budget is usable.
+   */
+  admits(least: Amount, most: Amount): boolean {
+    for (const unit of UNITS) {
+      const spent = this.#spent[unit];
+      if (spent >= this.caps[unit] || spent + least[unit] > this.caps[unit])
+        throw this.#refusal(unit, spent);
+    }
+    return (
+      this.#calls === 0 ||
+      UNITS.every(
+        (unit) => this.#spent[unit] + this.#reserved[unit] + most[unit] <= this.caps[unit],
+      )
+    );
+  }
+
+  reserve(most: Amount): void {
+    this.#calls++;
+    for (const unit of UNITS) this.#reserved[unit] += most[unit];
+  }
+
+  settle(most: Amount, used: Amount): void {
+    this.#calls--;
+    for (const unit of UNITS) {
+      this.#reserved[unit] -= most[unit];
+      this.#spent[unit] += used[unit];
+    }
+    this.#wake();
+  }
+
+  /** Resolves when room may have come free, or `signal` aborts. */
+  changed(signal: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = () => {
+        this.#waiters.delete(wake);
+        signal.removeEventListener("abort", wake);
+        resolve();
+      };
+      this.#waiters.add(wake);
+      signal.addEventListener("abort", wake);
+    });
+  }
+
+  #wake(): void {
+    for (const wake of this.#waiters) wake();
+  }
+
+  #refusal(unit: keyof Budget, spent: number): BudgetError {
+    return new BudgetError(
+      `${this.#owner} has no room left: budget.${unit} is ${this.caps[unit]}, of which ${+spent.toFixed(6)} is used. Raise it, then call flock.retry(runId).`,
+    );
+  }
+}

@@ -1,0 +1,109 @@
+import type { Output } from "../../agent/definition.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import { syncResult } from "../../board/call.js";
+import { checkNames } from "../../board/check.js";
+import { copy } from "../../board/copy.js";
+import { trailAfter } from "../../board/trail.js";
+import { checkVisibility, inherit, Visibility } from "../../board/visibility.js";
+import type { QueuedRun, RunStatus } from "../../board/work.js";
+import type { Change } from "../../store/backend.js";
+import { route } from "../intake/route.js";
+import type { Attempt } from "./attempt.js";
+import { parseInput } from "./input.js";
+import type { Product } from "./produce.js";
+import { idsOf, recordOf } from "./records.js";
+
+/** The runs that `ctx.instruct` asked for. Their inputs go on the board, visible to the instructed agent alone. */
+export async function instructedRuns(
+  attempt: Attempt,
+  { instructions = [] }: Product,
+  parents: readonly StoredArtifact[],
+): Promise<QueuedRun[]> {
+  const { runtime, job } = attempt;
+  const { correlationId } = job;
+  const runs: QueuedRun[] = [];
+  for (const { agent, input } of instructions) {
+    const parsed = await parseInput(runtime, runtime.roster.require(agent), input, {
+      correlationId,
+      producedBy: job.agent,
+      parents: idsOf(parents),
+      trail: trailAfter(parents),
+      visibility: Visibility.private([agent]),
+      extras: extrasOf(attempt),
+    });
+    runs.push({
+      id: runtime.newId(),
+      agent,
+      correlationId,
+      trigger: { type: "invoke", by: job.agent },
+      ...parsed,
+    });
+  }
+  return runs;
+}
+
+/**
+ * The one change that holds all a run has made: outputs, the work they open, memory and its record.
+ * Without `from` it is an invoked run, whose inputs are not on the board.
+ */
+export function completion(
+  attempt: Attempt,
+  product: Product,
+  from: RunStatus | undefined,
+  instructed: readonly QueuedRun[] = NONE,
+): Change {
+  const { runtime, job, agent } = attempt;
+  const now = Date.now();
+  const parents = from ? attempt.inputIds : NONE;
+  const trail = from && trailAfter(job.inputs);
+  const extras = extrasOf(attempt);
+  const artifacts: StoredArtifact[] = [];
+  product.payloads.forEach((list, index) => {
+    const output = agent.outputs[index] as Output;
+    for (const payload of list ?? NONE) {
+      artifacts.push({
+        id: runtime.newId(),
+        seq: 0,
+        type: output.type.name,
+        payload,
+        producedBy: job.agent,
+        correlationId: job.correlationId,
+        parents,
+        tags: tagsOf(output, payload),
+        visibility: visibilityOf(output, payload, job.inputs),
+        createdAt: now,
+        writtenAs: output.type,
+        trail,
+        extras,
+      });
+    }
+  });
+  let { open, queue } = route(runtime, artifacts);
+  if (instructed.length > 0) {
+    artifacts.push(...instructed.flatMap(({ inputs }) => inputs));
+    queue = [...(queue ?? []), ...instructed];
+  }
+  const run = recordOf(job, "completed", attempt.progress(now), parents, idsOf(artifacts));
+  return { artifacts, open, queue, run, from, state: product.writes, usage: attempt.usage };
+}
+
+function extrasOf({ span }: Attempt): StoredArtifact["extras"] {
+  return span && { traceparent: span.traceparent };
+}
+
+function tagsOf({ tags }: Output, payload: unknown): readonly string[] {
+  return typeof tags === "function"
+    ? checkNames(syncResult(tags(copy(payload)), "tags"), "the result of tags")
+    : tags;
+}
+
+function visibilityOf(
+  { visibility }: Output,
+  payload: unknown,
+  inputs: readonly StoredArtifact[],
+): Visibility {
+  if (typeof visibility === "object") return visibility;
+  const chosen =
+    visibility === "inherit" ? visibility : syncResult(visibility(copy(payload)), "visibility");
+  return chosen === "inherit" ? inherit(inputs) : checkVisibility(chosen);
+}

@@ -1,0 +1,72 @@
+import type { AgentContext } from "../../agent/context.js";
+import type { AgentDefinition } from "../../agent/definition.js";
+import { checkText } from "../../agent/settings.js";
+import { copy } from "../../board/copy.js";
+import { FlockError } from "../../board/errors.js";
+import { type AgentSpec, type EngineRequest, ValidatedOutput } from "../../engine/engine.js";
+import type { Attempt } from "./attempt.js";
+import { joinOutput, parseOutput } from "./output.js";
+import { arrivedSinceLastFiring } from "./select-context.js";
+
+const specs = new WeakMap<AgentDefinition, AgentSpec>();
+
+function specOf(agent: AgentDefinition): AgentSpec {
+  const spec = specs.get(agent) ?? {
+    name: agent.name,
+    description: agent.description,
+    consumes: [...new Set(agent.subscriptions.flatMap(({ types }) => types))],
+    outputs: agent.outputs.map(({ type, fanOut }) => ({ type, fanOut })),
+  };
+  specs.set(agent, spec);
+  return spec;
+}
+
+/** Has the attempt's engine, the agent's or the flock's make the output. */
+export async function callEngine(
+  attempt: Attempt,
+  input: unknown,
+  ctx: AgentContext,
+  candidate: number,
+): Promise<unknown> {
+  const { runtime, agent } = attempt;
+  const { instructions, outputs, mcps, name } = agent;
+  const engine = attempt.engine ?? agent.engine;
+  if (!engine && outputs.length + agent.tools.length + mcps.size === 0) {
+    throw new FlockError(
+      "invalid_definition",
+      `Agent "${name}" has no handler and publishes nothing, so a model has nothing to do. Add .publishes(Type) or .handle(fn).`,
+      { retryable: false },
+    );
+  }
+  const granted = await Promise.all(
+    [...mcps].map(([server, allowed]) => runtime.mcp.tools(server, allowed)),
+  );
+  const computed = typeof instructions === "function";
+  const request: EngineRequest = {
+    agent: specOf(agent),
+    instructions: computed
+      ? checkText(await instructions(input, ctx), "The result of instructions()")
+      : instructions,
+    computedInstructions: computed,
+    input,
+    inputs: agent.schedule ? await arrivedSinceLastFiring(attempt) : ctx.inputs,
+    context: ctx.context,
+    tools: [...agent.tools, ...granted.flat()],
+    candidate,
+    signal: attempt.signal,
+    validate: async (output) =>
+      new ValidatedOutput(
+        joinOutput(agent, await parseOutput(agent, output, runtime.settings.limits)),
+      ),
+    stream: ctx.stream,
+    log: ctx.log,
+    reserve: (call) => runtime.meter.reserve(attempt, call),
+    trace: (spanName, options, work) =>
+      attempt.span
+        ? runtime.spans.within(spanName, { ...options, parent: attempt.span }, work)
+        : work(undefined),
+  };
+  attempt.throwIfAborted();
+  const output = await (engine ?? runtime.engine).evaluate(request);
+  return output instanceof ValidatedOutput ? new ValidatedOutput(copy(output.value)) : output;
+}

@@ -1,0 +1,182 @@
+import type { AGENT_HOOKS, AgentComponent } from "../../agent/component.js";
+import type { AgentContext } from "../../agent/context.js";
+import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
+import { invalidArgument } from "../../board/check.js";
+import { copy, isPlain } from "../../board/copy.js";
+import { show } from "../../board/errors.js";
+import type { Runtime } from "../runtime.js";
+import type { Attempt } from "./attempt.js";
+import { flattenInput } from "./input.js";
+import { joinOutput, type Payloads, parseOutput } from "./output.js";
+
+type Hook = (typeof AGENT_HOOKS)[number];
+
+/** Which components have been initialised for which agent, so that each is set up and torn down once. */
+export class Lifecycles {
+  readonly #runtime: Runtime;
+  readonly #started = new Map<string, Map<AgentComponent, Promise<unknown>>>();
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  /** One that throws fails the runs that waited for it, and is tried again by the next. */
+  async initialize(attempt: Attempt): Promise<void> {
+    const { name, components } = attempt.agent;
+    const started = this.#started.get(name) ?? new Map<AgentComponent, Promise<unknown>>();
+    this.#started.set(name, started);
+    for (const component of components) {
+      if (!started.has(component)) {
+        const setUp = async () =>
+          component.onInitialize &&
+          call(attempt, component, "onInitialize", () => component.onInitialize?.({ name }));
+        started.set(
+          component,
+          setUp().catch((error: unknown) => {
+            started.delete(component);
+            throw error;
+          }),
+        );
+      }
+      await started.get(component);
+    }
+  }
+
+  /** Tears down one agent's components, or those of all. */
+  async terminate(agent?: string): Promise<void> {
+    for (const [name, started] of this.#started) {
+      if ((agent ?? name) !== name) continue;
+      this.#started.delete(name);
+      for (const component of started.keys()) {
+        try {
+          await component.onTerminate?.({ name });
+        } catch (thrown) {
+          this.#runtime.events.logError(`onTerminate of agent "${name}" threw`, thrown);
+        }
+      }
+    }
+  }
+}
+
+export async function preConsume(attempt: Attempt, ctx: AgentContext): Promise<void> {
+  for (const component of having(attempt, "onPreConsume")) {
+    const before = ctx.inputs;
+    const after =
+      (await call(attempt, component, "onPreConsume", () =>
+        component.onPreConsume?.(before, ctx),
+      )) ?? before;
+    if (
+      !Array.isArray(after) ||
+      after.length !== before.length ||
+      after.some((each, at) => each?.id !== before[at]?.id)
+    ) {
+      throw invalidArgument(
+        `onPreConsume must return nothing, or the same artifacts in the same order, not ${show(after)}.`,
+      );
+    }
+    attempt.inputs = after;
+  }
+}
+
+/** Returns the output, if a component gave one. A replaced input becomes the attempt's. */
+export async function preEvaluate(
+  attempt: Attempt,
+  input: () => unknown,
+  ctx: AgentContext,
+): Promise<Payloads | undefined> {
+  for (const component of having(attempt, "onPreEvaluate")) {
+    const result = await call(attempt, component, "onPreEvaluate", () =>
+      component.onPreEvaluate?.(input(), ctx),
+    );
+    if (result === undefined) continue;
+    if (!(isPlain(result) && "input" in result))
+      return replacement(attempt, result, "onPreEvaluate");
+    const payloads = flattenInput(attempt, result.input);
+    attempt.inputs = ctx.inputs.map((artifact: Artifact, at) => ({
+      ...artifact,
+      payload: copy(payloads[at]),
+    }));
+  }
+  return undefined;
+}
+
+export async function postEvaluate(
+  attempt: Attempt,
+  output: Payloads,
+  ctx: AgentContext,
+): Promise<Payloads> {
+  let payloads = output;
+  for (const component of having(attempt, "onPostEvaluate")) {
+    const result = await call(attempt, component, "onPostEvaluate", () =>
+      component.onPostEvaluate?.(joinOutput(attempt.agent, payloads), ctx),
+    );
+    if (result !== undefined) payloads = await replacement(attempt, result, "onPostEvaluate");
+  }
+  return payloads;
+}
+
+export function postPublish(
+  attempt: Attempt,
+  artifacts: readonly StoredArtifact[],
+  ctx: AgentContext,
+): Promise<void> {
+  return notify(attempt, "onPostPublish", (component) =>
+    component.onPostPublish?.(
+      artifacts.map((each) => toArtifact(each)),
+      ctx,
+    ),
+  );
+}
+
+export function reportError(attempt: Attempt, error: Error, ctx: AgentContext): Promise<void> {
+  return notify(attempt, "onError", (component) => component.onError?.(error, ctx));
+}
+
+function replacement(
+  { agent, runtime }: Attempt,
+  result: unknown,
+  hook: Hook,
+): Payloads | Promise<Payloads> {
+  if (isPlain(result) && "output" in result)
+    return parseOutput(agent, result.output, runtime.settings.limits, true);
+  throw invalidArgument(
+    `${hook} must return nothing, ${hook === "onPreEvaluate" ? "{ input } " : ""}or { output }, not ${show(result)}.`,
+  );
+}
+
+async function notify(
+  attempt: Attempt,
+  hook: Hook,
+  use: (component: AgentComponent) => unknown,
+): Promise<void> {
+  for (const component of attempt.agent.components.filter((each) => each[hook])) {
+    try {
+      await call(attempt, component, hook, () => use(component));
+    } catch (thrown) {
+      attempt.runtime.events.logError(`${hook} of agent "${attempt.agent.name}" threw`, thrown);
+    }
+  }
+}
+
+/** Stops as soon as the attempt is aborted, so that no hook sees a late output. */
+function* having(attempt: Attempt, hook: Hook): Generator<AgentComponent> {
+  for (const component of attempt.agent.components) {
+    attempt.throwIfAborted();
+    if (component[hook]) yield component;
+  }
+}
+
+function call<T>(
+  { runtime, span }: Attempt,
+  component: AgentComponent,
+  hook: Hook,
+  work: () => T | Promise<T>,
+): T | Promise<T> {
+  if (!span) return runtime.asWork(work);
+  const attributes = { "flock.hook": hook, "flock.component": component.name };
+  return runtime.spans.within(
+    `${hook} ${component.name ?? "component"}`,
+    { parent: span, attributes },
+    () => runtime.asWork(work),
+  );
+}

@@ -1,0 +1,149 @@
+import { CancelledError, FlockError, toError } from "../../board/errors.js";
+import type { Change } from "../../store/backend.js";
+import type { Job } from "../queue/job.js";
+import type { Runtime } from "../runtime.js";
+import { Attempt } from "./attempt.js";
+import type { Lap } from "./breaker.js";
+import { completion, instructedRuns } from "./completion.js";
+import { RunContext } from "./context.js";
+import { postPublish, reportError } from "./hooks.js";
+import { checkVisible } from "./produce.js";
+import { failure, recordOf, storedError } from "./records.js";
+import { tracedProduce } from "./traced.js";
+
+/** Takes a queued run through one attempt and commits how it ended. */
+export class Runner {
+  readonly running = new Set<Attempt>();
+  readonly #runtime: Runtime;
+  readonly #waiters = new Set<() => void>();
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  /** Never rejects. Resolves to the next attempt's job, if there is to be one. */
+  async execute(job: Job): Promise<Job | undefined> {
+    const { roster, breaker, meter, events, ledger, cancellations } = this.#runtime;
+    const agent = roster.agents.get(job.agent);
+    if (!agent || cancellations.covers(job)) return undefined;
+    const attempt = new Attempt(this.#runtime, job, agent);
+    this.running.add(attempt);
+    let lap: Lap | undefined;
+    let counted = false;
+    try {
+      if (breaker.applies(job)) lap = await breaker.enter(job);
+      attempt.throwIfAborted();
+      if (attempt.number === 1) meter.countRun(attempt);
+      if (events.heard) events.emit("run:started", () => attempt.event(), attempt.subject);
+      if (agent.human) return await this.#park(attempt);
+
+      const product = await tracedProduce(attempt);
+      const instructed =
+        product.instructions && (await instructedRuns(attempt, product, job.inputs));
+      attempt.throwIfAborted();
+      attempt.ended = true;
+      if (lap) product.writes = [...(product.writes ?? []), lap.write];
+      const change = completion(attempt, product, "queued", instructed);
+      const result = ledger.commit(change);
+      counted = !(result instanceof Promise ? await result : result);
+      if (!counted) meter.countUnrecorded(attempt, attempt.usage);
+      else if (agent.components.length > 0)
+        await postPublish(attempt, change.artifacts ?? [], new RunContext(attempt, {}));
+      return undefined;
+    } catch (thrown) {
+      attempt.ended = true;
+      const retry = await this.#fail(attempt, toError(thrown), lap);
+      counted = !retry && !attempt.abandoned;
+      return retry;
+    } finally {
+      lap?.end(counted);
+      this.release(attempt);
+    }
+  }
+
+  release(attempt: Attempt): void {
+    this.running.delete(attempt);
+    if (this.#waiters.size > 0) for (const check of this.#waiters) check();
+  }
+
+  /** Resolves when none of `attempts` is running any more. */
+  ended(attempts: readonly Attempt[]): Promise<void> {
+    return new Promise((resolve) => {
+      const check = () => {
+        if (attempts.some((attempt) => this.running.has(attempt))) return;
+        this.#waiters.delete(check);
+        resolve();
+      };
+      this.#waiters.add(check);
+      check();
+    });
+  }
+
+  /** Aborts the attempts that `test` selects. They commit nothing. */
+  abandon(test: (job: Job) => boolean, message: string): void {
+    for (const attempt of this.running)
+      if (test(attempt.job)) attempt.abandon(new CancelledError(message));
+  }
+
+  async #park(attempt: Attempt): Promise<undefined> {
+    checkVisible(attempt);
+    const timeoutMs = attempt.agent.human?.timeoutMs;
+    const record = recordOf(attempt.job, "waiting", attempt.progress(attempt.startedAt));
+    await this.#runtime.ledger.commit({
+      run: { ...record, dueAt: timeoutMs && attempt.startedAt + timeoutMs },
+      from: "queued",
+    });
+  }
+
+  async #fail(attempt: Attempt, error: Error, lap: Lap | undefined): Promise<Job | undefined> {
+    const { ledger, meter, coordination } = this.#runtime;
+    const { job } = attempt;
+    if (!attempt.abandoned) await reportError(attempt, error, new RunContext(attempt, {}));
+    if (attempt.abandoned) {
+      meter.countUnrecorded(attempt, attempt.usage);
+      return undefined;
+    }
+    try {
+      const now = Date.now();
+      const progress = attempt.progress(now);
+      const delay = retryDelay(attempt, error);
+      const dueAt = delay === undefined ? undefined : now + delay;
+      const change: Change =
+        dueAt === undefined
+          ? {
+              ...failure(this.#runtime, job, error, progress, attempt.span?.traceparent),
+              state: lap && [lap.write],
+            }
+          : {
+              run: { ...recordOf(job, "queued", progress), dueAt, error: storedError(error) },
+              thrown: error,
+            };
+      const refusal = await ledger.commit({ ...change, from: "queued", usage: attempt.usage });
+      if (refusal) meter.countUnrecorded(attempt, attempt.usage);
+      return refusal || dueAt === undefined || attempt.abandoned
+        ? undefined
+        : { ...job, attempts: attempt.number, usage: progress.usage, dueAt };
+    } catch (thrown) {
+      coordination.lost(job.agent, thrown, job.inputs);
+      return undefined;
+    }
+  }
+}
+
+/** How long to wait before the next attempt, or `undefined` if there is none. */
+export function retryDelay(
+  { agent: { retry, name }, number, runtime }: Attempt,
+  error: Error,
+): number | undefined {
+  if (!retry || number >= retry.attempts || (error instanceof FlockError && !error.retryable))
+    return undefined;
+  try {
+    return retry.delay(number);
+  } catch (thrown) {
+    runtime.events.logError(
+      `The backoff of agent "${name}" threw, so the run is not retried`,
+      thrown,
+    );
+    return undefined;
+  }
+}

@@ -1,0 +1,88 @@
+import type { ContextProvider } from "../../agent/context.js";
+import { type Artifact, toArtifact } from "../../board/artifact.js";
+import { syncResult } from "../../board/call.js";
+import { invalidArgument } from "../../board/check.js";
+import { copy } from "../../board/copy.js";
+import { show } from "../../board/errors.js";
+import { Measure } from "../../board/measure.js";
+import type { Attempt } from "./attempt.js";
+import { envelopesOf } from "./input.js";
+import { mayRead, readVisible, visibleBoard } from "./visible-board.js";
+
+export function providerOf({ agent, runtime }: Attempt): ContextProvider | undefined {
+  return agent.contextProvider ?? runtime.settings.contextProvider;
+}
+
+export function redact(attempt: Attempt, artifacts: Artifact[]): Artifact[] {
+  const provider = providerOf(attempt);
+  if (!provider?.redact) return artifacts;
+  const clean = <T>(value: T) => syncResult(provider.redact?.(value), "redact") as T;
+  return artifacts.map((artifact) => ({
+    ...artifact,
+    payload: clean(artifact.payload),
+    ...(artifact.metadata && { metadata: clean(artifact.metadata) }),
+  }));
+}
+
+/** Asks the provider, and trusts its answer with nothing: each artifact is judged by the board's own record of it. */
+export async function selectContext(
+  attempt: Attempt,
+  provider: ContextProvider,
+  inputs: readonly Artifact[],
+): Promise<Artifact[]> {
+  const { runtime, job } = attempt;
+  const limit = runtime.settings.limits.contextArtifacts + inputs.length;
+  const request = {
+    agent: job.agent,
+    correlationId: job.correlationId,
+    inputs: copy(inputs),
+    board: visibleBoard(attempt),
+    limit,
+  };
+  const chosen: readonly Artifact[] = await provider.select(request);
+  if (!Array.isArray(chosen) || chosen.some((artifact) => typeof artifact?.id !== "string")) {
+    throw invalidArgument(
+      `A context provider's select() must return artifacts, as board.query() does, not ${show(chosen)}.`,
+    );
+  }
+  const payloads = new Map(chosen.map(({ id, payload }) => [id, payload]));
+  for (const id of attempt.inputIds) payloads.delete(id);
+  if (payloads.size === 0) return [];
+  const stored = await runtime.backend.artifacts({ ids: [...payloads.keys()] });
+  const readable = stored
+    .filter((artifact) => mayRead(attempt, artifact))
+    .slice(-runtime.settings.limits.contextArtifacts);
+  return bounded(
+    attempt,
+    redact(
+      attempt,
+      readable.map((artifact) => toArtifact(artifact, copy(payloads.get(artifact.id)))),
+    ),
+  );
+}
+
+/** For a timer's run: what its `consumes` accepts of all that arrived since the last firing. */
+export async function arrivedSinceLastFiring(attempt: Attempt): Promise<Artifact[]> {
+  const { agent, runtime, job } = attempt;
+  if (agent.subscriptions.length === 0) return [];
+  const { after, before } =
+    job.trigger.type === "timer" ? job.trigger : { after: undefined, before: undefined };
+  const types = agent.subscriptions.flatMap((subscription) =>
+    subscription.types.map(({ name }) => name),
+  );
+  const limit = runtime.settings.limits.contextArtifacts;
+  const arrived = await readVisible(attempt, { types, after, before, newestFirst: true, limit });
+  return bounded(attempt, redact(attempt, envelopesOf(runtime, arrived)));
+}
+
+/** The newest artifacts that fit in `limits.contextBytes`. */
+function bounded({ runtime }: Attempt, artifacts: Artifact[]): Artifact[] {
+  const { contextBytes, depth } = runtime.settings.limits;
+  let room = contextBytes;
+  const fits = ({ payload }: Artifact) => {
+    const { problem, bytes } = new Measure(payload, { payloadBytes: room, depth });
+    if (!problem) room -= bytes;
+    return !problem;
+  };
+  return artifacts.toReversed().filter(fits).reverse();
+}
