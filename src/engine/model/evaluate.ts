@@ -1,4 +1,5 @@
 import type { AgentSpec, Engine, EngineRequest } from "../engine.js";
+import type { Api } from "../providers.js";
 import { answerRoot } from "../schema/root.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
@@ -12,6 +13,8 @@ import { Throttle } from "./throttle.js";
 
 /** What the engines of one service share. */
 const shared = new WeakMap<Service, { connection: Connection; throttle: Throttle }>();
+/** The protocol that a server turned out to speak, which spares other agents the search. */
+const spoken = new WeakMap<Connection, Api>();
 
 export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
   const id = `${service.name}/${name}`;
@@ -42,7 +45,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const route = new Route(
       { agent, instructions, tools: [...tools], answer },
       { model: name, provider, settings, native },
-      service.api ?? provider.api,
+      service.api ?? spoken.get(connection) ?? provider.api,
     );
     routes.set(agent, route);
     return route;
@@ -62,6 +65,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
         const reply = await callModel(session, plan, items);
         if (taken.length > 0 && routes.get(request.agent) !== route) {
           routes.set(request.agent, route);
+          spoken.set(connection, route.api);
           for (const { concession: given } of taken)
             if (given) request.log[given.level](given.message);
         }

@@ -72,7 +72,7 @@ export class Throttle {
         this.#slowDown(round, retryAfter);
         this.#active--;
         this.#admit();
-        return this.#successes > successesBefore || this.#active > 0;
+        return this.#successes > successesBefore;
       },
     };
   }
