@@ -49,6 +49,7 @@ export type { TokenUsage, Usage } from "./board/usage.js";
 export { type Identity, Visibility } from "./board/visibility.js";
 export type { Drop, DropReason } from "./board/work.js";
 export { WorkflowError } from "./board/workflow-error.js";
+export * from "./components/index.js";
 export * from "./engine/index.js";
 export { Flock, type FlockStats } from "./flock.js";
 export type { Waiting } from "./match/waiting.js";
