@@ -80,7 +80,7 @@ export class Runtime {
     this.engine = settings.engine ?? this.models.engine(settings.model);
     this.mcp = createMcpPool(settings.mcpServers);
     this.events = new Events(settings.logger);
-    this.spans = new Spans(settings.tracing);
+    this.spans = new Spans(settings.tracing, (message) => this.warnOnce(message));
     this.watches = new Watches(this.events);
     this.dispatcher = new Dispatcher(this);
     this.meter = new Meter(this);

@@ -17,6 +17,7 @@ import { checkVisibility, PUBLIC, type Visibility } from "../../board/visibility
 import type { Refusal } from "../../store/backend.js";
 import { noSuchArtifact } from "../../store/store.js";
 import { route } from "../intake/route.js";
+import { tracedPublish } from "../observe/traced-publish.js";
 import { idsOf } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 
@@ -136,19 +137,9 @@ export async function publishParsed(
       );
     }
     const result = spans.enabled
-      ? spans.within(`publish ${envelope.type.name}`, { parent: "active" }, async (span) => {
-          span.capture("flock.payload", payload);
-          const artifact = await commit(
-            runtime,
-            toStored(runtime, envelope, payload, parents, span.traceparent),
-            beforeCommit,
-          );
-          span.setAttributes({
-            "flock.artifact.id": artifact.id,
-            "gen_ai.conversation.id": artifact.correlationId,
-          });
-          return artifact;
-        })
+      ? tracedPublish(runtime, envelope, payload, parents, (traceparent) =>
+          commit(runtime, toStored(runtime, envelope, payload, parents, traceparent), beforeCommit),
+        )
       : commit(runtime, toStored(runtime, envelope, payload, parents), beforeCommit);
     return result instanceof Promise ? await result : result;
   } finally {

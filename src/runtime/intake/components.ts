@@ -4,6 +4,7 @@ import { checkOneOf } from "../../board/check.js";
 import { toPositiveMillis } from "../../board/duration.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import type { Collection } from "../../match/matcher.js";
+import { type HookSubject, tracedHook } from "../observe/traced-hook.js";
 import { Fifo } from "../queue/fifo.js";
 import type { Runtime } from "../runtime.js";
 import type { FlockComponent } from "./flock-component.js";
@@ -75,7 +76,9 @@ export class Components {
         let first: { thrown: unknown } | undefined;
         for (const component of fresh) {
           try {
-            await this.#runtime.asWork(() => component.onInitialize?.());
+            await tracedHook(this.#runtime, component, "onInitialize", {}, () =>
+              component.onInitialize?.(),
+            );
           } catch (thrown) {
             first ??= { thrown };
             reporter.fail(component.name ?? "component", thrown);
@@ -91,7 +94,7 @@ export class Components {
     if (this.#all.length === 0 || this.#with("onArtifactPublished").length === 0) return;
     for (const artifact of artifacts) {
       this.inTurn(() =>
-        this.#notify("onArtifactPublished", (each) =>
+        this.#notify("onArtifactPublished", { inputs: [artifact] }, (each) =>
           each.onArtifactPublished?.(toArtifact(artifact)),
         ),
       );
@@ -101,8 +104,12 @@ export class Components {
   /** The first word other than "continue" stands. A number is milliseconds to defer. */
   async beforeSchedule({ agent, artifact }: Delivery): Promise<"continue" | "skip" | number> {
     for (const each of this.#with("onBeforeSchedule")) {
-      const decision = await this.#runtime.asWork(() =>
-        each.onBeforeSchedule?.({ agent, artifact: toArtifact(artifact) }),
+      const decision = await tracedHook(
+        this.#runtime,
+        each,
+        "onBeforeSchedule",
+        { agent, inputs: [artifact] },
+        () => each.onBeforeSchedule?.({ agent, artifact: toArtifact(artifact) }),
       );
       if (decision && typeof decision === "object")
         return toPositiveMillis(decision.defer, "defer");
@@ -120,21 +127,28 @@ export class Components {
     { agent, artifact }: Delivery,
     { deliveries, complete }: Collection,
   ): Promise<"flush" | undefined> {
-    const results = await this.#notify("onCollectArtifacts", (each) =>
-      each.onCollectArtifacts?.({
-        agent,
-        artifact: toArtifact(artifact),
-        collected: copies(deliveries.map((held) => held.artifact)),
-        complete,
-      }),
+    const results = await this.#notify(
+      "onCollectArtifacts",
+      { agent, inputs: [artifact] },
+      (each) =>
+        each.onCollectArtifacts?.({
+          agent,
+          artifact: toArtifact(artifact),
+          collected: copies(deliveries.map((held) => held.artifact)),
+          complete,
+        }),
     );
     return results.includes("flush") ? "flush" : undefined;
   }
 
   async beforeAgentSchedule({ agent, inputs }: QueuedRun): Promise<"skip" | undefined> {
     for (const each of this.#with("onBeforeAgentSchedule")) {
-      const decision = await this.#runtime.asWork(() =>
-        each.onBeforeAgentSchedule?.({ agent, inputs: copies(inputs) }),
+      const decision = await tracedHook(
+        this.#runtime,
+        each,
+        "onBeforeAgentSchedule",
+        { agent, inputs },
+        () => each.onBeforeAgentSchedule?.({ agent, inputs: copies(inputs) }),
       );
       if (
         checkOneOf(
@@ -149,18 +163,18 @@ export class Components {
   }
 
   async agentScheduled({ id, agent, inputs }: QueuedRun): Promise<void> {
-    await this.#notify("onAgentScheduled", (each) =>
+    await this.#notify("onAgentScheduled", { agent, inputs }, (each) =>
       each.onAgentScheduled?.({ agent, runId: id, inputs: copies(inputs) }),
     );
   }
 
   idle(): void {
     if (this.#with("onIdle").length > 0)
-      this.inTurn(() => this.#notify("onIdle", (each) => each.onIdle?.()));
+      this.inTurn(() => this.#notify("onIdle", {}, (each) => each.onIdle?.()));
   }
 
   async shutdown(): Promise<void> {
-    await this.#notify("onShutdown", (each) => each.onShutdown?.());
+    await this.#notify("onShutdown", {}, (each) => each.onShutdown?.());
   }
 
   async #work(): Promise<void> {
@@ -181,11 +195,17 @@ export class Components {
     return this.#all.filter((component) => component[hook] !== undefined);
   }
 
-  async #notify(hook: Hook, call: (component: FlockComponent) => unknown): Promise<unknown[]> {
+  async #notify(
+    hook: Hook,
+    subject: HookSubject,
+    call: (component: FlockComponent) => unknown,
+  ): Promise<unknown[]> {
     const results: unknown[] = [];
     for (const component of this.#with(hook)) {
       try {
-        results.push(await this.#runtime.asWork(() => call(component)));
+        results.push(
+          await tracedHook(this.#runtime, component, hook, subject, () => call(component)),
+        );
       } catch (thrown) {
         this.#runtime.events.logError(
           `${hook} of ${component.name ?? "a component"} threw`,

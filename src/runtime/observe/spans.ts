@@ -1,114 +1,171 @@
-import type { Context, Span } from "@opentelemetry/api";
-import { toError } from "../../board/errors.js";
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Attributes, Context, Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import { invalidArgument } from "../../board/check.js";
+import { FlockError, show, toError } from "../../board/errors.js";
 import type { EngineSpan, SpanOptions } from "../../engine/engine.js";
 import type { TracingOptions } from "../options.js";
+import { inertSpan, ROOT, registered, spanIn, toTraceparent, withSpan } from "./otel.js";
+import { preview, shorten } from "./preview.js";
+import { placeAfter } from "./span-parents.js";
 
-type Api = typeof import("@opentelemetry/api");
+const INTERNAL: SpanKind.INTERNAL = 0;
+const CLIENT: SpanKind.CLIENT = 2;
+const ERROR: SpanStatusCode.ERROR = 2;
 
-/** Where the API keeps what an SDK has registered. Looking here spares loading it when there is none. */
-const REGISTRY = Symbol.for("opentelemetry.js.api.1");
-const CAPTURED_CHARACTERS = 4096;
+const HINT =
+  "FLOCK_AUTO_TRACE is set, but nothing collects spans. Start Node with --import flock-agents/tracing/register, or call setupTracing() from flock-agents/tracing.";
 
 /** A span in progress. */
 export interface TraceSpan extends EngineSpan {
   /** Stored with artifacts, to be the parent of the runs they start. */
-  readonly traceparent: string;
+  readonly traceparent: string | undefined;
   readonly context: Context;
+  readonly shared: Attributes | undefined;
 }
 
 export interface TraceOptions extends SpanOptions {
-  /** A span, a stored `traceparent`, `"root"` for none, or `"active"` for the caller's. */
-  readonly parent: TraceSpan | { readonly traceparent: string } | "root" | "active";
-  readonly links?: readonly string[];
+  /** A span, `"active"` for the caller's, or `"root"` for none. */
+  readonly parent: TraceSpan | "root" | "active";
+  /** Their producers become the parent, where there is no other, and the links. */
+  readonly inputs?: readonly StoredArtifact[];
+  /** The part of the flock at work. By default an engine, or a tool that it calls. */
+  readonly service?: "flock" | "agent" | "component";
+  /** Default: the first word of the name. */
+  readonly operation?: string;
+  /** Attributes that its children get too. */
+  readonly shared?: Attributes;
 }
 
-/** Makes spans through `@opentelemetry/api`, if the host has registered an SDK. */
+const isOn = (variable = "") => /^(1|true|yes|on)$/i.test(variable.trim());
+
+/** Makes spans, if the host has registered an OpenTelemetry SDK. No fault of that SDK reaches the work. */
 export class Spans {
-  readonly #options: TracingOptions;
-  #api: Api | undefined;
-  #loading: Promise<Api> | undefined;
+  readonly #capturing: boolean;
+  readonly #warn: (message: string) => void;
+  #owesHint = isOn(process.env.FLOCK_AUTO_TRACE);
+  #hasFailed = false;
+  /** Stands in for a context manager, if the host has none, while a `tracedRun` is under way. */
+  readonly #storage = new AsyncLocalStorage<Context>();
+  #tracedRuns = 0;
 
-  constructor(options: TracingOptions) {
-    this.#options = options;
-  }
-
-  get enabled(): boolean {
-    return (globalThis as { [REGISTRY]?: { trace?: unknown } })[REGISTRY]?.trace !== undefined;
-  }
-
-  async within<T>(
-    name: string,
-    options: TraceOptions,
-    work: (span: TraceSpan) => T | Promise<T>,
-  ): Promise<T> {
-    const api = this.#api ?? (await this.#load());
-    const { parent, attributes, kind, links = [] } = options;
-    const outer =
-      parent === "active"
-        ? api.context.active()
-        : parent === "root"
-          ? api.ROOT_CONTEXT
-          : "context" in parent
-            ? parent.context
-            : api.trace.setSpanContext(api.ROOT_CONTEXT, toSpanContext(parent.traceparent));
-    const span = api.trace
-      .getTracer("flock-agents")
-      .startSpan(
-        name,
-        {
-          attributes,
-          kind: kind === "client" ? api.SpanKind.CLIENT : api.SpanKind.INTERNAL,
-          links: links.map((link) => ({ context: toSpanContext(link) })),
-        },
-        outer,
+  constructor({ capturePayloads }: TracingOptions, warn: (message: string) => void) {
+    this.#capturing = capturePayloads ?? isOn(process.env.FLOCK_TRACE_PAYLOADS);
+    this.#warn = warn;
+    if (typeof this.#capturing !== "boolean") {
+      throw invalidArgument(
+        `tracing.capturePayloads must be true or false, not ${show(capturePayloads)}.`,
       );
-    const context = api.trace.setSpan(outer, span);
-    try {
-      return await api.context.with(context, () => work(this.#wrap(span, context)));
-    } catch (thrown) {
-      const error = toError(thrown);
-      span.recordException(error);
-      span
-        .setAttribute("error.type", error.name)
-        .setStatus({ code: api.SpanStatusCode.ERROR, message: error.message });
-      throw thrown;
-    } finally {
-      span.end();
     }
   }
 
-  tracedRun<T>(name: string, work: (span: Span) => T | Promise<T>): Promise<T> {
-    return this.within(name, { parent: "active" }, ({ context }) =>
-      work(this.#api?.trace.getSpan(context) as Span),
-    );
+  get enabled(): boolean {
+    if (registered()?.trace) return true;
+    if (this.#owesHint) {
+      this.#owesHint = false;
+      this.#warn(HINT);
+    }
+    return false;
   }
 
-  #load(): Promise<Api> {
-    this.#loading ??= import("@opentelemetry/api").then((api) => {
-      this.#api = api;
-      return api;
-    });
-    return this.#loading;
+  /** Calls `work` at once, and stays synchronous if it does, so that tracing reorders nothing. */
+  within<T>(name: string, options: TraceOptions, work: (span: TraceSpan) => T): T {
+    const { span, traced } = this.#start(name, options);
+    const end = <Result>(result: Result) => {
+      this.#guarded(() => span.end());
+      return result;
+    };
+    const fail = (thrown: unknown): never => {
+      this.#guarded(() => recordError(span, toError(thrown)));
+      throw end(thrown);
+    };
+    try {
+      const result = this.#activate(traced.context, () => work(traced));
+      return isThenable(result) ? (Promise.resolve(result).then(end, fail) as T) : end(result);
+    } catch (thrown) {
+      return fail(thrown);
+    }
   }
 
-  #wrap(span: Span, context: Context): TraceSpan {
-    const { traceId, spanId, traceFlags } = span.spanContext();
-    return {
-      context,
-      traceparent: `00-${traceId}-${spanId}-0${traceFlags & 1}`,
-      setAttributes: (attributes) => void span.setAttributes(attributes),
+  async tracedRun<T>(name: string, work: (span: Span) => T | Promise<T>): Promise<T> {
+    if (!this.enabled) return work(inertSpan());
+    this.#tracedRuns++;
+    try {
+      const options = { parent: "active", service: "flock", operation: "traced_run" } as const;
+      return await this.within(name, options, ({ context }) => work(spanIn(context) as Span));
+    } finally {
+      if (--this.#tracedRuns === 0) this.#storage.disable();
+    }
+  }
+
+  #start(name: string, options: TraceOptions): { span: Span; traced: TraceSpan } {
+    const { parent, links } = placeAfter(options.inputs ?? NONE, this.#contextOf(options.parent));
+    const shared = typeof options.parent === "object" ? options.parent.shared : options.shared;
+    const operation = options.operation ?? name.split(" ", 1)[0];
+    const attributes = {
+      "flock.service": options.service ?? (operation === "execute_tool" ? "tool" : "engine"),
+      "flock.operation": operation,
+      ...shared,
+      ...options.attributes,
+    };
+    const kind = options.kind === "client" ? CLIENT : INTERNAL;
+    const span =
+      this.#guarded(() =>
+        registered()
+          ?.trace?.getTracer("flock-agents")
+          .startSpan(name, { kind, attributes, links }, parent),
+      ) ?? inertSpan(spanIn(parent)?.spanContext());
+    const traced: TraceSpan = {
+      context: withSpan(parent, span),
+      traceparent: toTraceparent(span),
+      shared,
+      setAttributes: (more) => void this.#guarded(() => span.setAttributes(more)),
       capture: (attribute, content) => {
-        if (!this.#options.capturePayloads) return;
-        const text = JSON.stringify(content, (_, value) =>
-          typeof value === "bigint" ? String(value) : value,
+        if (!this.#capturing || !span.isRecording()) return;
+        // A function puts off work that is wasted unless the content is wanted.
+        this.#guarded(() =>
+          span.setAttribute(
+            attribute,
+            preview(typeof content === "function" ? content() : content),
+          ),
         );
-        span.setAttribute(attribute, String(text).slice(0, CAPTURED_CHARACTERS));
       },
     };
+    return { span, traced };
+  }
+
+  #contextOf(parent: TraceOptions["parent"]): Context {
+    if (parent === "root") return ROOT;
+    if (parent !== "active") return parent.context;
+    return registered()?.context?.active() ?? this.#storage.getStore() ?? ROOT;
+  }
+
+  #activate<T>(context: Context, work: () => T): T {
+    const manager = registered()?.context;
+    if (manager) return manager.with(context, work);
+    return this.#tracedRuns > 0 ? this.#storage.run(context, work) : work();
+  }
+
+  #guarded<T>(call: () => T): T | undefined {
+    try {
+      return call();
+    } catch (thrown) {
+      if (this.#hasFailed) return undefined;
+      this.#hasFailed = true;
+      this.#warn(`Tracing failed, so spans may be missing: ${toError(thrown).message}`);
+      return undefined;
+    }
   }
 }
 
-function toSpanContext(traceparent: string) {
-  const [, traceId = "", spanId = "", flags] = traceparent.split("-");
-  return { traceId, spanId, traceFlags: Number(flags) };
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}
+
+function recordError(span: Span, error: Error): void {
+  const { name, stack } = error;
+  const message = shorten(String(error.message));
+  span.recordException({ name, message, stack: stack && shorten(stack) });
+  span.setAttribute("error.type", error instanceof FlockError ? error.code : name);
+  span.setStatus({ code: ERROR, message });
 }

@@ -4,6 +4,7 @@ import { type Artifact, type StoredArtifact, toArtifact } from "../../board/arti
 import { invalidArgument } from "../../board/check.js";
 import { copy, isPlain } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
+import { tracedHook } from "../observe/traced-hook.js";
 import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 import { flattenInput } from "./input.js";
@@ -48,8 +49,11 @@ export class Lifecycles {
       if ((agent ?? name) !== name) continue;
       this.#started.delete(name);
       for (const component of started.keys()) {
+        if (!component.onTerminate) continue;
         try {
-          await component.onTerminate?.({ name });
+          await tracedHook(this.#runtime, component, "onTerminate", { agent: name }, () =>
+            component.onTerminate?.({ name }),
+          );
         } catch (thrown) {
           this.#runtime.events.logError(`onTerminate of agent "${name}" threw`, thrown);
         }
@@ -167,16 +171,10 @@ function* having(attempt: Attempt, hook: Hook): Generator<AgentComponent> {
 }
 
 function call<T>(
-  { runtime, span }: Attempt,
+  { runtime, span, agent }: Attempt,
   component: AgentComponent,
   hook: Hook,
   work: () => T | Promise<T>,
 ): T | Promise<T> {
-  if (!span) return runtime.asWork(work);
-  const attributes = { "flock.hook": hook, "flock.component": component.name };
-  return runtime.spans.within(
-    `${hook} ${component.name ?? "component"}`,
-    { parent: span, attributes },
-    () => runtime.asWork(work),
-  );
+  return tracedHook(runtime, component, hook, { span, agent: agent.name }, work);
 }
