@@ -43,7 +43,8 @@ const LONGEST_NAME = 512;
 
 export function checkName(value: unknown, subject: string): string {
   if (typeof value !== "string" || value === "") {
-    throw invalidArgument(`${subject} must be a non-empty string, not ${show(value)}.`);
+    const hint = value === undefined ? " If it is another call's result, is an await missing?" : "";
+    throw invalidArgument(`${subject} must be a non-empty string, not ${show(value)}.${hint}`);
   }
   if (value.length > LONGEST_NAME || UNSTORABLE.test(value)) {
     throw invalidArgument(

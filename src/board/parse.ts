@@ -53,7 +53,9 @@ export function reparse(schema: z.core.$ZodType, value: unknown): z.ZodSafeParse
 export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
   return error.issues.map(({ path, message }) => ({
     path: z.core.toDotPath(path).replaceAll(PROTO_ALIAS, "__proto__"),
-    message: message.replaceAll(PROTO_ALIAS, "__proto__"),
+    message: message
+      .replaceAll(PROTO_ALIAS, "__proto__")
+      .replace(/received Promise$/, "$& (is an await missing?)"),
   }));
 }
 

@@ -1,0 +1,56 @@
+import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
+import ts from "typescript";
+import { expect, test } from "vitest";
+
+const config = JSON.parse(readFileSync("tsconfig.json", "utf8"));
+const entries = Object.entries(config.compilerOptions.paths).map(([name, [path]]) => [
+  name,
+  resolve(path),
+]);
+const { options } = ts.parseJsonConfigFileContent(config, ts.sys, resolve("."));
+const program = ts.createProgram(
+  entries.map(([, path]) => path),
+  options,
+);
+const checker = program.getTypeChecker();
+
+const exported = entries.flatMap(([entry, path]) =>
+  checker
+    .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)))
+    .sort((a, b) => (a.name < b.name ? -1 : 1))
+    .map((alias) => ({
+      entry,
+      name: alias.name,
+      symbol: alias.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(alias) : alias,
+    })),
+);
+
+/** The members we declare on a class or an interface. */
+function membersOf(symbol) {
+  if (!(symbol.flags & (ts.SymbolFlags.Class | ts.SymbolFlags.Interface))) return [];
+  return checker
+    .getPropertiesOfType(checker.getDeclaredTypeOfSymbol(symbol))
+    .filter(({ declarations }) =>
+      declarations?.some((each) => !each.getSourceFile().fileName.includes("node_modules")),
+    )
+    .map((member) => checker.symbolToString(member))
+    .filter((name) => !name.startsWith("#"))
+    .sort();
+}
+
+// Each line is a promise to users: a release may add to this list, and never take from it.
+test("the public names", async () => {
+  const lines = exported.map(({ entry, name, symbol }) =>
+    [`${entry}:`, name, ...membersOf(symbol).map((member) => `.${member}`)].join(" "),
+  );
+  await expect(`${lines.join("\n")}\n`).toMatchFileSnapshot("exports.txt");
+});
+
+test("each public name has a doc comment", () => {
+  expect(
+    exported
+      .filter(({ symbol }) => symbol.getDocumentationComment(checker).length === 0)
+      .map(({ name }) => name),
+  ).toEqual([]);
+});
