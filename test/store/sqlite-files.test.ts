@@ -2,7 +2,7 @@ import { copyFileSync, existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { sqliteStore } from "flock-agents/sqlite";
 import { expect, test } from "vitest";
-import { artifact, everything } from "../../src/testing/store-contract/samples.js";
+import { artifact, delivery, everything } from "../../src/testing/store-contract/samples.js";
 import { scratchPaths } from "./scratch.js";
 import { withSql } from "./sql.js";
 
@@ -105,4 +105,17 @@ test("bad arguments are refused at the call", () => {
   expect(() => sqliteStore("a.db", { readonly: true } as never)).toThrow(/Did you mean "readOnly"/);
   expect(() => sqliteStore("a.db", { readOnly: "no" } as never)).toThrow(/true or false/);
   expect(() => sqliteStore("a.db", { durability: "full" } as never)).toThrow(/process, power/);
+});
+
+test("a prune under way spares an old artifact that was read and delivered meanwhile", async () => {
+  for (let turns = 0; turns < 4; turns++) {
+    const { backend } = sqliteStore(newPath());
+    await backend.commit({ artifacts: [artifact()] });
+    const pruning = backend.prune({ keep: 0 });
+    for (let turn = 0; turn < turns; turn++) await new Promise((resolve) => setImmediate(resolve));
+    const found = await backend.artifacts({});
+    await Promise.all([backend.commit({ open: found.map((each) => delivery(each)) }), pruning]);
+    expect(await backend.deliveries({})).toHaveLength(found.length);
+    await backend.close();
+  }
 });

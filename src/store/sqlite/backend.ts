@@ -5,7 +5,7 @@ import type { Connection } from "./connection.js";
 import { closed, unreadable } from "./errors.js";
 import { alreadyOwned } from "./lock.js";
 import type { Settings } from "./open.js";
-import { type InTurn, prune, vacuum } from "./prune.js";
+import { prune, vacuum } from "./prune.js";
 import { dump, restore } from "./transfer.js";
 import { readState, selectDeliveries, selectDrops, selectRuns } from "./work.js";
 import { WriteQueue } from "./write-queue.js";
@@ -14,7 +14,6 @@ export function sqliteBackend(settings: Settings): StoreBackend {
   const { path } = settings;
   const file = new BoardFile(settings);
   const queue = new WriteQueue(() => file.writable());
-  const inTurn: InTurn = (work) => queue.alone(work);
   const underWay = new Set<Promise<unknown>>();
   let closing: Promise<void> | undefined;
   let claimed = false;
@@ -74,8 +73,8 @@ export function sqliteBackend(settings: Settings): StoreBackend {
     deliveries: (query) => read((db) => selectDeliveries(db, query)),
     drops: (query) => read((db) => selectDrops(db, query)),
     state: (key) => read((db) => readState(db, key)),
-    prune: (rule) => maintain((db) => prune(db, rule, inTurn)),
-    vacuum: () => maintain((db) => vacuum(db, inTurn)),
+    prune: (rule) => maintain((db) => prune(db, rule, queue)),
+    vacuum: () => maintain((db) => vacuum(db, queue)),
     async *dump() {
       const db = await read(() => file.borrow("read"));
       try {

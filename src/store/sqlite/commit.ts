@@ -49,10 +49,10 @@ function refusalOf(
   db: Connection,
   { run, from, state, settle, artifacts }: Change,
 ): Refusal | undefined {
-  // putRun() finds this conflict at no cost, but only after the state writes have been called.
-  if (run && from && state && db.value("SELECT status FROM runs WHERE id = ?", run.id) !== from) {
-    return CONFLICT;
-  }
+  // putRun() finds this conflict at no cost, so it is looked up only where it must come first.
+  const overtaken = () =>
+    run && from && db.value("SELECT status FROM runs WHERE id = ?", run.id) !== from;
+  if (state && overtaken()) return CONFLICT;
   for (const { id } of settle ?? NONE) {
     if (!db.get("SELECT 1 FROM deliveries WHERE id = ?", escapeText(id))) return CONFLICT;
   }
@@ -61,7 +61,7 @@ function refusalOf(
     const sql = "SELECT seq FROM artifacts WHERE type = ? AND idempotency_key = ?";
     const seq = db.value<number>(sql, type, extras.idempotencyKey);
     const [first] = seq === undefined ? NONE : artifactsAt(db, [seq]);
-    if (first) return { refused: "duplicate", first };
+    if (first) return overtaken() ? CONFLICT : { refused: "duplicate", first };
   }
   return undefined;
 }

@@ -3,18 +3,19 @@ import { lastSeq } from "./commit.js";
 import type { Connection } from "./connection.js";
 import { IS_UNFINISHED } from "./schema.js";
 import { LIST, limitOf } from "./where.js";
+import type { WriteQueue } from "./write-queue.js";
 
-/** Does a short piece of work in its turn among the commits. */
-export type InTurn = <Result>(work: () => Result) => Promise<Result>;
+/** Does a short piece of work as a transaction, in its turn among the commits. */
+type Slice = <Result>(work: () => Result) => Promise<Result>;
 
 /** How many rows one slice looks at, and how many it removes. */
 const SCANNED = 8000;
 const REMOVED = 1000;
 
 /** Applies `StoreBackend.prune` in slices, each a transaction that leaves the board consistent. */
-export async function prune(db: Connection, rule: PruneRule, inTurn: InTurn): Promise<number> {
-  const slice: InTurn = (work) => inTurn(() => db.transaction(work));
-  const removed = await pruneArtifacts(db, rule, slice);
+export async function prune(db: Connection, rule: PruneRule, queue: WriteQueue): Promise<number> {
+  const slice: Slice = (work) => queue.alone(() => db.transaction(work));
+  const removed = await pruneArtifacts(db, rule, slice, () => queue.artifactsPromised());
   await pruneRunsWithoutInputs(db, rule, slice);
   await pruneWorkflowState(db, slice);
   return removed;
@@ -23,7 +24,8 @@ export async function prune(db: Connection, rule: PruneRule, inTurn: InTurn): Pr
 async function pruneArtifacts(
   db: Connection,
   { before, keep }: PruneRule,
-  slice: InTurn,
+  slice: Slice,
+  promised: () => string[],
 ): Promise<number> {
   const newest = "SELECT seq FROM artifacts ORDER BY seq DESC LIMIT 1 OFFSET ?";
   const { surplus, end } = await slice(() => {
@@ -38,7 +40,7 @@ async function pruneArtifacts(
       const last = Math.min(first + SCANNED, end);
       const doomed = db.all<{ seq: number; id: string }>(
         `SELECT seq, id FROM artifacts
-         WHERE seq BETWEEN ? AND ? AND (seq <= ? OR created_at < ?)
+         WHERE seq BETWEEN ? AND ? AND (seq <= ? OR created_at < ?) AND id NOT IN ${LIST}
            AND NOT EXISTS (SELECT 1 FROM deliveries WHERE artifact_id = artifacts.id)
            AND NOT EXISTS (
              SELECT 1 FROM run_inputs CROSS JOIN runs ON position = run
@@ -48,6 +50,7 @@ async function pruneArtifacts(
         last,
         surplus,
         before ?? null,
+        JSON.stringify(promised()),
       );
       if (doomed.length > 0) remove(db, doomed);
       removed += doomed.length;
@@ -84,7 +87,7 @@ function remove(db: Connection, artifacts: { seq: number; id: string }[]): void 
 async function pruneRunsWithoutInputs(
   db: Connection,
   { before, keep }: PruneRule,
-  slice: InTurn,
+  slice: Slice,
 ): Promise<void> {
   const finished = `SELECT position FROM runs INDEXED BY runs_without_inputs
     WHERE inputs = '[]' AND NOT ${IS_UNFINISHED}`;
@@ -103,7 +106,7 @@ async function pruneRunsWithoutInputs(
   }
 }
 
-async function pruneWorkflowState(db: Connection, slice: InTurn): Promise<void> {
+async function pruneWorkflowState(db: Connection, slice: Slice): Promise<void> {
   const end = db.value<number>("SELECT max(position) FROM state") ?? 0;
   for (let cursor = 0; cursor < end; ) {
     await slice(() => {
@@ -124,10 +127,10 @@ async function pruneWorkflowState(db: Connection, slice: InTurn): Promise<void> 
 }
 
 /** Moves free pages to the file's end and cuts them off, which needs no room for a second copy. */
-export async function vacuum(db: Connection, inTurn: InTurn): Promise<void> {
+export async function vacuum(db: Connection, queue: WriteQueue): Promise<void> {
   const free = () => db.pragma<number>("freelist_count") ?? 0;
-  for (let left = await inTurn(free); left > 0; left -= REMOVED) {
-    await inTurn(() => db.transaction(() => db.pragma(`incremental_vacuum(${REMOVED})`)));
+  for (let left = await queue.alone(free); left > 0; left -= REMOVED) {
+    await queue.alone(() => db.transaction(() => db.pragma(`incremental_vacuum(${REMOVED})`)));
   }
-  await inTurn(() => db.withoutWaiting(() => db.pragma("wal_checkpoint(TRUNCATE)")));
+  await queue.alone(() => db.withoutWaiting(() => db.pragma("wal_checkpoint(TRUNCATE)")));
 }

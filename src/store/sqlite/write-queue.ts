@@ -22,7 +22,9 @@ export class WriteQueue {
   /** Settles with the newest commit, if that is still to be written. */
   unwritten: Promise<unknown> | undefined;
   readonly #writable: () => Promise<Connection>;
-  #waiting: (Commit | Job)[] = [];
+  readonly #tasks: (Commit | Job)[] = [];
+  /** How many of them are over. */
+  #done = 0;
   #draining: Promise<void> | undefined;
   /** Counted here between jobs: this store is the only writer. */
   #seq: number | undefined;
@@ -49,26 +51,36 @@ export class WriteQueue {
     await this.#draining;
   }
 
+  /** The artifacts that commits still in line will give to agents. A replay's are old enough to be pruned. */
+  artifactsPromised(): string[] {
+    return this.#tasks.slice(this.#done).flatMap((task) => {
+      if (typeof task === "function") return [];
+      const { open = [], queue = [] } = task.change;
+      const delivered = open.map(({ artifact }) => artifact);
+      return [...delivered, ...queue.flatMap(({ inputs }) => inputs)].map(({ id }) => id);
+    });
+  }
+
   #add(task: Commit | Job): void {
-    this.#waiting.push(task);
+    this.#tasks.push(task);
     this.#draining ??= this.#drain();
   }
 
   async #drain(): Promise<void> {
-    let tasks: (Commit | Job)[] = [];
-    for (let done = 0; done < tasks.length || this.#waiting.length > 0; ) {
+    while (this.#tasks.length > 0) {
       await nextTurn();
-      // Joining the lists only near their end keeps a long backlog from being copied at every turn.
-      if (tasks.length - done < LARGEST_GROUP) {
-        [tasks, done, this.#waiting] = [tasks.slice(done).concat(this.#waiting), 0, []];
-      }
-      const task = tasks[done];
+      const task = this.#tasks[this.#done];
       if (typeof task === "function") {
         await task();
         this.#seq = undefined;
-        done++;
+        this.#done++;
       } else {
-        done += await this.#commitSome(commitsFrom(tasks, done));
+        this.#done += await this.#commitSome(commitsFrom(this.#tasks, this.#done));
+      }
+      // Cutting the list only by halves keeps a long backlog from being moved at every turn.
+      if (this.#done * 2 >= this.#tasks.length) {
+        this.#tasks.splice(0, this.#done);
+        this.#done = 0;
       }
     }
     this.unwritten = undefined;
