@@ -38,7 +38,14 @@ export function startNode(...args: string[]) {
   return watch(spawn(process.execPath, args));
 }
 
-export function watch(child: ChildProcessWithoutNullStreams) {
+/** Like `startNode`, but no file can grow past `blocks` of 512 bytes (1,024 in some shells). */
+export function startWithFileLimit(blocks: number, ...args: string[]) {
+  return watch(
+    spawn("sh", ["-c", `ulimit -f ${blocks} && exec "$@"`, "sh", process.execPath, ...args]),
+  );
+}
+
+function watch(child: ChildProcessWithoutNullStreams) {
   onTestFinished(() => void child.kill("SIGKILL"));
   const reader = createInterface({ input: child.stdout });
   const lines: string[] = [];

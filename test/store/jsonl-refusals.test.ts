@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
+import { MemoryStore } from "flock-agents";
 import { sqliteStore } from "flock-agents/sqlite";
 import { afterAll, describe, expect, test } from "vitest";
-import { MemoryStore } from "../../src/store/memory/memory-store.js";
 import { dumpOf } from "../../src/testing/store-contract/case.js";
 import { everything } from "../../src/testing/store-contract/samples.js";
 import { scratchPaths } from "./scratch.js";

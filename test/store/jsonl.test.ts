@@ -8,9 +8,9 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { PassThrough, Readable, Writable } from "node:stream";
+import { MemoryStore } from "flock-agents";
 import { sqliteStore } from "flock-agents/sqlite";
 import { expect, test } from "vitest";
-import { MemoryStore } from "../../src/store/memory/memory-store.js";
 import { dumpOf } from "../../src/testing/store-contract/case.js";
 import { artifact, everything } from "../../src/testing/store-contract/samples.js";
 import { fill } from "../../src/testing/store-contract/transfer.js";

@@ -1,5 +1,5 @@
+import { MemoryStore } from "flock-agents";
 import { storeContract } from "flock-agents/testing";
 import { test } from "vitest";
-import { MemoryStore } from "../../src/store/memory/memory-store.js";
 
 for (const { name, run } of storeContract({ create: () => new MemoryStore() })) test(name, run);

@@ -1,10 +1,9 @@
-import { spawn } from "node:child_process";
 import { existsSync, readFileSync, symlinkSync } from "node:fs";
 import { sqliteStore } from "flock-agents/sqlite";
 import { expect, test } from "vitest";
 import { dumpOf } from "../../src/testing/store-contract/case.js";
 import { everything } from "../../src/testing/store-contract/samples.js";
-import { bundle, startNode, watch } from "./child.js";
+import { bundle, startNode, startWithFileLimit } from "./child.js";
 import { scratchPaths } from "./scratch.js";
 import { withSql } from "./sql.js";
 
@@ -99,16 +98,7 @@ test.skipIf(process.platform === "win32")(
   "at a file size limit a commit is rejected, and all before it are kept",
   async () => {
     const path = newPath();
-    const limited = [
-      "-c",
-      'ulimit -f 2048 && exec "$@"',
-      "sh",
-      process.execPath,
-      owner,
-      path,
-      "30000",
-    ];
-    const { lines, stderr } = await watch(spawn("sh", limited)).ended;
+    const { lines, stderr } = await startWithFileLimit(2048, owner, path, "30000").ended;
     expect(stderr).toContain(`store_failed: The board ${path} failed`);
     expect(lines.length).toBeGreaterThan(3);
     expect(await idsOn(path)).toEqual(lines);
