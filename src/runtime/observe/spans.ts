@@ -3,9 +3,17 @@ import type { Attributes, Context, Span, SpanKind, SpanStatusCode } from "@opent
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { FlockError, show, toError } from "../../board/errors.js";
+import {
+  inertSpan,
+  ROOT,
+  registered,
+  SCOPE,
+  spanIn,
+  toTraceparent,
+  withSpan,
+} from "../../board/otel.js";
 import type { EngineSpan, SpanOptions } from "../../engine/engine.js";
 import type { TracingOptions } from "../options.js";
-import { inertSpan, ROOT, registered, spanIn, toTraceparent, withSpan } from "./otel.js";
 import { preview, shorten } from "./preview.js";
 import { placeAfter } from "./span-parents.js";
 
@@ -111,9 +119,7 @@ export class Spans {
     const kind = options.kind === "client" ? CLIENT : INTERNAL;
     const span =
       this.#guarded(() =>
-        registered()
-          ?.trace?.getTracer("flock-agents")
-          .startSpan(name, { kind, attributes, links }, parent),
+        registered()?.trace?.getTracer(SCOPE).startSpan(name, { kind, attributes, links }, parent),
       ) ?? inertSpan(spanIn(parent)?.spanContext());
     const traced: TraceSpan = {
       context: withSpan(parent, span),
