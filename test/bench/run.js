@@ -1,9 +1,29 @@
 import { cpus, totalmem, type } from "node:os";
 import { parseArgs } from "node:util";
 import { build, findRuntimes, install } from "./harness/setup.js";
+import { eventLoop } from "./sections/event-loop.js";
+import { coldImport } from "./sections/import.js";
+import { memory, retention } from "./sections/memory.js";
+import { model } from "./sections/model.js";
+import { growth, scale } from "./sections/scale.js";
+import { open, sqlite } from "./sections/sqlite.js";
+import { tracing } from "./sections/tracing.js";
 import { steady, workloads } from "./sections/workloads.js";
 
-const SECTIONS = { workloads, steady };
+const SECTIONS = {
+  workloads,
+  steady,
+  scale,
+  growth,
+  memory,
+  retention,
+  "event-loop": eventLoop,
+  import: coldImport,
+  model,
+  tracing,
+  sqlite,
+  open,
+};
 
 const USAGE = `Usage: npm run bench -- [section ...] [options]
 
@@ -50,10 +70,10 @@ try {
 if (settings.peers) install();
 if (settings.builds) build();
 
-const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
+const ram = `${Math.round(totalmem() / 2 ** 30)} GiB`;
 const versions = settings.runtimes.map(({ version }) => version).join(" and ");
 console.log(
-  `${cpus().length} cores of ${cpus()[0]?.model}, ${memory}, ${type()} ${process.arch}; Node ${versions}.\n`,
+  `${cpus().length} cores of ${cpus()[0]?.model}, ${ram}, ${type()} ${process.arch}; Node ${versions}.\n`,
 );
 
 for (const name of settings.names) {

@@ -1,21 +1,23 @@
 // Time per step of one contestant on one shape.
-import { caseOptions, median, report, timed } from "../harness/case.js";
-import { checkResults, SHAPES } from "../workloads/shapes.js";
+import { join } from "node:path";
+import { caseOptions, median, report } from "../harness/case.js";
+import { temporaryFolder } from "../harness/folder.js";
+import { pass } from "../workloads/pass.js";
+import { SHAPES } from "../workloads/shapes.js";
 
-const options = caseOptions({ on: "flock", shape: "chain", size: 0, warmup: 200, passes: 1 });
-const { shape } = options;
-const { prepare } = await import(`../workloads/${options.on}.js`);
+const { on, shape, size, warmup, passes, sqlite } = caseOptions({
+  on: "flock",
+  shape: "chain",
+  size: 0,
+  warmup: 200,
+  passes: 1,
+  sqlite: false,
+});
+const { prepare } = await import(`../workloads/${on}.js`);
+const storage = () => ({ sqlite: sqlite ? join(temporaryFolder(), "board.db") : undefined });
 
-async function pass(size) {
-  const { run, close } = await prepare(shape, size);
-  const inputs = SHAPES[shape].inputs(size);
-  const { ms, result } = await timed(() => run(inputs));
-  checkResults(shape, size, result);
-  await close?.();
-  return (ms * 1000) / SHAPES[shape].steps(size);
-}
-
-if (options.warmup) await pass(options.warmup);
+if (warmup) await pass(prepare, shape, warmup, storage());
 const costs = [];
-while (costs.length < options.passes) costs.push(await pass(options.size || SHAPES[shape].size));
+while (costs.length < passes)
+  costs.push(await pass(prepare, shape, size || SHAPES[shape].size, storage()));
 report({ microseconds: median(costs) });

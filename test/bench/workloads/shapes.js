@@ -44,3 +44,8 @@ export function checkResults(shape, size, results) {
   const values = results.toSorted((a, b) => a.id - b.id).map(({ value }) => value);
   assert.deepEqual(values, SHAPES[shape].expected(size));
 }
+
+/** Inputs made one at a time, for runs too long to hold them all. */
+export function* itemStream(count, first = 0) {
+  for (let id = first; id < first + count; id++) yield item(id);
+}
