@@ -1,8 +1,10 @@
 import { defineConfig } from "tsup";
+import { inlinePage } from "./src/inspect/report/inline-page.js";
 
 export default defineConfig({
   entry: {
     index: "src/index.ts",
+    inspect: "src/inspect/index.ts",
     sqlite: "src/store/sqlite/index.ts",
     testing: "src/testing/index.ts",
   },
@@ -10,6 +12,7 @@ export default defineConfig({
   target: "node20",
   dts: true,
   clean: true,
+  esbuildPlugins: [inlinePage],
   // `node:sqlite` exists only under its prefix.
   removeNodeProtocol: false,
 });

@@ -1,0 +1,58 @@
+import { plural, shorten } from "../format.js";
+import type { Shown } from "../report/data.js";
+import { type Child, h } from "./dom.js";
+
+const PREVIEW = 160;
+const OPEN_DEPTH = 3;
+
+/** A payload's first values, in one line. */
+export function previewOf(value: Shown): string {
+  const words = (each: Shown, depth: number): string => {
+    if (typeof each !== "object" || each === null) return String(each).slice(0, PREVIEW);
+    if ("note" in each) return each.note;
+    if (Array.isArray(each)) return plural(each.length, "item");
+    if (depth > 0) return "{…}";
+    return each.fields
+      .slice(0, 8)
+      .map(([name, field]) => `${name}: ${words(field, depth + 1)}`)
+      .join(", ");
+  };
+  return shorten(words(value, 0).replace(/\s+/g, " "), PREVIEW);
+}
+
+/** A payload as a tree that folds. */
+export function payloadTree(value: Shown): HTMLElement {
+  const entries = entriesOf(value);
+  return h("div", { class: "tree" }, entries?.length ? branches(entries, 1) : leaf(value));
+}
+
+function entriesOf(value: Shown): [string, Shown][] | undefined {
+  if (Array.isArray(value)) return value.map((item, index) => [String(index), item]);
+  return typeof value === "object" && value && "fields" in value ? value.fields : undefined;
+}
+
+function branches(entries: [string, Shown][], depth: number): Child {
+  return entries.map(([name, value]) => {
+    const key = h("span", { class: "key" }, `${name}: `);
+    const inner = entriesOf(value);
+    if (!inner?.length) return h("div", {}, key, leaf(value));
+    const size = plural(inner.length, Array.isArray(value) ? "item" : "field");
+    return h(
+      "details",
+      { open: depth < OPEN_DEPTH },
+      h("summary", {}, key, h("span", { class: "muted" }, size)),
+      branches(inner, depth + 1),
+    );
+  });
+}
+
+function leaf(value: Shown): HTMLElement {
+  if (typeof value === "string") {
+    if (value.includes("\n")) return h("pre", {}, value);
+    return h("span", { class: "text" }, `"${value}"`);
+  }
+  if (typeof value !== "object" || value === null)
+    return h("span", { class: "literal" }, String(value));
+  const text = "note" in value ? value.note : Array.isArray(value) ? "[]" : "{}";
+  return h("span", { class: "muted" }, text);
+}

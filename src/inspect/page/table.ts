@@ -1,0 +1,46 @@
+import { formatCount } from "../format.js";
+import { type Child, h } from "./dom.js";
+
+export interface Column<Row> {
+  readonly title: string;
+  readonly cell: (row: Row) => Child;
+  /** `"wide"` columns share the width that is left. */
+  readonly kind?: "number" | "wide";
+}
+
+const PAGE = 100;
+
+export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[]): Child {
+  const head = columns.map(({ title, kind }) => h("th", { scope: "col", class: kind }, title));
+  const body = h("tbody");
+  const more = paged(rows, body, (row) =>
+    h(
+      "tr",
+      {},
+      columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))),
+    ),
+  );
+  const grid = h("table", {}, h("thead", {}, h("tr", {}, head)), body);
+  return [h("div", { class: "scroll" }, grid), more];
+}
+
+/** Fills `parent` a page at a time, so that a long list costs what is seen. Returns the button for more. */
+export function paged<Row>(
+  rows: readonly Row[],
+  parent: Element,
+  render: (row: Row) => Element,
+): HTMLElement {
+  let shown = 0;
+  const showMore = () => {
+    const added = rows.slice(shown, shown + PAGE).map(render);
+    parent.append(...added);
+    shown += added.length;
+    button.hidden = shown === rows.length;
+    button.textContent = `Show more (${formatCount(rows.length - shown)} left)`;
+    return added[0];
+  };
+  const onclick = () => showMore()?.querySelector("button")?.focus({ preventScroll: true });
+  const button = h("button", { type: "button", class: "more", onclick });
+  showMore();
+  return button;
+}

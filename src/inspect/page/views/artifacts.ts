@@ -1,0 +1,24 @@
+import { plural } from "../../format.js";
+import { type Child, h } from "../dom.js";
+import { artifactLink, card, empty, timestamp } from "../parts.js";
+import { previewOf } from "../payload.js";
+import type { Scope } from "../scope.js";
+import { table } from "../table.js";
+
+export function artifactsView({ artifacts }: Scope): Child {
+  if (artifacts.length === 0) return card("Artifacts", undefined, empty("No artifact matches."));
+  return card(
+    "Artifacts",
+    `${plural(artifacts.length, "artifact")}, newest first`,
+    table(artifacts.toReversed(), [
+      { title: "Artifact", cell: ({ id }) => artifactLink(id) },
+      { title: "Producer", cell: ({ producedBy }) => producedBy },
+      {
+        title: "Payload",
+        kind: "wide",
+        cell: ({ payload }) => h("div", { class: "clip muted" }, previewOf(payload)),
+      },
+      { title: "Published", kind: "number", cell: ({ at }) => timestamp(at) },
+    ]),
+  );
+}

@@ -1,0 +1,42 @@
+import type { GraphLayout, GraphNode, Point, Size } from "./data.js";
+import type { Graph } from "./graph.js";
+
+/** Past these nobody can read the picture, and dagre takes many seconds. */
+const MOST_NODES = 300;
+const MOST_EDGES = 600;
+
+/** Lays the graph out from left to right. One that is too large gets no nodes. */
+export async function layOut(graph: Graph): Promise<GraphLayout> {
+  const edgeCount = [...graph.values()].reduce((sum, targets) => sum + targets.size, 0);
+  if (graph.size === 0 || graph.size > MOST_NODES || edgeCount > MOST_EDGES)
+    return { width: 0, height: 0, nodes: [], edges: [] };
+
+  const dagre = await import("@dagrejs/dagre");
+  const drawing = new dagre.graphlib.Graph();
+  drawing.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 40, marginx: 8, marginy: 8 });
+  const ids = new Map([...graph.keys()].map((node, index) => [node, `n${index}`]));
+  for (const [node, id] of ids) drawing.setNode(id, sizeOf(node));
+  const links = [...graph].flatMap(([node, targets]) =>
+    [...targets].map((target) => [ids.get(node), ids.get(target)] as [string, string]),
+  );
+  for (const [from, to] of links) drawing.setEdge(from, to, {});
+  dagre.layout(drawing);
+
+  const { width = 0, height = 0 } = drawing.graph();
+  return {
+    width,
+    height,
+    nodes: [...ids].map(([node, id]) => {
+      const { x, y, width, height }: Point & Size = drawing.node(id);
+      return { ...node, width, height, x: x - width / 2, y: y - height / 2 };
+    }),
+    edges: links.map(([from, to]): Point[] => drawing.edge(from, to).points),
+  };
+}
+
+/** Text cannot be measured here, so widths are estimates; the page cuts what does not fit. */
+function sizeOf({ kind, name, notes }: GraphNode): Size {
+  if (kind === "type") return { width: Math.min(64 + name.length * 8, 220), height: 32 };
+  const text = Math.max(name.length * 8.5, ...notes.map((note) => note.length * 6.2));
+  return { width: Math.min(Math.max(text + 26, 136), 240), height: 56 + notes.length * 17 };
+}

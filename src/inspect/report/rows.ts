@@ -1,0 +1,66 @@
+import type { StoredArtifact } from "../../board/artifact.js";
+import type { Drop, RunRecord, StoredTrigger } from "../../board/work.js";
+import type { Waiting } from "../../index.js";
+import type { ArtifactRow, DropRow, RunRow, WaitRow } from "./data.js";
+import { type Room, toShown } from "./payload.js";
+
+/** Without `room`, payload and metadata stay out. */
+export function artifactRow(artifact: StoredArtifact, room: Room | undefined): ArtifactRow {
+  const { id, seq, type, producedBy, parents, tags, visibility, extras } = artifact;
+  return {
+    id,
+    seq,
+    type,
+    producedBy,
+    parents,
+    workflow: artifact.correlationId,
+    at: artifact.createdAt,
+    payload: room ? toShown(artifact.payload, room) : { note: "left out of this report" },
+    metadata: room && extras?.metadata && toShown(extras.metadata, room),
+    tags: tags.length > 0 ? tags : undefined,
+    visibility: visibility.kind === "public" ? undefined : JSON.stringify(visibility),
+  };
+}
+
+export function runRow(run: RunRecord): RunRow {
+  const { id, agent, status, inputs, outputs, attempts, error, usage } = run;
+  return {
+    id,
+    agent,
+    status,
+    inputs,
+    outputs,
+    attempts,
+    workflow: run.correlationId,
+    trigger: triggerOf(run.trigger),
+    start: run.startedAt,
+    end: run.endedAt,
+    error: error && { name: error.name, message: error.message },
+    usage: usage?.calls
+      ? { input: usage.inputTokens, output: usage.outputTokens, usd: usage.usd }
+      : undefined,
+  };
+}
+
+function triggerOf(trigger: StoredTrigger): string {
+  if (trigger.type === "batch") return `batch (${trigger.reason})`;
+  if (trigger.type === "invoke" && trigger.by) return `instruction of ${trigger.by}`;
+  return trigger.type === "match" ? "none: its subscription failed" : trigger.type;
+}
+
+export function waitRow({ agent, kind, artifactIds, lacks, until }: Waiting): WaitRow {
+  const awaits = {
+    gate: lacks.join(", "),
+    join: lacks.join(", "),
+    batch: "its batch to fill",
+    embargo: "an embargo to end",
+    deferred: "a component that deferred it",
+    human: "a person's answer",
+    stranded: "a flock that declares this agent and subscription",
+  }[kind];
+  return { agent, artifacts: artifactIds, awaits, until: until?.getTime() };
+}
+
+export function dropRow({ agent, artifactId, correlationId, reason }: Drop): DropRow {
+  return { agent, artifact: artifactId, workflow: correlationId, reason };
+}
