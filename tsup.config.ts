@@ -7,6 +7,8 @@ export default defineConfig({
     inspect: "src/inspect/index.ts",
     sqlite: "src/store/sqlite/index.ts",
     testing: "src/testing/index.ts",
+    tracing: "src/tracing/index.ts",
+    "tracing/register": "src/tracing/register.ts",
   },
   format: "esm",
   target: "node20",
