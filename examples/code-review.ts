@@ -1,0 +1,53 @@
+// npm start [files or folders…]
+// Two analysers read each file in parallel, a gate joins their findings, and a batch sums them up.
+import { mkdir, writeFile } from "node:fs/promises";
+import { resolve } from "node:path";
+import { Flock } from "flock-agents";
+import { htmlReport, progress } from "flock-agents/inspect";
+import { readSources } from "./code-review/files.js";
+import { chooseModel, PRICES } from "./code-review/model.js";
+import { printResult } from "./code-review/print.js";
+import { review, summarize } from "./code-review/review.js";
+import { BUG_RULES, check, RISK_RULES } from "./code-review/rules.js";
+import { Bugs, Review, Risks, Source, Summary } from "./code-review/types.js";
+
+const model = chooseModel();
+const flock = new Flock({ model, prices: PRICES, concurrency: 8 });
+
+// An agent without a handler runs on the model, which the schemas instruct.
+const bugs = flock.agent("bugs").consumes(Source).publishes(Bugs);
+const risks = flock.agent("risks").consumes(Source).publishes(Risks);
+if (!model) {
+  bugs.handle((source) => check(source, BUG_RULES));
+  risks.handle((source) => check(source, RISK_RULES));
+}
+
+// The gate pairs each file with its own findings, in whatever order they arrive.
+flock.agent("reviewer").consumes(Source, Bugs, Risks).publishes(Review).handle(review);
+
+flock
+  .agent("summarizer")
+  .consumes(Review, { batch: { size: 50, timeout: "1m" } })
+  .publishes(Summary)
+  .handle(summarize);
+
+console.log(
+  model
+    ? `The analysers are model agents on ${model}: two calls for each file.`
+    : "The analysers are rule-based handlers. Set OPENAI_API_KEY or ANTHROPIC_API_KEY to use a model.",
+);
+const stopProgress = progress(flock);
+const files = await flock.publishMany(Source, readSources(process.argv.slice(2)));
+const report = await flock.runUntilIdle({ flush: true, throwOnError: false });
+stopProgress();
+
+if (files === 0) {
+  console.error("There is nothing to review. Usage: npm start [files or folders…]");
+} else {
+  await printResult(flock, report);
+  await mkdir(".flock", { recursive: true });
+  await writeFile(".flock/report.html", await htmlReport(flock, { title: "Code review" }));
+  console.log(`\nReport: ${resolve(".flock/report.html")}`);
+}
+if (files === 0 || report.totals.failures > 0) process.exitCode = 1;
+await flock.close();
