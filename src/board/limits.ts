@@ -1,11 +1,11 @@
-import { checkCount, checkOptions } from "./check.js";
+import { checkCount, checkOptions, invalidArgument } from "./check.js";
 import { FlockError } from "./errors.js";
 
 /** Ceilings past which a flock refuses input. Raise any of them with `new Flock({ limits })`. */
 export interface Limits {
   /** The size of one payload: UTF-8 text, binary data, and 8 bytes for each other value. Default 16 MiB. */
   payloadBytes: number;
-  /** How deeply a payload may nest. Default 100. */
+  /** How deeply a payload may nest. Default 100, at most 1,000. */
   depth: number;
   /** Artifacts of one type from one run. Default 10,000. */
   fanOut: number;
@@ -18,6 +18,8 @@ export interface Limits {
   /** The size of that context, counted like `payloadBytes`. Default 256 KiB. */
   contextBytes: number;
 }
+
+const DEEPEST = 1000;
 
 export const DEFAULT_LIMITS: Readonly<Limits> = {
   payloadBytes: 16 * 1024 * 1024,
@@ -34,6 +36,11 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULT_LIMITS };
   for (const [name, value] of Object.entries(given)) {
     if (value !== undefined) limits[name as keyof Limits] = checkCount(value, `limits.${name}`);
+  }
+  if (limits.depth > DEEPEST) {
+    throw invalidArgument(
+      `limits.depth can be at most ${DEEPEST}, since parsing is recursive. Flatten the payload.`,
+    );
   }
   return limits;
 }

@@ -103,12 +103,20 @@ export class Matcher {
     }
   }
 
-  /** Whether a delivery can help a waiting group to leave, so that a full gate must still take it. */
-  wouldJoin({ artifact }: Delivery): boolean {
-    const { types, gate } = this.subscription;
+  /** Whether a delivery takes another's place or helps others to leave, so that a full matcher must still take it. */
+  isRelievedBy(delivery: Delivery): boolean {
+    const { types, gate, batch } = this.subscription;
     try {
-      const group = gate && this.#gate?.groups.get(gateKey(artifact, types, gate, this.sources));
-      return group !== undefined && this.#gate?.lacks(group).includes(artifact.type) === true;
+      if (!gate) {
+        const open = batch && this.#batcher?.batches.get(batchKey([delivery], types, batch));
+        return open !== undefined && open.items.length + 1 === batch?.size;
+      }
+      const group = this.#gate?.groups.get(gateKey(delivery.artifact, types, gate, this.sources));
+      if (!group) return false;
+      return (
+        gate.surplus === "latest" ||
+        this.#gate?.lacks(group).includes(delivery.artifact.type) === true
+      );
     } catch {
       // Offering it reports the key function's error.
       return true;

@@ -1,119 +1,140 @@
 import { checkName } from "../../board/check.js";
-import type { Delivery, DropReason, QueuedRun } from "../../board/work.js";
-import type { WorkQuery } from "../../store/backend.js";
+import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
+import type { Change, WorkQuery } from "../../store/backend.js";
 import { dropOf } from "../intake/settler.js";
-import { withInputs } from "../run/records.js";
+import type { Subject } from "../observe/events.js";
+import { idsOf, withInputs } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 
 type Work = QueuedRun | Delivery;
 type Reason = Extract<DropReason, "cancelled" | "removed">;
 
-/** A batch that also holds other workflows' artifacts is left to run. */
-function belongsTo(run: QueuedRun, correlationId: string): boolean {
-  if (run.correlationId !== correlationId) return false;
-  return (
-    run.trigger.type !== "batch" ||
-    run.inputs.every((input) => input.correlationId === correlationId)
-  );
+/** The ending of some open work, while it is under way. */
+interface Sweep {
+  readonly query: WorkQuery;
+  readonly reason: Reason;
+  selects(work: Work): boolean;
+  /** What it has kept from running, and so has to end in the store whatever changes meanwhile. */
+  readonly taken: Set<string>;
 }
 
 /** Ends open work without running it. */
 export class Cancellations {
   readonly #runtime: Runtime;
-  /** Workflows being cancelled, none of whose runs may start meanwhile. */
-  readonly #underWay = new Map<string, Promise<number>>();
+  readonly #sweeps = new Set<Sweep>();
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
   }
 
-  covers(run: QueuedRun): boolean {
-    return (
-      this.#underWay.size > 0 &&
-      this.#underWay.has(run.correlationId) &&
-      belongsTo(run, run.correlationId)
-    );
+  /** Whether a run that is about to start is being cancelled. If so, it is left to the cancellation. */
+  takes(run: QueuedRun): boolean {
+    return this.#sweeps.size > 0 && [...this.#sweeps].some((sweep) => takes(sweep, run));
   }
 
   /** Resolves to how many runs and waiting artifacts it ended. */
-  cancel(correlationId: string): Promise<number> {
+  cancel(
+    correlationId: string,
+    spare: (subject: Subject) => boolean = () => false,
+  ): Promise<number> {
     checkName(correlationId, "The correlationId of cancel()");
-    const { runner, dispatcher, activity } = this.#runtime;
-    const doomed = (work: Work) => "artifact" in work || belongsTo(work, correlationId);
-    const cancelling =
-      this.#underWay.get(correlationId) ??
-      activity.during(async () => {
-        runner.abandon(doomed, `The workflow ${correlationId} was cancelled.`);
-        try {
-          await this.#runtime.open();
-          return await this.#end({ correlationId }, "cancelled", doomed, () =>
-            dispatcher.withdraw(doomed),
-          );
-        } finally {
-          this.#underWay.delete(correlationId);
-        }
-      });
-    this.#underWay.set(correlationId, cancelling);
-    return cancelling;
+    const selects = (work: Work) => {
+      const inputs = "artifact" in work ? [work.artifact] : work.inputs;
+      if ("trigger" in work) {
+        if (work.correlationId !== correlationId) return false;
+        // A batch that also holds other workflows' artifacts is left to run.
+        if (
+          work.trigger.type === "batch" &&
+          inputs.some((input) => input.correlationId !== correlationId)
+        )
+          return false;
+      }
+      return !spare({ correlationId, inputs: idsOf(inputs) });
+    };
+    const sweep: Sweep = {
+      query: { correlationId },
+      reason: "cancelled",
+      selects,
+      taken: new Set(),
+    };
+    const ending = this.#run(sweep);
+    this.#runtime.runner.abandon(
+      (job) => takes(sweep, job),
+      `The workflow ${correlationId} was cancelled.`,
+    );
+    return ending;
   }
 
   /** Drops what waits for a removed agent. Its runs under way are left to finish. */
   dropWorkOf(agent: string): Promise<number> {
-    const { runner, dispatcher, roster } = this.#runtime;
+    const { runner, roster } = this.#runtime;
     const underWay = new Set([...runner.running].map(({ job }) => job.id));
     // What an agent declared anew under the same name can take over is left to it.
-    const orphaned = (work: Work) =>
+    const selects = (work: Work) =>
       work.agent === agent && !underWay.has(work.id) && !roster.declares(work);
-    return this.#end({ agent }, "removed", orphaned, () => dispatcher.withdraw(orphaned));
+    return this.#run({ query: { agent }, reason: "removed", selects, taken: new Set() });
   }
 
-  /** Goes round until nothing is left, since a commit that was under way can open more. */
-  async #end(
-    query: WorkQuery,
-    reason: Reason,
-    doomed: (work: Work) => boolean,
-    unqueue: () => void,
-  ): Promise<number> {
-    const { backend, ledger } = this.#runtime;
-    for (let ended = 0; ; ) {
-      await ledger.drained();
-      unqueue();
-      const settle = (await backend.deliveries(query)).filter(doomed);
-      const runs = (
-        await withInputs(backend, await backend.runs({ ...query, statuses: ["queued", "waiting"] }))
-      ).filter(doomed);
-      if (settle.length + runs.length === 0) return ended;
-
-      if (
-        settle.length > 0 &&
-        !(await ledger.commit({
-          settle,
-          drops: settle.map((delivery) => dropOf(delivery, reason)),
-        }))
-      )
-        ended += settle.length;
-      const error = {
-        name: "CancelledError",
-        code: reason,
-        message: reason === "removed" ? "Its agent was removed." : "Its workflow was cancelled.",
-      };
-      const refusals = await Promise.all(
-        runs.map(({ record, agent, inputs }) =>
-          ledger.commit({
-            run: {
-              ...record,
-              status: "cancelled",
-              error,
-              startedAt: undefined,
-              endedAt: Date.now(),
-              dueAt: undefined,
-            },
-            from: record.status,
-            drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
-          }),
-        ),
-      );
-      ended += refusals.filter((refusal) => !refusal).length;
+  /** Work moves on while it is being read, so this goes round until it has twice found nothing. */
+  async #run(sweep: Sweep): Promise<number> {
+    const { activity, ledger, dispatcher } = this.#runtime;
+    this.#sweeps.add(sweep);
+    activity.begin();
+    try {
+      await this.#runtime.open();
+      let ended = 0;
+      for (let quietRounds = 0; quietRounds < 2; ) {
+        await ledger.drained();
+        dispatcher.withdraw((job) => takes(sweep, job));
+        const taken = sweep.taken.size;
+        const changes = await this.#endings(sweep);
+        const refusals = await Promise.all(changes.map((change) => ledger.commit(change)));
+        for (const [index, change] of changes.entries())
+          if (!refusals[index]) ended += change.settle?.length ?? 1;
+        quietRounds = changes.length === 0 && taken === sweep.taken.size ? quietRounds + 1 : 0;
+      }
+      return ended;
+    } finally {
+      this.#sweeps.delete(sweep);
+      activity.end();
     }
   }
+
+  async #endings(sweep: Sweep): Promise<Change[]> {
+    const { backend } = this.#runtime;
+    const { query, reason } = sweep;
+    const settle = (await backend.deliveries(query)).filter(sweep.selects);
+    const runs = await withInputs(
+      backend,
+      await backend.runs({ ...query, statuses: ["queued", "waiting"] }),
+    );
+    const changes: Change[] = runs
+      .filter((run) => takes(sweep, run))
+      .map(({ record, agent, inputs }) => ({
+        run: cancelled(record, reason),
+        from: record.status,
+        drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
+      }));
+    if (settle.length > 0)
+      changes.unshift({ settle, drops: settle.map((delivery) => dropOf(delivery, reason)) });
+    return changes;
+  }
+}
+
+function takes({ selects, taken }: Sweep, run: QueuedRun): boolean {
+  if (selects(run)) taken.add(run.id);
+  return taken.has(run.id);
+}
+
+function cancelled(record: RunRecord, reason: Reason): RunRecord {
+  const message = reason === "removed" ? "Its agent was removed." : "Its workflow was cancelled.";
+  const error = { name: "CancelledError", code: reason, message };
+  return {
+    ...record,
+    status: "cancelled",
+    error,
+    startedAt: undefined,
+    endedAt: Date.now(),
+    dueAt: undefined,
+  };
 }

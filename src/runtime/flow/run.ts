@@ -6,7 +6,7 @@ import { type WaitOptions, withDeadline } from "../deadline.js";
 import { waitingFor, waitsHolding } from "../intake/waiting.js";
 import { Channel } from "../observe/channel.js";
 import type { EventName, FlockEvents, Tap } from "../observe/events.js";
-import { type Report, RunsFailedError, Tally } from "../observe/report.js";
+import { type Report, RunsFailedError } from "../observe/report.js";
 import { Account, type Budget } from "../run/budget.js";
 import { envelopesOf } from "../run/input.js";
 import type { Runtime } from "../runtime.js";
@@ -17,6 +17,7 @@ import {
   publishParsed,
   toEnvelope,
 } from "./publish.js";
+import { rejoin } from "./rejoin.js";
 import { Watch } from "./watch.js";
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the workflow. */
@@ -63,8 +64,9 @@ export async function runWorkflow(
   );
   await withDeadline(options, `The workflow of ${method}`, async (signal) => {
     signal.addEventListener("abort", () => watch.interrupt(signal.reason));
+    let fresh: StoredArtifact | undefined;
+    let repeated = false;
     try {
-      let fresh: StoredArtifact | undefined;
       const root = await publishParsed(
         runtime,
         envelope,
@@ -75,16 +77,13 @@ export async function runWorkflow(
           runtime.watches.add(watch, artifact);
         },
       );
-      if (root !== fresh) await rejoin(runtime, watch, root);
+      repeated = root !== fresh;
+      if (repeated) await rejoin(runtime, watch, root);
       else await runtime.coordination.observed();
       await watch.finished(runtime);
     } finally {
       runtime.watches.remove(watch);
-      if (signal.aborted && watch.correlationId) {
-        runtime.cancellations
-          .cancel(watch.correlationId)
-          .catch((error) => runtime.events.logError("Cancelling a workflow failed", error));
-      }
+      if (signal.aborted && fresh && !repeated) giveUp(runtime, fresh.correlationId);
     }
   });
 
@@ -117,33 +116,11 @@ export function streamWorkflow(
   return channel;
 }
 
-/** For a repeated idempotency key: picks up the first call's workflow from the board, however far it has come. */
-async function rejoin(
-  { backend, watches, coordination }: Runtime,
-  watch: Watch,
-  root: StoredArtifact,
-): Promise<void> {
-  const { correlationId } = root;
-  watches.remove(watch);
-  watch.family.clear();
-  watches.add(watch, root);
-  for (;;) {
-    await coordination.observed();
-    const seen = watch.changes;
-    const artifacts = await backend.artifacts({ correlationId, after: root.seq - 1 });
-    const [open, runs] = await Promise.all([
-      backend.deliveries({ correlationId }),
-      backend.runs({ correlationId }),
-    ]);
-    await coordination.observed();
-    // What was read while the workflow moved may be out of date already.
-    if (seen !== watch.changes) continue;
-    watch.tally = new Tally();
-    watches.observe({ artifacts, open }, watch);
-    for (const run of runs) watches.observe({ run, usage: run.usage }, watch);
-    watch.tally.published = watch.artifactIds.length;
-    return;
-  }
+/** Cancels a workflow that its caller has left, but not the work that other callers still wait for. */
+function giveUp({ cancellations, watches, events }: Runtime, correlationId: string): void {
+  cancellations
+    .cancel(correlationId, (subject) => watches.covering(subject).length > 0)
+    .catch((error) => events.logError("Cancelling a workflow failed", error));
 }
 
 async function resultOf(runtime: Runtime, watch: Watch): Promise<RunResult> {

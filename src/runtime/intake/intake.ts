@@ -60,10 +60,11 @@ export class Intake {
 
   /** Tries held deliveries of one kind again, ahead of their time. */
   askAgain(kind: Held["kind"] = "deferred"): void {
-    for (const held of [...this.#held.values()]) {
-      if (held.kind === kind && (kind === "stranded" || held.cancelAlarm))
-        this.#release(held.delivery);
-    }
+    const due = [...this.#held.values()].filter(
+      (held) => held.kind === kind && (kind === "stranded" || held.cancelAlarm),
+    );
+    due.sort((a, b) => a.delivery.artifact.seq - b.delivery.artifact.seq);
+    for (const { delivery } of due) this.#release(delivery);
   }
 
   /** Sets aside what waits for a removed agent, until it is dropped or a new agent of that name takes it over. */
@@ -153,7 +154,7 @@ export class Intake {
   ): void {
     const { limits } = this.#runtime.settings;
     const station = this.stations.of(agent, subscription);
-    if (station.matcher.size < limits.waitingArtifacts || station.matcher.wouldJoin(delivery)) {
+    if (station.matcher.size < limits.waitingArtifacts || station.matcher.isRelievedBy(delivery)) {
       station.offer(delivery, collected);
     } else {
       const problem = `Too many artifacts wait for agent "${agent.name}"`;

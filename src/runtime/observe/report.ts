@@ -100,9 +100,9 @@ export class Tally {
     return {
       runs: this.runs,
       published: this.published,
-      failures: this.failures,
+      failures: [...this.failures],
       waiting: waiting.list.slice(0, LIST_CAP),
-      dropped: this.#dropped,
+      dropped: [...this.#dropped],
       usage: { ...this.usage },
       totals: { failures: this.failureCount, waiting: waiting.total, dropped: this.#dropCount },
     };

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
 import { checkOptions } from "../../board/check.js";
-import { toError } from "../../board/errors.js";
+import { FlockError, toError } from "../../board/errors.js";
 import type { Change } from "../../store/backend.js";
 import { type WaitOptions, withDeadline } from "../deadline.js";
 import { errorOf } from "../run/records.js";
@@ -17,9 +17,10 @@ export interface RunUntilIdleOptions extends WaitOptions {
 
 /** Keeps the count for `runUntilIdle`, and logs the failures that nobody is there to hear of. */
 export class Reporter {
-  tally = new Tally();
+  /** The first counts since the last report; others are those of callers who were waiting when it was made. */
+  #tallies: Tally[] = [new Tally()];
   readonly #runtime: Runtime;
-  #callers = 0;
+  readonly #callers: Tally[] = [];
   #unheard: Failure[] = [];
 
   constructor(runtime: Runtime) {
@@ -27,7 +28,7 @@ export class Reporter {
   }
 
   observe(change: Change): void {
-    this.tally.count(change);
+    for (const tally of this.#tallies) tally.count(change);
     const { run } = change;
     if (run?.status !== "failed") return;
     const { events, watches } = this.#runtime;
@@ -38,39 +39,45 @@ export class Reporter {
   /** Reports a failure that left no record on the board. */
   fail(agent: string, thrown: unknown, inputs: readonly string[] = []): void {
     const failure = { agent, error: toError(thrown), inputs };
-    this.tally.fail(failure);
+    for (const tally of this.#tallies) tally.fail(failure);
     this.#logUnlessReported(failure);
   }
 
   async runUntilIdle(options: RunUntilIdleOptions): Promise<Report> {
     checkOptions(options, ["flush", "throwOnError", "timeout", "signal"], "runUntilIdle()");
-    const { coordination, retention } = this.#runtime;
-    this.#callers++;
+    const { coordination, retention, dispatcher } = this.#runtime;
+    const tally = this.#tallies[0] as Tally;
+    this.#callers.push(tally);
     try {
       await withDeadline(options, "runUntilIdle()", async (signal) => {
         await this.#runtime.open();
         this.#runtime.intake.askAgain();
         await this.#runtime.drain(options.flush === true, signal);
       });
+      if (dispatcher.cutShort)
+        throw new FlockError("closed", "The flock closed before its work was finished.");
       await retention.catchUp();
       const waiting = await coordination.waiting(LIST_CAP);
-      const report = this.tally.report(waiting);
-      this.tally = new Tally();
+      const report = tally.report(waiting);
+      if (this.#tallies[0] === tally) this.#tallies.unshift(new Tally());
       this.#unheard = [];
       if (report.totals.failures > 0 && options.throwOnError !== false)
         throw new RunsFailedError(report);
       return report;
     } finally {
-      this.#callers--;
+      this.#callers.splice(this.#callers.indexOf(tally), 1);
+      this.#tallies = this.#tallies.filter(
+        (each, index) => index === 0 || this.#callers.includes(each),
+      );
     }
   }
 
   /** Like an unhandled rejection, a failure gets one turn of the event loop to find a caller. */
   #logUnlessReported(failure: Failure): void {
-    if (this.#callers > 0 || this.#unheard.push(failure) > 1) return;
+    if (this.#callers.length > 0 || this.#unheard.push(failure) > 1) return;
     setImmediate(() => {
       const [first, ...others] = this.#unheard.splice(0);
-      if (!first || this.#callers > 0) return;
+      if (!first || this.#callers.length > 0) return;
       const more = others.length > 0 ? ` (and ${others.length} more)` : "";
       this.#runtime.events.logError(`"${first.agent}" failed${more}`, first.error);
     });

@@ -13,6 +13,8 @@ export type Hold = "paused" | "initializing" | "closed";
  */
 export class Dispatcher {
   running = 0;
+  /** Whether closing left runs unfinished. */
+  cutShort = false;
   readonly holds = new Set<Hold>();
   readonly #runtime: Runtime;
   readonly #slots: PQueue;
@@ -53,6 +55,7 @@ export class Dispatcher {
 
   /** Starts no more runs, and forgets those that are queued. */
   close(): void {
+    this.cutShort ||= this.queued + this.#runtime.runner.running.size > 0;
     this.hold("closed");
     this.withdraw(() => true);
   }

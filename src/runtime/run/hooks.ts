@@ -93,8 +93,11 @@ export async function preEvaluate(
       component.onPreEvaluate?.(input(), ctx),
     );
     if (result === undefined) continue;
-    if (!(isPlain(result) && "input" in result))
+    if (!(isPlain(result) && "input" in result)) {
+      // A person's answer is not replaced by a cached one.
+      if (attempt.agent.human) continue;
       return replacement(attempt, result, "onPreEvaluate");
+    }
     const payloads = flattenInput(attempt, result.input);
     attempt.inputs = ctx.inputs.map((artifact: Artifact, at) => ({
       ...artifact,

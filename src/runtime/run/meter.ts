@@ -80,8 +80,8 @@ export class Meter {
   countUnrecorded(attempt: Attempt, usage: Usage | undefined): void {
     if (!usage) return;
     const { reporter, watches } = this.#runtime;
-    for (const { tally } of [reporter, ...watches.covering(attempt.subject)])
-      tally.countRun({ usage });
+    reporter.observe({ usage });
+    for (const { tally } of watches.covering(attempt.subject)) tally.count({ usage });
   }
 }
 

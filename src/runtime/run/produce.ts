@@ -37,8 +37,15 @@ export async function produce(attempt: Attempt): Promise<Product> {
   return product;
 }
 
+/** Before a person is asked: an input that a hook refuses fails the run now, not the answer later. */
+export async function screen(attempt: Attempt): Promise<void> {
+  checkVisible(attempt);
+  await attempt.runtime.lifecycles.initialize(attempt);
+  await preConsume(attempt, new RunContext(attempt, {}));
+}
+
 /** An agent's identity can change between the queueing of a run and its start. */
-export function checkVisible({ agent, job }: Attempt): void {
+function checkVisible({ agent, job }: Attempt): void {
   for (const input of job.inputs) {
     if (hiddenFor(input.visibility, agent) !== Infinity) continue;
     const message = `Agent "${agent.name}" may no longer see its ${input.type} input. Restore its .identity(), then call flock.retry(runId).`;

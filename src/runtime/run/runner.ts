@@ -7,7 +7,7 @@ import type { Lap } from "./breaker.js";
 import { completion, instructedRuns } from "./completion.js";
 import { RunContext } from "./context.js";
 import { postPublish, reportError } from "./hooks.js";
-import { checkVisible } from "./produce.js";
+import { screen } from "./produce.js";
 import { failure, recordOf, storedError } from "./records.js";
 import { tracedProduce } from "./traced.js";
 
@@ -25,7 +25,7 @@ export class Runner {
   async execute(job: Job): Promise<Job | undefined> {
     const { roster, breaker, meter, events, ledger, cancellations } = this.#runtime;
     const agent = roster.agents.get(job.agent);
-    if (!agent || cancellations.covers(job)) return undefined;
+    if (!agent || cancellations.takes(job)) return undefined;
     const attempt = new Attempt(this.#runtime, job, agent);
     this.running.add(attempt);
     let lap: Lap | undefined;
@@ -86,7 +86,7 @@ export class Runner {
   }
 
   async #park(attempt: Attempt): Promise<undefined> {
-    checkVisible(attempt);
+    await attempt.race(screen);
     const timeoutMs = attempt.agent.human?.timeoutMs;
     const record = recordOf(attempt.job, "waiting", attempt.progress(attempt.startedAt));
     await this.#runtime.ledger.commit({
