@@ -88,6 +88,16 @@ it.each([
   expect(requests).toEqual([]);
 });
 
+it.each([[endless()], [Itself]])(
+  "takes an input whose schema it cannot describe (%#)",
+  async (v) => {
+    const { flock } = await setup("chat", [{ answer: { n: 1 } }]);
+    const In = flockType("In", z.object({ v: z.array(v) }));
+    const agent = flock.agent("reader").consumes(In).publishes(Answer);
+    expect(await flock.invoke(agent, { v: [] })).toEqual({ n: 1 });
+  },
+);
+
 it("says why a schema does not fit when strict mode is demanded", async () => {
   const schema = z.object({ v: z.any() });
   const { ask } = await withSchema("responses", schema, [{}], { outputMode: "strict" });
@@ -130,6 +140,14 @@ describe.each(APIS)("several outputs on %s", (api) => {
     expect(requests[0].system).toContain("Produce one Answer and 2 to 3 of Idea.");
     expect(requests[0].schema.properties.Idea.items.description).toBe("One fresh idea");
     expect(JSON.stringify(requests[1].conversation.at(-1))).toContain("Idea");
+  });
+
+  it("are repaired all at once, each fault with its place", async () => {
+    const answer = { Answer: { n: "x" }, Idea: [{ title: 1 }, { title: "b" }, {}] };
+    const { agent, ask } = await setup(api, [{ answer }], { settings: { maxRepairs: 0 } });
+    agent.publishes(Idea, { fanOut: 3 });
+    const { issues } = await failure(ask());
+    expect(issues.map(({ path }) => path)).toEqual(["Answer.n", "Idea[0].title", "Idea[2].title"]);
   });
 
   it("are not taken for nothing when the model leaves them out", async () => {

@@ -35,7 +35,9 @@ async function overStdio(
   const transport = new stdio.StdioClientTransport(options);
   let stderr = "";
   transport.stderr?.on("data", (chunk) => {
-    stderr = (stderr + chunk).slice(-4000);
+    stderr += chunk;
+    // Half a word could be half a secret, which redaction would miss.
+    if (stderr.length > 2000) stderr = stderr.slice(-2000).replace(/^\S*/, "");
   });
   // The client has no public way to unref its child. A request in flight holds a timer of its own.
   const hold = (method: "ref" | "unref") => {

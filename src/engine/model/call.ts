@@ -81,6 +81,7 @@ async function attempt(session: Session, plan: Plan, body: Body, items: unknown[
   const reader = protocol.reader(chunks);
   const limits = { signal: request.signal, idleTimeout: settings.idleTimeout };
   const send = async (span: EngineSpan | undefined) => {
+    span?.capture("gen_ai.system_instructions", plan.system);
     span?.capture("gen_ai.input.messages", items);
     try {
       await exchange(protocol, connection.client, body, reader, limits);

@@ -1,5 +1,5 @@
-import { FlockError, ValidationError } from "../../board/errors.js";
-import type { EngineRequest, ValidatedOutput } from "../engine.js";
+import { FlockError } from "../../board/errors.js";
+import type { ValidatedOutput } from "../engine.js";
 import {
   formatIssue,
   ModelFilteredError,
@@ -8,10 +8,9 @@ import {
   ModelTruncatedError,
 } from "../errors.js";
 import type { Media } from "../media.js";
-import { type Reading, readRoot } from "../schema/root.js";
 import type { Reply, ToolCall } from "../wire/protocol.js";
+import { readAnswer } from "./answer.js";
 import { callModel, type Model, type Session } from "./call.js";
-import { extractJson } from "./extract.js";
 import type { Plan } from "./plan.js";
 import { withLabels } from "./render.js";
 import { runTool } from "./run-tool.js";
@@ -70,25 +69,6 @@ function checkFinished(reply: Reply, { id: model, connection }: Model, answer: s
   if (reply.stop === "refused") throw new ModelRefusalError(model, text);
   if (reply.stop === "filtered") throw new ModelFilteredError(model, text);
   throw new ModelTruncatedError(model, text, reply.reason);
-}
-
-async function readAnswer(
-  request: EngineRequest,
-  plan: Plan,
-  text: string,
-): Promise<Reading<ValidatedOutput>> {
-  const json = extractJson(text);
-  if (json.issues) return json;
-  const output = readRoot(plan.answer, json.value, plan.mode === "strict");
-  if (output.issues) return output;
-  try {
-    return {
-      value: await request.validate(request.agent.outputs.length ? output.value : undefined),
-    };
-  } catch (error) {
-    if (error instanceof ValidationError) return { issues: error.issues };
-    throw error;
-  }
 }
 
 async function runTools(

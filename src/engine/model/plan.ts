@@ -28,6 +28,7 @@ export interface Plan {
   readonly answerTool: string | undefined;
   /** By the names that the model knows. */
   readonly tools: ReadonlyMap<string, PlannedTool>;
+  readonly system: string;
   readonly fixedFields: Body;
 }
 
@@ -71,10 +72,12 @@ export function compilePlan(
   const isShown = answerTool || (strict && target.native);
   const delivery = { mode, answerTool, schema: isShown ? undefined : schema };
   const name = wireName(agent.outputs.map(({ type }) => type.name).join("_") || "answer");
+  const system = systemPrompt(agent, task.instructions, delivery);
   const fields = protocol.fixedFields({
     ...target,
-    system: systemPrompt(agent, task.instructions, delivery),
+    system,
     tools: wireTools,
+    manyTurns: tools.length > 0,
     format: strict ? { name, schema } : mode === "json" ? "json" : undefined,
   });
   return {
@@ -82,6 +85,7 @@ export function compilePlan(
     mode,
     answer,
     answerTool,
+    system,
     tools: new Map(tools.map((tool) => [tool.wire.name, tool])),
     fixedFields: extend(extend(fields, target.provider.body), target.settings.extraBody),
   };

@@ -12,11 +12,12 @@ import { compilePlan, type Plan, type Target, type Task } from "./plan.js";
 const PROTOCOLS: Record<Api, Protocol> = { responses, chat, messages };
 
 /** Fields that a request can do without, when a model refuses them. */
-const EXPENDABLE = ["temperature", "top_p", "stream_options"];
+const EXPENDABLE = ["temperature", "top_p", "stream_options", "cache_control"];
 
 const ABOUT_FORMAT =
   /schema|grammar|response_format|text\.format|output_config\.format|output format|json.?(mode|object)|structured.output|\bstrict\b|requested parameters/i;
 const ABOUT_TOOLS = /\btools?\b|function.call|tool.choice/i;
+const ABOUT_API = /\/responses\b|responses (api|endpoint)/i;
 const ABOUT_SIZE = /context.(length|window)|too long|too many tokens|request too large/i;
 
 /**
@@ -52,7 +53,8 @@ export class Route {
     const step = (key: string, make: () => Route) =>
       this.#next.get(key) ?? this.#next.set(key, make()).get(key);
 
-    if (mayChangeApi && api === "responses" && [404, 405, 501].includes(status as number)) {
+    const lacksApi = [404, 405, 501].includes(status as number) || ABOUT_API.test(said);
+    if (mayChangeApi && api === "responses" && lacksApi) {
       const message = `The server of ${model} has no Responses API, so Chat Completions is used.`;
       return step("api", () => new Route(task, target, "chat", { message, level: "debug" }));
     }
@@ -66,7 +68,8 @@ export class Route {
     );
     if (field) {
       const message = `${model} does not take ${field} as given, so it is left out.`;
-      const concession = { message, level: field === "stream_options" ? "debug" : "warn" } as const;
+      const isUsers = field === "temperature" || field === "top_p";
+      const concession = { message, level: isUsers ? "warn" : "debug" } as const;
       const without = [...omitted, field];
       return step(field, () => new Route(task, target, api, concession, this.#modes, without));
     }

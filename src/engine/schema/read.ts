@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { FlockError, show } from "../../board/errors.js";
 import { readChecks } from "./checks.js";
+import { booleanWords, describeDefault, mayBeLeftOut } from "./internals.js";
 import { intersect } from "./intersect.js";
 import {
   ANY,
@@ -11,7 +12,7 @@ import {
   NOTHING,
   NULL,
   orNull,
-  resolve,
+  refersTo,
   type Shape,
   unionOf,
   withNotes,
@@ -35,10 +36,15 @@ export function readSchema(schema: Schema, path: string): Shape {
 
 /** Reads what `schema` gives, to explain a payload to a model. It refuses nothing. */
 export function readParsedSchema(schema: Schema): Shape {
-  return new Reader("output").read(schema, "");
+  try {
+    return new Reader("output").read(schema, "");
+  } catch (error) {
+    if (error instanceof FlockError) return ANY;
+    throw error;
+  }
 }
 
-export function unsupported(path: string, problem: string): FlockError {
+function unsupported(path: string, problem: string): FlockError {
   return new FlockError(
     "unsupported_schema",
     `A model cannot write ${path}: it ${problem}. Describe it with JSON types, and use .transform() to make the value you need.`,
@@ -69,10 +75,7 @@ class Reader {
       return inline ? shape : { kind: "ref", definition: known, notes: [] };
     }
     if (this.#depth >= DEEPEST) {
-      return this.#refuse(
-        `${path.slice(0, 60)}…`,
-        "nests without end (reuse one schema to recurse)",
-      );
+      throw unsupported(`${path.slice(0, 60)}…`, "nests without end (reuse one schema to recurse)");
     }
     const definition: Definition & { size?: number } = {};
     this.#seen.set(schema._zod.def, definition);
@@ -80,7 +83,7 @@ class Reader {
     this.#depth++;
     const shape = this.#readForm(schema, path);
     this.#depth--;
-    if (refersTo(shape, definition)) return this.#refuse(path, "is defined as itself");
+    if (refersTo(shape, definition)) throw unsupported(path, "is defined as itself");
     definition.shape = withNotes(shape, ...readChecks(schema).notes);
     definition.size = this.#nodes - before;
     return definition.shape;
@@ -194,7 +197,7 @@ class Reader {
     const first = this.read(def.in, path);
     if (def.out._zod.def.type === "transform") return first;
     if (first.kind === "any") return withNotes(this.read(def.out, path), ...first.notes);
-    const second = new Reader("output").read(def.out, path);
+    const second = readParsedSchema(def.out);
     if (first.kind === "string" && second.kind === "boolean") {
       return { kind: "enum", values: booleanWords(def), notes: first.notes };
     }
@@ -212,33 +215,4 @@ class Reader {
     if (this.side === "output") return ANY;
     throw unsupported(path, problem);
   }
-}
-
-/** The words that z.stringbool() was given, found by encoding each boolean. */
-function booleanWords(def: z.core.$ZodPipeDef): string[] {
-  const { reverseTransform } = def as { reverseTransform?: (value: boolean) => unknown };
-  const words = [true, false].map((value) => reverseTransform?.(value));
-  return words.every((word) => typeof word === "string") ? words : ["true", "false"];
-}
-
-function refersTo(shape: Shape, definition: Definition): boolean {
-  const found = resolve(shape);
-  if (found.kind === "ref") return found.definition === definition;
-  const children = found.kind === "union" ? found.options : found.kind === "all" ? found.parts : [];
-  return children.some((child) => refersTo(child, definition));
-}
-
-/** zod calls `.catch()` and preprocessed fields optional, but the model should still fill them in. */
-function mayBeLeftOut(schema: Schema): boolean {
-  const { def, optin } = (schema as z.core.$ZodTypes)._zod;
-  if (def.type === "catch") return mayBeLeftOut(def.innerType);
-  if (def.type === "pipe" && def.in._zod.def.type === "transform") return mayBeLeftOut(def.out);
-  return optin !== undefined;
-}
-
-/** A default such as the time or a new id differs at each reading, and would unsettle the prompt. */
-function describeDefault(def: { defaultValue: unknown }): string | undefined {
-  const [first, second] = [def.defaultValue, def.defaultValue];
-  const isClock = first instanceof Date || /\d{4}-\d\d-\d\dT|\b1\d{9}(\d{3})?\b/.test(show(first));
-  return isClock || show(first) !== show(second) ? undefined : `Default: ${show(first)}.`;
 }

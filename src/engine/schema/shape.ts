@@ -104,3 +104,11 @@ export function objectOf(fields: readonly Field[]): Shape {
 export function required(name: string, shape: Shape): Field {
   return { name, shape, optional: false };
 }
+
+/** Whether a shape is `definition` again with no object or array in between. */
+export function refersTo(shape: Shape, definition: Definition): boolean {
+  const found = resolve(shape);
+  if (found.kind === "ref") return found.definition === definition;
+  const children = found.kind === "union" ? found.options : found.kind === "all" ? found.parts : [];
+  return children.some((child) => refersTo(child, definition));
+}

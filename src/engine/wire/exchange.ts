@@ -88,7 +88,7 @@ class BodyParser {
     if (this.#isStream) this.#events.feed("\n\n");
     else if (/^\s*\{/.test(this.#text)) this.reader.whole(parse(this.#text));
     if (this.reader.complete || this.#sawDone) return;
-    if (this.#isStream === false) throw new NotAReply(this.#text.trim().slice(0, 120));
+    if (this.#isStream === false) throw new NotAReply(this.#text.trim());
     throw new Error("The response ended before the reply did.");
   }
 

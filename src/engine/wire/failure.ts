@@ -47,7 +47,7 @@ export function toFailure(
 
   let text = `${model} failed${status ? ` with status ${status}` : ""}: ${words}`;
   if (thrown instanceof NotAReply) {
-    text = `${model} got no model's reply from ${host}. Check the base URL. It sent: ${words}`;
+    text = `${model} got no model's reply from ${host}. Check the base URL. It sent: ${words.slice(0, 200)}`;
   } else if (reason === "connection") {
     text = `${model} got no whole reply from ${host}: ${redactor.text(deepestMessage(thrown))}`;
   } else if (reason === "key") {
@@ -70,6 +70,8 @@ function classify(status: number | undefined, labels: string, message: string): 
     return "key";
   // A request larger than the whole allowance for a minute will never fit.
   if (status === 429) return /^request too large/i.test(message) ? "bad_request" : "rate_limit";
+  // Groq answers 400 when its model wrote something unreadable, which another try may not.
+  if (/tool_use_failed|json_validate_failed/.test(labels)) return "server";
   const isTransient = status === 408 || status === 409 || (status >= 500 && status !== 501);
   return isTransient ? "server" : "bad_request";
 }

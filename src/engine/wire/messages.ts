@@ -11,12 +11,14 @@ const DEFAULT_MAX_TOKENS = 16_000;
 export const messages: Protocol = {
   dialect: ANTHROPIC_STRICT,
   defaultMaxTokens: DEFAULT_MAX_TOKENS,
-  fixedFields({ model, settings, system, tools, format }) {
+  fixedFields({ model, settings, system, tools, format, manyTurns }) {
     const schema = typeof format === "object" ? format.schema : undefined;
     const effort = settings.reasoningEffort;
     return {
       model,
       system: [{ type: "text", text: system, cache_control: CACHE }],
+      // Writing to the cache costs extra, so only a conversation that will go on is cached.
+      cache_control: manyTurns ? CACHE : undefined,
       stream: settings.stream,
       max_tokens: settings.maxOutputTokens ?? DEFAULT_MAX_TOKENS,
       temperature: settings.temperature,
@@ -35,12 +37,7 @@ export const messages: Protocol = {
         : undefined,
     };
   },
-  // Writing to the cache costs extra, so a conversation is cached only once it has proved to go on.
-  withConversation: (fixed, items) => ({
-    ...(items.length > 1 && { cache_control: CACHE }),
-    ...fixed,
-    messages: items,
-  }),
+  withConversation: (fixed, items) => ({ ...fixed, messages: items }),
   userItem: (parts) => ({ role: "user", content: parts.map(contentBlock) }),
   resultItems: (results) => [
     {

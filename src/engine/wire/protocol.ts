@@ -29,6 +29,8 @@ export interface Setup {
   readonly settings: Settings;
   readonly system: string;
   readonly tools: readonly WireTool[];
+  /** The agent has tools, so the conversation is likely to go on. */
+  readonly manyTurns: boolean;
   /** A schema to enforce, or JSON mode. */
   readonly format: { readonly name: string; readonly schema: JsonSchema } | "json" | undefined;
 }

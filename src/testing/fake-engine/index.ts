@@ -16,7 +16,7 @@ export interface FakeEngineOptions {
   seed?: number | string;
 }
 
-const DRAWS = 500;
+const DRAWS = 1000;
 const shapes = new WeakMap<FlockType, Shape>();
 
 /**
@@ -77,9 +77,6 @@ async function drawUntilValid(type: FlockType, inventor: Inventor): Promise<unkn
       const subject = `fakeEngine() could not make up a valid ${type.name} (use scriptedEngine() for this agent)`;
       throw new ValidationError("invalid_output", subject, issuesOf(error), { retryable: false });
     }
-    // A field may fail because of its neighbours, so now and then what holds it is drawn again too.
-    const climb = draws % 100 === 0 ? Infinity : draws % 10 === 0 ? 1 : 0;
-    for (const { path } of error.issues)
-      inventor.redraw(path.slice(0, Math.max(0, path.length - climb)));
+    for (const { path } of error.issues) inventor.redraw(path);
   }
 }

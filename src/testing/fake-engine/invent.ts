@@ -17,7 +17,10 @@ export class Inventor {
   /** Makes the value at `path`, and all below it, come out differently next time. */
   redraw(path: Path): void {
     const place = path.map(String).join("/");
-    this.#draws.set(place, (this.#draws.get(place) ?? 0) + 1);
+    const draws = (this.#draws.get(place) ?? 0) + 1;
+    this.#draws.set(place, draws);
+    // A field that keeps failing may do so because of its neighbours.
+    if (draws % 100 === 0 && path.length > 0) this.redraw([]);
   }
 
   invent(given: Shape, path: Path = [], above = this.seed): unknown {
