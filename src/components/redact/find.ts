@@ -4,7 +4,8 @@ export type Span = [start: number, end: number];
 const LABEL =
   "(?:passw(?:or)?d|passphrase|pwd|secret|token|(?:api|access|secret|private)[ _-]?key|cv[vc])";
 const ASSIGNS = String.raw`\\?["']?[ \t]{0,8}(?:=>|[:=])[ \t]{0,8}`;
-const VALUE = String.raw`(?:"(?<a>(?:[^"\\\n]{1,256}|\\.){0,4096})|'(?<b>[^'\n]*)|(?<c>\S+))`;
+/** In double quotes, in those of JSON within JSON, in single quotes, or up to the next space. */
+const VALUE = String.raw`(?:"(?<a>.*?)(?=(?<!\\)"|$)|\\"(?<b>.*?)(?=\\"|$)|'(?<c>[^'\n]*)|(?<d>\S+))`;
 /** Not inside a word, unless that word begins with an escape such as `\n` or `%20`. */
 const START = String.raw`(?<=^|[^\w-]|\\[nrt]|%[0-9A-F]{2})`;
 const KEY_PREFIX =
@@ -13,7 +14,7 @@ const KEY_PREFIX =
 // Each takes linear time: a repeat is bounded, cannot fail, or starts only where its word does.
 // Where a pattern has named groups, they are the secret and the rest is its label.
 const BUILT_IN = [
-  new RegExp(`${LABEL}${ASSIGNS}${VALUE}`, "dgi"),
+  new RegExp(`${LABEL}${ASSIGNS}${VALUE}`, "dgim"),
   /pass(?:word|phrase) is (?=\S{0,64}\d)(?<a>\S+)/dgi,
   new RegExp(`authorization${ASSIGNS}["']?(?:basic |bearer |token )?(?<a>[^\\s"']+)`, "dgi"),
   /\bBearer (?<a>[\w.~+/=-]{16}[\w.~+/=-]*)/dg,
