@@ -1,4 +1,6 @@
-import { mkdir, rm } from "node:fs/promises";
+import { randomUUID } from "node:crypto";
+import { existsSync } from "node:fs";
+import { link, mkdir, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { withFile } from "./file.js";
@@ -11,7 +13,7 @@ export async function write<T>(
   waitMs: number | undefined,
   work: (connection: DuckDBConnection) => Promise<T>,
 ): Promise<T> {
-  await mkdir(dirname(path), { recursive: true });
+  if (!existsSync(path)) await create(path);
   return withFile(path, { mode: "READ_WRITE", waitMs }, async (connection) => {
     await connection.run(`BEGIN; ${CREATE_TABLE}`);
     const taken: string[] = [];
@@ -31,4 +33,17 @@ export async function write<T>(
     for (const file of taken) await rm(file, { force: true });
     return result;
   });
+}
+
+/** DuckDB makes a file before it locks it, so another process could find it empty. This one appears whole. */
+async function create(path: string): Promise<void> {
+  const draft = `${path}.${randomUUID()}`;
+  await mkdir(dirname(path), { recursive: true });
+  try {
+    await withFile(draft, { mode: "READ_WRITE" }, (connection) => connection.run(CREATE_TABLE));
+    // If another was first, or there are no hard links here, opening the file does the rest.
+    await link(draft, path).catch(() => {});
+  } finally {
+    await rm(draft, { force: true });
+  }
 }
