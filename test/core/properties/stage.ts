@@ -6,6 +6,8 @@ import { sqliteStore } from "flock-agents/sqlite";
 import { expect, vi } from "vitest";
 import { turns } from "../fixtures.js";
 
+const sleeps: Promise<unknown>[] = [];
+
 /** PROPERTY_RUNS multiplies the number of cases, and PROPERTY_SEED picks others. */
 export const cases = (count: number) => ({
   seed: Number(process.env.PROPERTY_SEED ?? 1),
@@ -32,7 +34,8 @@ export async function withFlock<Result>(
     await flock.start();
     vi.useFakeTimers({ now: 0, toFake: ["Date", "setTimeout", "clearTimeout"] });
     const result = await work(flock);
-    await inFakeTime(flock.close());
+    // Handlers that were given up on may still be asleep, and their timers are not the flock's.
+    await inFakeTime(flock.close().then(() => Promise.all(sleeps.splice(0))));
     expect({ errors, timers: vi.getTimerCount() }).toEqual({ errors: [], timers: 0 });
     return result;
   } finally {
@@ -54,4 +57,8 @@ export async function inFakeTime<Result>(promise: Promise<Result>): Promise<Resu
   return promise;
 }
 
-export const sleep = (millis: number) => new Promise((resolve) => setTimeout(resolve, millis));
+export function sleep(millis: number) {
+  const woken = new Promise((resolve) => setTimeout(resolve, millis));
+  sleeps.push(woken);
+  return woken;
+}
