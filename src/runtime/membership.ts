@@ -55,32 +55,34 @@ export class Membership {
   }
 
   async remove(name: string): Promise<void> {
-    const { roster, events, coordination, lifecycles, runner, activity } = this.#runtime;
-    const declared = this.#builders.delete(name);
-    if (declared) {
-      roster.remove(name);
-      this.#runtime.intake.strand(name);
-      this.#notice();
-      events.emit("agent:removed", () => ({ agent: name }));
+    const { roster, events, intake, timers, lifecycles, runner } = this.#runtime;
+    if (!this.#builders.delete(name)) {
+      if (!(await this.#retire(name))) roster.require(name);
+      return;
     }
-    const leftWork = await activity.during(async () => {
-      // Before the flock has begun, removing an agent must not begin it: others may be declared yet.
-      if (declared && !this.#runtime.hasBegun) return false;
-      await this.#runtime.open();
-      return coordination.retire(name);
+    const running = [...runner.running].filter(({ job }) => job.agent === name);
+    const runsEnded = runner.ended(running);
+    const terminated = lifecycles.retire(name, runsEnded);
+    roster.remove(name);
+    intake.strand(name);
+    timers.reset(name);
+    this.#notice();
+    events.emit("agent:removed", () => ({ agent: name }));
+    // Before the flock has begun, removing an agent must not begin it: others may be declared yet.
+    if (this.#runtime.hasBegun) await this.#retire(name);
+    if (running.length === 0) return terminated;
+    // Not awaited: the call may come from one of those runs. One that fails can leave a retry behind.
+    this.#runtime.inBackground(name, async () => {
+      await terminated;
+      if (this.#runtime.hasBegun && this.#runtime.phase === "open") await this.#retire(name);
     });
-    if (!declared && !leftWork) roster.require(name);
-    // Not awaited: the call may come from one of the agent's own runs.
-    const ending = [...runner.running].filter(({ job }) => job.agent === name);
-    const terminate = () => lifecycles.terminate(name);
-    if (ending.length === 0) await terminate();
-    else
-      this.#runtime.inBackground(name, () =>
-        runner
-          .ended(ending)
-          .then(() => coordination.retire(name))
-          .then(terminate),
-      );
+  }
+
+  #retire(name: string): Promise<boolean> {
+    return this.#runtime.activity.during(async () => {
+      await this.#runtime.open();
+      return this.#runtime.coordination.retire(name);
+    });
   }
 
   /** A chain of builder calls is synchronous, so a microtask later the agent is whole. */

@@ -5,6 +5,7 @@ import { createMcpPool, type McpPool } from "../engine/mcp/pool.js";
 import { createModels } from "../engine/models.js";
 import type { Change, StoreBackend } from "../store/backend.js";
 import { Activity } from "./activity.js";
+import { Clustered } from "./coordination/cluster/clustered.js";
 import type { Coordination } from "./coordination/coordination.js";
 import { Solo } from "./coordination/solo.js";
 import { Cancellations } from "./flow/cancellations.js";
@@ -26,7 +27,7 @@ import { Dispatcher } from "./queue/dispatcher.js";
 import { TimeSlice } from "./queue/time-slice.js";
 import { Roster } from "./roster.js";
 import { Breaker } from "./run/breaker.js";
-import { Lifecycles } from "./run/hooks.js";
+import { Lifecycles } from "./run/lifecycles.js";
 import { Meter } from "./run/meter.js";
 import { Runner } from "./run/runner.js";
 
@@ -85,10 +86,12 @@ export class Runtime {
     this.dispatcher = new Dispatcher(this);
     this.meter = new Meter(this);
     this.retention = new Retention(this);
-    this.coordination = new Solo(this);
-    this.ledger = new Ledger(this.backend, this.activity, (change) =>
-      this.coordination.written(change),
-    );
+    const clustered = this.backend.cluster && new Clustered(this, this.backend.cluster);
+    this.coordination = clustered ?? new Solo(this);
+    const writes = clustered
+      ? { ...this.backend, commit: (change: Change) => clustered.commit(change) }
+      : this.backend;
+    this.ledger = new Ledger(writes, this.activity, (change) => this.coordination.written(change));
   }
 
   get hasBegun(): boolean {
@@ -124,6 +127,8 @@ export class Runtime {
     if (failure) throw failure.thrown;
     this.started = true;
     this.sources.start();
+    // Only a flock that has been started may lead a scheduled agent.
+    if (this.backend.cluster) await this.coordination.agentsChanged();
     await this.timers.sync();
   }
 
@@ -203,6 +208,8 @@ export class Runtime {
 
   #rest(): void {
     if (!this.#changedSinceRest || this.phase === "closed") return;
+    // In a cluster, runs may be queued or under way elsewhere.
+    if (this.coordination.backlog() > 0) return;
     this.#changedSinceRest = false;
     this.events.emit("idle", () => undefined);
     this.components.idle();

@@ -105,7 +105,7 @@ async function parseAll(
 }
 
 /** Publishes one payload after another, no faster than the flock and its store can take them. */
-export class Writer {
+class Writer {
   count = 0;
   readonly #runtime: Runtime;
   readonly #mark: number;

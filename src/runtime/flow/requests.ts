@@ -78,17 +78,17 @@ export async function respond(runtime: Runtime, id: string, output: unknown): Pr
     evaluate: ({ agent, validate }) =>
       validate(output ?? (agent.outputs.length > 0 ? missingAnswer() : undefined)),
   };
-  const lap = breaker.applies(run) ? await breaker.enter(run) : undefined;
+  const lap = breaker.applies(run) ? await breaker.enter(attempt) : undefined;
   let committed = false;
   try {
     const product = await tracedProduce(attempt);
-    if (lap) product.writes = [...(product.writes ?? []), lap.write];
     const change = completion(attempt, product, "waiting");
     if (await runtime.ledger.commit(change)) throw closed;
     committed = true;
     await postPublish(attempt, change.artifacts ?? [], new RunContext(attempt, {}));
     return (change.artifacts ?? []).map((artifact) => toArtifact(artifact));
   } finally {
+    attempt.end();
     lap?.end(committed);
   }
 }

@@ -1,9 +1,15 @@
 import { checkFunction, checkName } from "../../board/check.js";
-import { FlockError, ValidationError } from "../../board/errors.js";
+import { FlockError } from "../../board/errors.js";
 import type { FlockType } from "../../board/type.js";
 import type { Runtime } from "../runtime.js";
-import { type Envelope, type PublishOptions, parseFor, toEnvelope } from "./publish.js";
-import { highWater, Writer } from "./publish-many.js";
+import {
+  type Envelope,
+  type PublishOptions,
+  parseFor,
+  publishParsed,
+  toEnvelope,
+} from "./publish.js";
+import { highWater } from "./publish-many.js";
 
 /** Options of `source`. They apply to all it yields. */
 export type SourceOptions = Pick<
@@ -12,6 +18,8 @@ export type SourceOptions = Pick<
 >;
 
 type Produce = (signal: AbortSignal) => AsyncIterable<unknown> | Iterable<unknown>;
+
+const BAD_ITEM = ["invalid_payload", "limit_exceeded"];
 
 interface Source {
   readonly envelope: Envelope;
@@ -71,23 +79,24 @@ export class Sources {
   /** A bad item is reported and passed over; an error from the producer itself ends it. */
   async #pump({ envelope, produce, controller: { signal } }: Source): Promise<void> {
     const runtime = this.#runtime;
-    const writer = new Writer(runtime, highWater(runtime));
     const report = (thrown: unknown) => runtime.reporter.fail(envelope.producedBy, thrown);
+    let stopWaiting = () => {};
+    signal.addEventListener("abort", () => stopWaiting());
     try {
       for await (const item of produce(signal)) {
         if (signal.aborted) break;
         try {
-          await writer.write(envelope, await parseFor(runtime, envelope.type, item));
-          await writer.finish();
+          await publishParsed(runtime, envelope, parseFor(runtime, envelope.type, item));
         } catch (thrown) {
-          if (
-            !(
-              thrown instanceof ValidationError ||
-              (thrown instanceof FlockError && thrown.code === "limit_exceeded")
-            )
-          )
-            throw thrown;
+          if (!(thrown instanceof FlockError && BAD_ITEM.includes(thrown.code))) throw thrown;
           report(thrown);
+        }
+        const wait = runtime.coordination.room(highWater(runtime)) ?? runtime.slice.pause();
+        if (wait && !signal.aborted) {
+          await new Promise<void>((resolve) => {
+            stopWaiting = resolve;
+            wait.then(resolve, resolve);
+          });
         }
         if (signal.aborted) break;
       }

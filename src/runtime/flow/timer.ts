@@ -37,11 +37,11 @@ export class Timer {
     this.#key = { scope: "agent", owner: agent, key: "timer" };
   }
 
-  async start(): Promise<void> {
+  async start(afresh: boolean): Promise<void> {
     const now = Date.now();
     this.#stored = (await this.#runtime.backend.state(this.#key)) as Position | undefined;
     const { summary } = this.schedule;
-    if (this.#stored?.schedule !== summary) {
+    if (afresh || this.#stored?.schedule !== summary) {
       await this.#move({
         schedule: summary,
         iteration: 0,

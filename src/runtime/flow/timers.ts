@@ -7,6 +7,8 @@ export class Timers {
   readonly #runtime: Runtime;
   readonly #running = new Map<string, Timer>();
 
+  readonly #afresh = new Set<string>();
+
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
   }
@@ -28,9 +30,14 @@ export class Timers {
       if (!schedule || this.#running.has(agent)) return [];
       const timer = new Timer(this.#runtime, agent, schedule);
       this.#running.set(agent, timer);
-      return activity.during(() => timer.start());
+      return activity.during(() => timer.start(this.#afresh.delete(agent)));
     });
     await Promise.all(starts);
+  }
+
+  /** A new agent of this name will not go on from the stored position, unless other processes share it. */
+  reset(agent: string): void {
+    if (!this.#runtime.backend.cluster) this.#afresh.add(agent);
   }
 
   observe({ agent, status }: RunRecord): void {

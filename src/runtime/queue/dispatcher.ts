@@ -1,5 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import PQueue from "p-queue";
+import { FlockError } from "../../board/errors.js";
 import type { Runtime } from "../runtime.js";
 import { Backlog } from "./backlog.js";
 import type { Job } from "./job.js";
@@ -21,6 +22,7 @@ export class Dispatcher {
   readonly #backlog: Backlog;
   /** A slot serves many callers, so it must not inherit the async context of the one that opened it. */
   readonly #scope = new AsyncResource("flock-agents");
+  readonly #closing = new AbortController();
   #opening = false;
   #roomWaiters: { mark: number; resolve(): void }[] = [];
 
@@ -32,6 +34,11 @@ export class Dispatcher {
       (agent) => runtime.roster.agents.get(agent)?.maxConcurrency ?? Infinity,
       () => this.#wake(),
     );
+  }
+
+  /** Aborts when no more runs may start. */
+  get closed(): AbortSignal {
+    return this.#closing.signal;
   }
 
   get queued(): number {
@@ -57,6 +64,7 @@ export class Dispatcher {
   close(): void {
     this.cutShort ||= this.queued + this.#runtime.runner.running.size > 0;
     this.hold("closed");
+    this.#closing.abort(new FlockError("closed", "The flock closed before this run finished."));
     this.withdraw(() => true);
   }
 

@@ -4,6 +4,7 @@ import type { Artifact } from "../../board/artifact.js";
 import { TimeoutError } from "../../board/errors.js";
 import { addUsage, type Usage } from "../../board/usage.js";
 import type { Engine } from "../../engine/engine.js";
+import type { StateWrite } from "../../store/backend.js";
 import type { RunEvent, Subject } from "../observe/events.js";
 import type { TraceSpan } from "../observe/spans.js";
 import type { Job } from "../queue/job.js";
@@ -26,6 +27,10 @@ export class Attempt {
   context: readonly Artifact[] | undefined;
   usage: Usage | undefined;
   span: TraceSpan | undefined;
+  /** The runtime's own state, to be committed with the run's outputs. */
+  writes: StateWrite[] | undefined;
+  /** Called when the attempt ends. */
+  cleanups: (() => void)[] | undefined;
   /** Once set, nothing the attempt's code does has any effect. */
   ended = false;
   /** Set when someone else has settled the run, or is about to: the attempt commits nothing. */
@@ -84,9 +89,14 @@ export class Attempt {
     return raced.finally(setAlarm(this.startedAt + timeoutMs, expire));
   }
 
+  end(): void {
+    this.ended = true;
+    if (this.cleanups) for (const cleanup of this.cleanups.splice(0)) cleanup();
+  }
+
   abort(reason: Error): void {
     this.#abortReason ??= reason;
-    this.ended = true;
+    this.end();
     this.#interrupt?.(this.#abortReason);
     this.#controller?.abort(this.#abortReason);
   }

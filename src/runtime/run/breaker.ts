@@ -4,6 +4,7 @@ import type { QueuedRun } from "../../board/work.js";
 import { WorkflowError } from "../../board/workflow-error.js";
 import type { StateKey, StateWrite } from "../../store/backend.js";
 import type { Runtime } from "../runtime.js";
+import type { Attempt } from "./attempt.js";
 
 /** One agent's runs in one workflow, kept while any is under way. */
 interface Count {
@@ -15,7 +16,7 @@ interface Count {
 
 /** One run's place in the count. */
 export interface Lap {
-  /** Commit this with the run's end. */
+  /** Counts the lap in the store. It is among the attempt's `writes`. */
   readonly write: StateWrite;
   end(committed: boolean): void;
 }
@@ -38,7 +39,8 @@ export class Breaker {
     return false;
   }
 
-  async enter({ agent, correlationId }: QueuedRun): Promise<Lap> {
+  async enter(attempt: Attempt): Promise<Lap> {
+    const { agent, correlationId } = attempt.job;
     const key: StateKey = { scope: "workflow", owner: correlationId, key: `laps:${agent}` };
     const id = `${correlationId}\0${agent}`;
     const count = this.#counts.get(id) ?? {
@@ -63,8 +65,10 @@ export class Breaker {
       throw error;
     }
     count.added++;
+    const write: StateWrite = { ...key, apply: (laps) => Number(laps ?? 0) + 1 };
+    attempt.writes = [write];
     return {
-      write: { ...key, apply: (laps) => Number(laps ?? 0) + 1 },
+      write,
       end(committed) {
         if (!committed) count.added--;
         leave();

@@ -81,13 +81,14 @@ export class Account {
     for (const unit of UNITS) this.#reserved[unit] += most[unit];
   }
 
-  settle(most: Amount, used: Amount): void {
+  release(most: Amount): void {
     this.#calls--;
-    for (const unit of UNITS) {
-      this.#reserved[unit] -= most[unit];
-      this.#spent[unit] += used[unit];
-    }
+    for (const unit of UNITS) this.#reserved[unit] -= most[unit];
     this.#wake();
+  }
+
+  spend(used: Amount): void {
+    for (const unit of UNITS) this.#spent[unit] += used[unit];
   }
 
   /** Resolves when room may have come free, or `signal` aborts. */

@@ -84,7 +84,8 @@ export function completion(
     queue = [...(queue ?? []), ...instructed];
   }
   const run = recordOf(job, "completed", attempt.progress(now), parents, idsOf(artifacts));
-  return { artifacts, open, queue, run, from, state: product.writes, usage: attempt.usage };
+  const state = attempt.writes ? [...(product.writes ?? []), ...attempt.writes] : product.writes;
+  return { artifacts, open, queue, run, from, state, usage: attempt.usage };
 }
 
 function extrasOf({ span }: Attempt): StoredArtifact["extras"] {

@@ -4,9 +4,9 @@ import { checkText } from "../../agent/settings.js";
 import { copy } from "../../board/copy.js";
 import { FlockError } from "../../board/errors.js";
 import { type AgentSpec, type EngineRequest, ValidatedOutput } from "../../engine/engine.js";
+import { arrivedSinceLastFiring } from "./arrivals.js";
 import type { Attempt } from "./attempt.js";
 import { joinOutput, parseOutput } from "./output.js";
-import { arrivedSinceLastFiring } from "./select-context.js";
 
 const specs = new WeakMap<AgentDefinition, AgentSpec>();
 

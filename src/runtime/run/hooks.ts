@@ -5,68 +5,17 @@ import { invalidArgument } from "../../board/check.js";
 import { copy, isPlain } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
 import { tracedHook } from "../observe/traced-hook.js";
-import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 import { flattenInput } from "./input.js";
 import { joinOutput, type Payloads, parseOutput } from "./output.js";
 
 type Hook = (typeof AGENT_HOOKS)[number];
 
-/** Which components have been initialised for which agent, so that each is set up and torn down once. */
-export class Lifecycles {
-  readonly #runtime: Runtime;
-  readonly #started = new Map<string, Map<AgentComponent, Promise<unknown>>>();
-
-  constructor(runtime: Runtime) {
-    this.#runtime = runtime;
-  }
-
-  /** One that throws fails the runs that waited for it, and is tried again by the next. */
-  async initialize(attempt: Attempt): Promise<void> {
-    const { name, components } = attempt.agent;
-    const started = this.#started.get(name) ?? new Map<AgentComponent, Promise<unknown>>();
-    this.#started.set(name, started);
-    for (const component of components) {
-      if (!started.has(component)) {
-        const setUp = async () =>
-          component.onInitialize &&
-          call(attempt, component, "onInitialize", () => component.onInitialize?.({ name }));
-        started.set(
-          component,
-          setUp().catch((error: unknown) => {
-            started.delete(component);
-            throw error;
-          }),
-        );
-      }
-      await started.get(component);
-    }
-  }
-
-  /** Tears down one agent's components, or those of all. */
-  async terminate(agent?: string): Promise<void> {
-    for (const [name, started] of this.#started) {
-      if ((agent ?? name) !== name) continue;
-      this.#started.delete(name);
-      for (const component of started.keys()) {
-        if (!component.onTerminate) continue;
-        try {
-          await tracedHook(this.#runtime, component, "onTerminate", { agent: name }, () =>
-            component.onTerminate?.({ name }),
-          );
-        } catch (thrown) {
-          this.#runtime.events.logError(`onTerminate of agent "${name}" threw`, thrown);
-        }
-      }
-    }
-  }
-}
-
 export async function preConsume(attempt: Attempt, ctx: AgentContext): Promise<void> {
   for (const component of having(attempt, "onPreConsume")) {
     const before = ctx.inputs;
     const after =
-      (await call(attempt, component, "onPreConsume", () =>
+      (await callHook(attempt, component, "onPreConsume", () =>
         component.onPreConsume?.(before, ctx),
       )) ?? before;
     if (
@@ -89,7 +38,7 @@ export async function preEvaluate(
   ctx: AgentContext,
 ): Promise<Payloads | undefined> {
   for (const component of having(attempt, "onPreEvaluate")) {
-    const result = await call(attempt, component, "onPreEvaluate", () =>
+    const result = await callHook(attempt, component, "onPreEvaluate", () =>
       component.onPreEvaluate?.(input(), ctx),
     );
     if (result === undefined) continue;
@@ -114,7 +63,7 @@ export async function postEvaluate(
 ): Promise<Payloads> {
   let payloads = output;
   for (const component of having(attempt, "onPostEvaluate")) {
-    const result = await call(attempt, component, "onPostEvaluate", () =>
+    const result = await callHook(attempt, component, "onPostEvaluate", () =>
       component.onPostEvaluate?.(joinOutput(attempt.agent, payloads), ctx),
     );
     if (result !== undefined) payloads = await replacement(attempt, result, "onPostEvaluate");
@@ -158,7 +107,7 @@ async function notify(
 ): Promise<void> {
   for (const component of attempt.agent.components.filter((each) => each[hook])) {
     try {
-      await call(attempt, component, hook, () => use(component));
+      await callHook(attempt, component, hook, () => use(component));
     } catch (thrown) {
       attempt.runtime.events.logError(`${hook} of agent "${attempt.agent.name}" threw`, thrown);
     }
@@ -173,7 +122,7 @@ function* having(attempt: Attempt, hook: Hook): Generator<AgentComponent> {
   }
 }
 
-function call<T>(
+export function callHook<T>(
   { runtime, span, agent }: Attempt,
   component: AgentComponent,
   hook: Hook,

@@ -61,7 +61,7 @@ export async function invoke(
         attempt.engine = engine;
         const outcome = await tryOnce(attempt, options.publishOutputs === true, signal);
         if ("output" in outcome) return outcome.output;
-        await sleep(outcome.delay, signal);
+        await sleep(outcome.delay, AbortSignal.any([signal, runtime.dispatcher.closed]));
         job = { ...job, attempts: attempt.number, usage: attempt.progress(0).usage };
       }
     });
@@ -84,7 +84,7 @@ async function tryOnce(
     runtime.events.emit("run:started", () => attempt.event());
     const product = await tracedProduce(attempt);
     const instructed = await instructedRuns(attempt, product, []);
-    attempt.ended = true;
+    attempt.end();
     if (publish) {
       const change = completion(attempt, product, undefined, instructed);
       await runtime.ledger.commit(change);
@@ -94,7 +94,7 @@ async function tryOnce(
     }
     return { output: joinOutput(agent, product.payloads) };
   } catch (thrown) {
-    attempt.ended = true;
+    attempt.end();
     const error = toError(thrown);
     await reportError(attempt, error, ctx);
     const delay = signal.aborted ? undefined : retryDelay(attempt, error);

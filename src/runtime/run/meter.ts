@@ -58,6 +58,14 @@ export class Meter {
     }
     for (const account of accounts) account.reserve(most);
 
+    const holders = [...accounts];
+    const release = () => {
+      for (const account of holders.splice(0)) account.release(most);
+    };
+    // An engine that never settles must not hold up all later calls.
+    if (attempt.ended) release();
+    else attempt.cleanups = [...(attempt.cleanups ?? []), release];
+
     let settled = false;
     return {
       settle: (tokens) => {
@@ -66,10 +74,8 @@ export class Meter {
         const usage = toUsage(tokens, price);
         this.#longestOutput = Math.max(this.#longestOutput, usage.outputTokens);
         for (const account of accounts)
-          account.settle(most, {
-            tokens: usage.inputTokens + usage.outputTokens,
-            usd: usage.usd ?? 0,
-          });
+          account.spend({ tokens: usage.inputTokens + usage.outputTokens, usd: usage.usd ?? 0 });
+        release();
         if (attempt.ended) this.countUnrecorded(attempt, usage);
         else attempt.usage = addUsage(attempt.usage, usage);
       },

@@ -31,7 +31,7 @@ export class Runner {
     let lap: Lap | undefined;
     let counted = false;
     try {
-      if (breaker.applies(job)) lap = await breaker.enter(job);
+      if (breaker.applies(job)) lap = await breaker.enter(attempt);
       attempt.throwIfAborted();
       if (attempt.number === 1) meter.countRun(attempt);
       if (events.heard) events.emit("run:started", () => attempt.event(), attempt.subject);
@@ -41,8 +41,7 @@ export class Runner {
       const instructed =
         product.instructions && (await instructedRuns(attempt, product, job.inputs));
       attempt.throwIfAborted();
-      attempt.ended = true;
-      if (lap) product.writes = [...(product.writes ?? []), lap.write];
+      attempt.end();
       const change = completion(attempt, product, "queued", instructed);
       const result = ledger.commit(change);
       counted = !(result instanceof Promise ? await result : result);
@@ -51,7 +50,7 @@ export class Runner {
         await postPublish(attempt, change.artifacts ?? [], new RunContext(attempt, {}));
       return undefined;
     } catch (thrown) {
-      attempt.ended = true;
+      attempt.end();
       const retry = await this.#fail(attempt, toError(thrown), lap);
       counted = !retry && !attempt.abandoned;
       return retry;

@@ -6,8 +6,7 @@ import { copy } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
 import { Measure } from "../../board/measure.js";
 import type { Attempt } from "./attempt.js";
-import { envelopesOf } from "./input.js";
-import { mayRead, readVisible, visibleBoard } from "./visible-board.js";
+import { mayRead, visibleBoard } from "./visible-board.js";
 
 export function providerOf({ agent, runtime }: Attempt): ContextProvider | undefined {
   return agent.contextProvider ?? runtime.settings.contextProvider;
@@ -61,22 +60,8 @@ export async function selectContext(
   );
 }
 
-/** For a timer's run: what its `consumes` accepts of all that arrived since the last firing. */
-export async function arrivedSinceLastFiring(attempt: Attempt): Promise<Artifact[]> {
-  const { agent, runtime, job } = attempt;
-  if (agent.subscriptions.length === 0) return [];
-  const { after, before } =
-    job.trigger.type === "timer" ? job.trigger : { after: undefined, before: undefined };
-  const types = agent.subscriptions.flatMap((subscription) =>
-    subscription.types.map(({ name }) => name),
-  );
-  const limit = runtime.settings.limits.contextArtifacts;
-  const arrived = await readVisible(attempt, { types, after, before, newestFirst: true, limit });
-  return bounded(attempt, redact(attempt, envelopesOf(runtime, arrived)));
-}
-
 /** The newest artifacts that fit in `limits.contextBytes`. */
-function bounded({ runtime }: Attempt, artifacts: Artifact[]): Artifact[] {
+export function bounded({ runtime }: Attempt, artifacts: Artifact[]): Artifact[] {
   const { contextBytes, depth } = runtime.settings.limits;
   let room = contextBytes;
   const fits = ({ payload }: Artifact) => {

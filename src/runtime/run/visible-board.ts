@@ -23,6 +23,7 @@ export function mayRead({ agent }: Attempt, artifact: StoredArtifact): boolean {
 export async function readVisible(
   attempt: Attempt,
   query: ArtifactQuery,
+  accepts = (artifact: StoredArtifact) => mayRead(attempt, artifact),
 ): Promise<StoredArtifact[]> {
   const { limit = Infinity, newestFirst } = query;
   const found: StoredArtifact[] = [];
@@ -30,7 +31,7 @@ export async function readVisible(
   for (let size = Math.min(limit, PAGE); found.length < limit; size = Math.min(size * 4, PAGE)) {
     const page = await attempt.runtime.backend.artifacts({ ...query, ...cursor, limit: size });
     for (const artifact of page)
-      if (found.length < limit && mayRead(attempt, artifact)) found.push(artifact);
+      if (found.length < limit && accepts(artifact)) found.push(artifact);
     if (page.length < size) break;
     cursor = { [newestFirst ? "before" : "after"]: page.at(-1)?.seq };
   }
