@@ -14,7 +14,7 @@ describe.each(STORES)("on %s", (_, newStore) => {
   /** The context that an agent gets from a provider, on a board with one note it may see. */
   async function contextFrom(providerFor) {
     const { flock } = setup({ store: newStore() });
-    let context = [];
+    const context = [];
     const notes = [await flock.publish(Note, { text: "open" }, { correlationId: "one" })];
     for (const visibility of HIDDEN)
       notes.push(
@@ -25,7 +25,7 @@ describe.each(STORES)("on %s", (_, newStore) => {
       .identity({ tenantId: "ours", labels: ["staff"] })
       .consumes(Task)
       .withContext(providerFor(flock, notes))
-      .handle((_, ctx) => void ({ context } = ctx));
+      .handle((_, ctx) => void context.push(...ctx.context));
     await flock.run(Task, { n: 1 }, { replyTo: notes });
     return context;
   }

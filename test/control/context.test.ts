@@ -7,7 +7,7 @@ const labelOf = ({ payload }) => payload.text ?? payload.n;
 /** Runs Task 1 → Step 2 → Done 3 among notes, and returns the context of the agent that reads Done. */
 async function contextWith(provider, options = {}) {
   const { flock } = setup(options);
-  let context = [];
+  const context = [];
   flock
     .agent("first")
     .consumes(Task)
@@ -21,7 +21,7 @@ async function contextWith(provider, options = {}) {
   const reader = flock
     .agent("reader")
     .consumes(Done)
-    .withEngine({ evaluate: (request) => void ({ context } = request) });
+    .withEngine({ evaluate: (request) => void context.push(...request.context) });
   if (provider) reader.withContext(provider);
   await flock.publish(Note, { text: "a" }, { tags: ["urgent"] });
   await flock.publish(Note, { text: "b" }, { correlationId: "ours" });
