@@ -5,6 +5,7 @@ export default defineConfig({
   entry: {
     index: "src/index.ts",
     inspect: "src/inspect/index.ts",
+    postgres: "src/store/postgres/index.ts",
     sqlite: "src/store/sqlite/index.ts",
     testing: "src/testing/index.ts",
     tracing: "src/tracing/index.ts",

@@ -12,7 +12,10 @@ export interface Coordination {
   dispatch(change: Change): void;
   /** Whether this process keeps the agent's matchers, timer and timeouts. */
   leads(agent: string): boolean;
-  agentsChanged(): void;
+  /** Whether another process runs the agent, so that its work is not stranded though this one lacks it. */
+  servedElsewhere(agent: string): boolean;
+  /** Never rejects. */
+  agentsChanged(): void | Promise<void>;
   /** An agent has been removed here. Resolves to whether it left any work. */
   retire(agent: string): Promise<boolean>;
   /** A commit failed, so this work is still open in the store but no longer in this process's hands. */

@@ -56,6 +56,10 @@ export class Solo implements Coordination {
     return this.#owner;
   }
 
+  servedElsewhere(): boolean {
+    return false;
+  }
+
   agentsChanged(): void {
     for (const job of this.#stranded.splice(0)) this.#queue(job);
   }

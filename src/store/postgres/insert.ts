@@ -1,0 +1,78 @@
+import type { Delivery, Drop, RunRecord } from "../../board/work.js";
+import type { StateKey } from "../backend.js";
+import { escapeText, toRunRow } from "../rows.js";
+import type { Statement } from "./pipeline.js";
+import { stateId } from "./wire.js";
+
+export type NewDelivery = Omit<Delivery, "artifact"> & { readonly artifactId: string };
+
+/** The value is in its wire form. */
+export type NewState = StateKey & { readonly value: string };
+
+/** A statement that takes all its rows as one JSON parameter, or none if there are no rows. */
+function withRows(text: string, rows: readonly object[]): Statement[] {
+  return rows.length === 0 ? [] : [[text, JSON.stringify(rows)]];
+}
+
+/** SQL that inserts the wire artifacts in `$1`, adding `offset` to each `seq`. */
+export function artifactsInsert(schema: string, offset = "0"): string {
+  return `INSERT INTO ${schema}.artifacts
+    SELECT seq + ${offset}, id, type, produced_by, correlation_id, created_at, idempotency_key, key_hash,
+      tags, envelope, decode(metadata, 'base64'), decode(payload, 'base64')
+    FROM json_to_recordset($1::text::json) AS given (seq bigint, id text, type text, produced_by text,
+      correlation_id text, created_at float8, idempotency_key text, key_hash text, tags text,
+      envelope text, metadata text, payload text)`;
+}
+
+export function putRuns(schema: string, runs: readonly RunRecord[]): Statement[] {
+  return withRows(
+    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail)
+     SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail
+     FROM json_to_recordset($1) AS given (id text, agent text, subscription text, correlation_id text,
+       status text, due_at float8, ended_at float8, inputs text, detail text)
+     ON CONFLICT (id) DO UPDATE SET status = excluded.status, due_at = excluded.due_at,
+       ended_at = excluded.ended_at, detail = excluded.detail`,
+    runs.map((run) => ({
+      ...toRunRow(run),
+      subscription: run.subscription && escapeText(run.subscription),
+      due_at: run.dueAt,
+    })),
+  );
+}
+
+export function insertDeliveries(schema: string, deliveries: readonly NewDelivery[]): Statement[] {
+  return withRows(
+    `INSERT INTO ${schema}.deliveries (id, artifact_id, agent, subscription, at, entry)
+     SELECT *, (SELECT position FROM ${schema}.head)
+     FROM json_to_recordset($1) AS given (id text, "artifactId" text, agent text, subscription text, at float8)`,
+    deliveries.map(({ id, artifactId, agent, subscription, at }) => ({
+      id: escapeText(id),
+      artifactId,
+      agent,
+      subscription: subscription && escapeText(subscription),
+      at,
+    })),
+  );
+}
+
+export function insertDrops(schema: string, drops: readonly Drop[]): Statement[] {
+  return withRows(
+    `INSERT INTO ${schema}.drops (artifact_id, agent, correlation_id, reason)
+     SELECT * FROM json_to_recordset($1) AS given ("artifactId" text, agent text, "correlationId" text, reason text)`,
+    drops,
+  );
+}
+
+export function putState(schema: string, states: readonly NewState[]): Statement[] {
+  return withRows(
+    `INSERT INTO ${schema}.state (id, scope, owner, key, value)
+     SELECT id, scope, owner, key, decode(value, 'base64')
+     FROM json_to_recordset($1) AS given (id text, scope text, owner text, key text, value text)
+     ON CONFLICT (id) DO UPDATE SET value = excluded.value`,
+    states.map((state) => ({ ...state, id: stateId(state), key: escapeText(state.key) })),
+  );
+}
+
+export function deleteWhere(table: string, column: string, values: readonly string[]): Statement[] {
+  return values.length === 0 ? [] : [[`DELETE FROM ${table} WHERE ${column} = ANY ($1)`, values]];
+}

@@ -1,0 +1,68 @@
+import type { StoredArtifact } from "../../board/artifact.js";
+import type { Delivery, Drop } from "../../board/work.js";
+import type { StateKey } from "../backend.js";
+import { decode, type Encoded, encode, toBytes } from "../codec.js";
+import { type ArtifactRow, fromArtifactRow, toArtifactRow, unescapeText } from "../rows.js";
+import { hashOf } from "./database.js";
+
+/** An artifact's row as it travels, in JSON and in results: with its bytes in base64. */
+export interface WireArtifact extends Omit<ArtifactRow, "metadata" | "payload"> {
+  readonly key_hash: string | null;
+  readonly metadata: string | null;
+  readonly payload: string;
+}
+
+export interface DeliveryRow extends Omit<Delivery, "artifact"> {
+  readonly artifact_id: string;
+}
+
+export interface DropRow extends Pick<Drop, "agent" | "reason"> {
+  readonly artifact_id: string;
+  readonly correlation_id: string;
+}
+
+export const ARTIFACT_COLUMNS = `seq, id, type, produced_by, correlation_id, created_at, idempotency_key,
+  key_hash, tags, envelope, encode(metadata, 'base64') AS metadata, encode(payload, 'base64') AS payload`;
+export const RUN_COLUMNS = "id, agent, correlation_id, status, ended_at, inputs::text, detail";
+export const DELIVERY_COLUMNS = "id, artifact_id, agent, subscription, at";
+
+const toBase64 = (encoded: Encoded) => toBytes(encoded).toString("base64");
+const fromBase64 = (text: string) => Buffer.from(text, "base64");
+
+export const valueToWire = (value: unknown) => toBase64(encode(value));
+export const valueFromWire = (text: string) => decode(fromBase64(text));
+export const stateId = ({ scope, owner, key }: StateKey) =>
+  hashOf(JSON.stringify([scope, owner, key]));
+
+export function toWire(artifact: StoredArtifact): WireArtifact {
+  const row = toArtifactRow(artifact);
+  return {
+    ...row,
+    key_hash: row.idempotency_key === null ? null : hashOf(`${row.type}\0${row.idempotency_key}`),
+    metadata: row.metadata === null ? null : toBase64(row.metadata),
+    payload: toBase64(row.payload),
+  };
+}
+
+export function fromWire(row: WireArtifact): StoredArtifact {
+  const metadata = row.metadata === null ? null : fromBase64(row.metadata);
+  return fromArtifactRow({ ...row, metadata, payload: fromBase64(row.payload) });
+}
+
+export function fromDeliveryRow({
+  id,
+  agent,
+  subscription,
+  at,
+}: DeliveryRow): Omit<Delivery, "artifact"> {
+  return {
+    id: unescapeText(id),
+    agent,
+    subscription: subscription && unescapeText(subscription),
+    at,
+  };
+}
+
+export function fromDropRow({ agent, artifact_id, correlation_id, reason }: DropRow): Drop {
+  return { agent, artifactId: artifact_id, correlationId: correlation_id, reason };
+}
