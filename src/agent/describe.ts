@@ -45,7 +45,7 @@ export interface TypeDescription {
   readonly name: string;
   readonly description?: string;
   readonly version: number;
-  /** The JSON Schema of what may be published. */
+  /** The JSON Schema of what may be published; `{}` if it has none. */
   readonly schema: Record<string, unknown>;
 }
 
@@ -81,7 +81,16 @@ export function describeAgent(
 }
 
 export function describeType({ name, description, version, schema }: FlockType): TypeDescription {
-  return { name, description, version, schema: jsonSchemaOf(schema) };
+  return { name, description, version, schema: jsonSchemaOrAny(schema) };
+}
+
+/** Zod gives up on some sound schemas, such as a bigint with a default. */
+function jsonSchemaOrAny(schema: FlockType["schema"]): Record<string, unknown> {
+  try {
+    return jsonSchemaOf(schema);
+  } catch {
+    return {};
+  }
 }
 
 function describeSubscription(

@@ -1,5 +1,6 @@
+import { EXTERNAL } from "../board/artifact.js";
 import { hiddenFor } from "../board/visibility.js";
-import { type AgentDefinition, triggersOf } from "./definition.js";
+import { type AgentDefinition, type Subscription, triggersOf } from "./definition.js";
 import type { Warning } from "./describe.js";
 import type { Graph } from "./graph.js";
 
@@ -16,7 +17,8 @@ export function warningsOf(
       message: `A loop runs through ${quoted(names)}. End it with a where filter or by publishing nothing; otherwise maxAgentIterations stops it.`,
     }),
   );
-  return cycles.concat(agents.flatMap((agent) => [...aboutAgent(agent, graph, producers)]));
+  const all = [...cycles, ...agents.flatMap((agent) => [...aboutAgent(agent, graph, producers)])];
+  return [...new Map(all.map((warning) => [warning.message, warning])).values()];
 }
 
 function* aboutAgent(
@@ -43,21 +45,22 @@ function* aboutAgent(
       "has no handler and publishes nothing. Add .publishes(Type) or .handle(fn).",
     );
   }
-  for (const { types, batch, from = [] } of triggersOf(agent)) {
-    if (batch && batch.timeoutMs === undefined) {
+  for (const subscription of triggersOf(agent)) {
+    const { types, batch, from } = subscription;
+    if (batch && batch.size > 1 && batch.timeoutMs === undefined) {
       yield warning(
         "size_only_batch",
         `has a batch without a timeout: fewer than ${batch.size} items wait until a flush. Add batch.timeout.`,
       );
     }
-    for (const name of from.filter((each) => !producers.has(each))) {
+    for (const name of from?.filter((each) => !producers.has(each)) ?? []) {
       yield warning(
         "unknown_producer",
         `consumes from "${name}", which is no agent or source. Check the name.`,
       );
     }
     for (const { name } of new Set(types)) {
-      const makers = graph.producersOf(name);
+      const makers = makersOf(name, subscription, agent, graph);
       if (makers.length > 0 && makers.every((maker) => hides(maker, name, agent))) {
         const names = quoted(makers.map((maker) => maker.name));
         yield warning(
@@ -67,6 +70,20 @@ function* aboutAgent(
       }
     }
   }
+}
+
+/** The agents whose `type` a subscription would take; none if it expects the host to publish it. */
+function makersOf(
+  type: string,
+  { from }: Subscription,
+  agent: AgentDefinition,
+  graph: Graph,
+): AgentDefinition[] {
+  if (from?.includes(EXTERNAL)) return [];
+  return graph
+    .producersOf(type)
+    .filter((maker) => !(maker === agent && agent.preventSelfTrigger))
+    .filter(({ name }) => from?.includes(name) ?? true);
 }
 
 function hides(maker: AgentDefinition, type: string, viewer: AgentDefinition): boolean {

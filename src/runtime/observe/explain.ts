@@ -2,7 +2,7 @@ import type { AgentDefinition } from "../../agent/definition.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
-import { hiddenFor } from "../../board/visibility.js";
+import { hiddenFor, isVisible } from "../../board/visibility.js";
 import type { DropReason, RunRecord } from "../../board/work.js";
 import { type FilterRule, isOwn, ruleAgainst } from "../../match/accept.js";
 import type { Waiting } from "../../match/waiting.js";
@@ -71,18 +71,27 @@ export async function explain(runtime: Runtime, artifactId: string): Promise<Exp
       subscriptions.some(({ types }) => types.some(({ name }) => name === artifact.type)),
     )
     .filter(({ name }) => !recorded.some(({ agent }) => agent === name));
-  return [...recorded, ...passedOver.map((agent) => explainPass(agent, artifact))];
+  const order = [...roster.agents.keys()];
+  const place = ({ agent }: Explanation) =>
+    roster.agents.has(agent) ? order.indexOf(agent) : order.length;
+  return [...recorded, ...passedOver.map((agent) => explainPass(agent, artifact))]
+    .map((each) => ({ ...each, message: each.message.replace(/\s*[\r\n]\s*/g, " ") }))
+    .sort((a, b) => place(a) - place(b));
 }
 
 function explainRun(
-  { id: runId, agent, status, error, outputs }: RunRecord,
+  { id: runId, agent, status, error, outputs, attempts }: RunRecord,
   declared: boolean,
 ): Explanation[] {
   if (status === "waiting" || (status === "queued" && !declared)) return [];
   if (status === "cancelled")
     return [{ ...dropped(agent, error?.code === "removed" ? "removed" : "cancelled"), runId }];
-  if (status === "queued")
-    return [{ agent, outcome: "queued", runId, message: `"${agent}" is queued or running.` }];
+  if (status === "queued") {
+    const message = error
+      ? `"${agent}" is being retried, after attempt ${attempts} failed: ${error.message}`
+      : `"${agent}" is queued or running.`;
+    return [{ agent, outcome: "queued", runId, message }];
+  }
   if (status === "completed") {
     const message = `"${agent}" ran and published ${outputs.length} artifact${outputs.length === 1 ? "" : "s"}.`;
     return [{ agent, outcome: "ran", runId, message }];
@@ -111,11 +120,13 @@ function explainWait(waiting: Waiting): Explanation {
 
 function explainPass(definition: AgentDefinition, artifact: StoredArtifact): Explanation {
   const agent = definition.name;
-  if (hiddenFor(artifact.visibility, definition) === Infinity) {
+  // Under embargo not even a predicate gets to look.
+  if (!isVisible(artifact, definition, Date.now())) {
+    const yet = hiddenFor(artifact.visibility, definition) === Infinity ? "" : " yet";
     return {
       agent,
       outcome: "hidden",
-      message: `"${agent}" may not see it: its visibility is ${JSON.stringify(artifact.visibility)}.`,
+      message: `"${agent}" may not see it${yet}: its visibility is ${JSON.stringify(artifact.visibility)}.`,
     };
   }
   try {
