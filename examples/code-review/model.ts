@@ -8,5 +8,5 @@ export function chooseModel(): string | undefined {
   const { DEFAULT_MODEL, OPENAI_API_KEY, ANTHROPIC_API_KEY } = process.env;
   if (DEFAULT_MODEL) return DEFAULT_MODEL;
   if (OPENAI_API_KEY) return "openai/gpt-4.1";
-  return ANTHROPIC_API_KEY ? "anthropic/claude-sonnet-4-5" : undefined;
+  return ANTHROPIC_API_KEY ? "anthropic/claude-sonnet-5" : undefined;
 }

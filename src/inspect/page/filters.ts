@@ -19,7 +19,7 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
   const suggestions = [...artifactsOfWorkflow]
     .slice(-SUGGESTED)
     .reverse()
-    .map(([id, [first]]) => option(id, first ? `${first.type} ${previewOf(first.payload)}` : ""));
+    .map(([id, [first]]) => option(id, first ? `${first.type} ${previewOf(first)}` : ""));
 
   const types = new Set([
     ...data.artifacts.map(({ type }) => type),

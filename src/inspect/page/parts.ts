@@ -38,7 +38,7 @@ export function artifactLink(id: string): HTMLElement {
 export function artifactList(ids: readonly string[], most: number): HTMLElement {
   const line = (id: string) => {
     const artifact = artifactById.get(id);
-    const preview = artifact && h("span", { class: "muted" }, previewOf(artifact.payload));
+    const preview = artifact && h("span", { class: "muted" }, previewOf(artifact));
     return h("div", { class: "clip" }, artifactLink(id), " ", preview);
   };
   const rest = ids.length - most;

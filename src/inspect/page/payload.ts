@@ -1,12 +1,15 @@
 import { plural, shorten } from "../format.js";
-import type { Shown } from "../report/data.js";
+import type { ArtifactRow, Shown } from "../report/data.js";
 import { type Child, h } from "./dom.js";
 
 const PREVIEW = 160;
 const OPEN_DEPTH = 3;
 
-/** A payload's first values, in one line. */
-export function previewOf(value: Shown): string {
+/** The first values of an artifact's payload, in one line. */
+export function previewOf({ type, payload }: ArtifactRow): string {
+  const message =
+    type === "WorkflowError" && entriesOf(payload)?.find(([key]) => key === "message");
+  const value = message ? message[1] : payload;
   const words = (each: Shown, depth: number): string => {
     if (typeof each !== "object" || each === null) return String(each).slice(0, PREVIEW);
     if ("note" in each) return each.note;

@@ -10,16 +10,15 @@ export interface Column<Row> {
 
 const PAGE = 100;
 
-export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[]): Child {
+export function table<Row>(
+  rows: readonly Row[],
+  columns: readonly Column<Row>[],
+  firstPage = PAGE,
+): Child {
   const head = columns.map(({ title, kind }) => h("th", { scope: "col", class: kind }, title));
   const body = h("tbody");
-  const more = paged(rows, body, (row) =>
-    h(
-      "tr",
-      {},
-      columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))),
-    ),
-  );
+  const cells = (row: Row) => columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row)));
+  const more = paged(rows, body, (row) => h("tr", {}, cells(row)), firstPage);
   const grid = h("table", {}, h("thead", {}, h("tr", {}, head)), body);
   return [h("div", { class: "scroll" }, grid), more];
 }
@@ -29,10 +28,11 @@ export function paged<Row>(
   rows: readonly Row[],
   parent: Element,
   render: (row: Row) => Element,
+  firstPage = PAGE,
 ): HTMLElement {
   let shown = 0;
   const showMore = () => {
-    const added = rows.slice(shown, shown + PAGE).map(render);
+    const added = rows.slice(shown, shown + (shown === 0 ? firstPage : PAGE)).map(render);
     parent.append(...added);
     shown += added.length;
     button.hidden = shown === rows.length;

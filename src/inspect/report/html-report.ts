@@ -42,6 +42,6 @@ export async function htmlReport(flock: Flock, options: HtmlReportOptions = {}):
     createdAt: Date.now(),
     warnings: description.warnings.map(({ message }) => message),
     agents: [...graph.keys()].filter(({ kind }) => kind === "agent").map(({ name }) => name),
-    graph: await layOut(graph),
+    graph: await layOut(graph, board),
   });
 }

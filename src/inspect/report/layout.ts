@@ -1,12 +1,14 @@
+import { formatCount } from "../format.js";
 import type { GraphLayout, GraphNode, Point, Size } from "./data.js";
 import type { Graph } from "./graph.js";
+import type { Board } from "./read-board.js";
 
 /** Past these nobody can read the picture, and dagre takes many seconds. */
 const MOST_NODES = 300;
 const MOST_EDGES = 600;
 
 /** Lays the graph out from left to right. One that is too large gets no nodes. */
-export async function layOut(graph: Graph): Promise<GraphLayout> {
+export async function layOut(graph: Graph, board: Board): Promise<GraphLayout> {
   const edgeCount = [...graph.values()].reduce((sum, targets) => sum + targets.size, 0);
   if (graph.size === 0 || graph.size > MOST_NODES || edgeCount > MOST_EDGES)
     return { width: 0, height: 0, nodes: [], edges: [] };
@@ -15,7 +17,7 @@ export async function layOut(graph: Graph): Promise<GraphLayout> {
   const drawing = new dagre.graphlib.Graph();
   drawing.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 40, marginx: 8, marginy: 8 });
   const ids = new Map([...graph.keys()].map((node, index) => [node, `n${index}`]));
-  for (const [node, id] of ids) drawing.setNode(id, sizeOf(node));
+  for (const [node, id] of ids) drawing.setNode(id, sizeOf(node, board));
   const links = [...graph].flatMap(([node, targets]) =>
     [...targets].map((target) => [ids.get(node), ids.get(target)] as [string, string]),
   );
@@ -35,8 +37,18 @@ export async function layOut(graph: Graph): Promise<GraphLayout> {
 }
 
 /** Text cannot be measured here, so widths are estimates; the page cuts what does not fit. */
-function sizeOf({ kind, name, notes }: GraphNode): Size {
-  if (kind === "type") return { width: Math.min(64 + name.length * 8, 220), height: 32 };
-  const text = Math.max(name.length * 8.5, ...notes.map((note) => note.length * 6.2));
-  return { width: Math.min(Math.max(text + 26, 136), 240), height: 56 + notes.length * 17 };
+function sizeOf({ kind, name, notes }: GraphNode, board: Board): Size {
+  if (kind === "type") {
+    const count = formatCount(board.artifacts.filter(({ type }) => type === name).length);
+    return { width: Math.min(40 + (name.length + count.length) * 8, 240), height: 32 };
+  }
+  const runs = board.runs.filter(({ agent }) => agent === name);
+  const counts = Object.entries({
+    runs: runs.length,
+    failed: runs.filter(({ error }) => error).length,
+    waiting: board.waits.filter(({ agent }) => agent === name).length,
+  }).flatMap(([word, count]) => (count > 0 ? `${formatCount(count)} ${word}` : []));
+  const lines = [...notes, counts.join(" · ")];
+  const text = Math.max(name.length * 8.5, ...lines.map((line) => line.length * 6.2));
+  return { width: Math.min(Math.max(text + 26, 128), 280), height: 56 + notes.length * 17 };
 }

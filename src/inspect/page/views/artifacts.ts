@@ -16,7 +16,7 @@ export function artifactsView({ artifacts }: Scope): Child {
       {
         title: "Payload",
         kind: "wide",
-        cell: ({ payload }) => h("div", { class: "clip muted" }, previewOf(payload)),
+        cell: (artifact) => h("div", { class: "clip muted" }, previewOf(artifact)),
       },
       { title: "Published", kind: "number", cell: ({ at }) => timestamp(at) },
     ]),

@@ -18,9 +18,12 @@ export function layOutLineage<Item extends Step>(steps: readonly Item[]) {
   const nextFree: number[] = [];
   const edges: Point[][] = [];
   const size = { width: 0, height: 0 };
-  for (const step of steps) {
+  const columns = columnsOf(steps);
+  const columnOf = ({ id }: Step) => columns.get(id) ?? 0;
+  const isRoot = ({ parents }: Step) => Number(!parents.some((id) => columns.has(id)));
+  for (const step of steps.toSorted((a, b) => columnOf(a) - columnOf(b) || isRoot(a) - isRoot(b))) {
     const parents = [...new Set(step.parents)].flatMap((id) => boxes.get(id) ?? []);
-    const column = Math.max(-1, ...parents.map((parent) => parent.column)) + 1;
+    const column = columnOf(step);
     const middle = parents.reduce((sum, { y }) => sum + y, 0) / (parents.length || 1);
     const x = MARGIN + column * (BOX.width + GAP.width);
     const y = Math.max(middle, nextFree[column] ?? MARGIN);
@@ -31,6 +34,22 @@ export function layOutLineage<Item extends Step>(steps: readonly Item[]) {
     for (const parent of parents) edges.push(route(parent, { x, y }, column - parent.column));
   }
   return { size, edges, boxes: [...boxes.values()] };
+}
+
+/** A step follows its last parent; one without parents stands just before its first child. */
+function columnsOf(steps: readonly Step[]): Map<string, number> {
+  const columns = new Map<string, number>();
+  for (const { id, parents } of steps)
+    columns.set(
+      id,
+      parents.reduce((last, each) => Math.max(last, columns.get(each) ?? -1), -1) + 1,
+    );
+  for (const { id } of steps.filter((step) => columns.get(step.id) === 0)) {
+    const children = steps.filter(({ parents }) => parents.includes(id));
+    const first = Math.min(...children.map((child) => columns.get(child.id) ?? 1));
+    if (children.length > 0) columns.set(id, first - 1);
+  }
+  return columns;
 }
 
 /** An arrow that skips a generation runs in the gap under the boxes in between. */

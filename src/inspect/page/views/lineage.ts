@@ -49,7 +49,7 @@ export function lineage(workflow: string): Child {
 }
 
 function box(artifact: ArtifactRow, style: Record<string, string>, foreign: boolean): HTMLElement {
-  const { id, type, seq, producedBy, payload } = artifact;
+  const { id, type, seq, producedBy } = artifact;
   const classes = ["box", foreign && "foreign", type === "WorkflowError" && "error"];
   return h(
     "button",
@@ -61,7 +61,7 @@ function box(artifact: ArtifactRow, style: Record<string, string>, foreign: bool
     },
     h("b", {}, `${type} #${seq}`),
     h("small", {}, `by ${producedBy}`),
-    h("small", { class: "muted" }, previewOf(payload)),
+    h("small", { class: "muted" }, previewOf(artifact)),
   );
 }
 

@@ -6,17 +6,19 @@ import { durationOf, hasFailed, spanOf } from "../figures.js";
 import { card, empty, latency, timestamp } from "../parts.js";
 import { previewOf } from "../payload.js";
 import type { Scope } from "../scope.js";
-import { go, openRun } from "../state.js";
+import { go, openRun, type State } from "../state.js";
 import { paged } from "../table.js";
 
 type Span = { from: number; to: number };
 
 const SLICES = 48;
 
-export function timelineView(scope: Scope): Child {
+export function timelineView(scope: Scope, state: State): Child {
   const runs = scope.runs.filter(({ start }) => start !== undefined);
-  const span = spanOf(runs);
-  if (!span) return card("Timeline", undefined, empty("No run matches."));
+  const whole = spanOf(runs);
+  if (!whole) return card("Timeline", undefined, empty("No run matches."));
+  const from = Math.max(whole.from, Number(state.from ?? 0));
+  const span = { from, to: Math.max(Math.min(whole.to, Number(state.to ?? Infinity)), from + 1) };
   const rows = h("ol", { class: "waterfall" });
   const more = paged(runs, rows, (run) => h("li", {}, row(run, span)));
   return card(
@@ -70,10 +72,9 @@ function axis({ from, to }: Span): HTMLElement {
 
 function row(run: RunRow, { from, to }: Span): HTMLElement {
   const duration = durationOf(run);
-  const style = {
-    "--start": percent(((run.start ?? from) - from) / (to - from)),
-    width: percent((duration ?? 0) / (to - from)),
-  };
+  const { start = from, end = start } = run;
+  const share = (time: number) => Math.min(Math.max((time - from) / (to - from), 0), 1);
+  const style = { "--start": percent(share(start)), width: percent(share(end) - share(start)) };
   const outcome = run.status === "completed" ? latency(duration) : run.status;
   return h(
     "button",
@@ -87,7 +88,7 @@ function row(run: RunRow, { from, to }: Span): HTMLElement {
 function subjectOf({ inputs, trigger }: RunRow): string {
   if (trigger.startsWith("batch")) return plural(inputs.length, "input");
   const [first] = artifactsOf(inputs);
-  return first ? previewOf(first.payload) : trigger;
+  return first ? previewOf(first) : trigger;
 }
 
 function percent(share: number): string {

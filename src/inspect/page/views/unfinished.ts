@@ -6,6 +6,8 @@ import type { Scope } from "../scope.js";
 import { table } from "../table.js";
 
 const MOST_INPUTS = 3;
+/** Short, so that a long list does not hide the next one. */
+const FIRST_PAGE = 10;
 
 export function unfinishedView({ runs, waits, drops }: Scope): Child {
   const failed = runs.filter(({ status }) => status === "failed").reverse();
@@ -21,35 +23,47 @@ export function unfinishedView({ runs, waits, drops }: Scope): Child {
 }
 
 export function waitTable(waits: readonly WaitRow[]): Child {
-  return table(waits, [
-    { title: "Agent", cell: ({ agent }) => agent },
-    { title: "Has", kind: "wide", cell: ({ artifacts }) => artifactList(artifacts, MOST_INPUTS) },
-    {
-      title: "Waits for",
-      cell: ({ awaits }) => h("span", { class: "waiting", title: awaits }, awaits),
-    },
-    { title: "Until", kind: "number", cell: ({ until }) => (until ? timestamp(until) : NOTHING) },
-  ]);
+  return table(
+    waits,
+    [
+      { title: "Agent", cell: ({ agent }) => agent },
+      {
+        title: "Waits for",
+        cell: ({ awaits }) => h("span", { class: "waiting", title: awaits }, awaits),
+      },
+      { title: "Has", kind: "wide", cell: ({ artifacts }) => artifactList(artifacts, MOST_INPUTS) },
+      { title: "Until", kind: "number", cell: ({ until }) => (until ? timestamp(until) : NOTHING) },
+    ],
+    FIRST_PAGE,
+  );
 }
 
 function runTable(runs: readonly RunRow[]): Child {
-  return table(runs, [
-    { title: "Agent", cell: runLink },
-    {
-      title: "Error",
-      kind: "wide",
-      cell: ({ error }) => (error ? h("span", { class: "message" }, error.message) : NOTHING),
-    },
-    { title: "Inputs", kind: "wide", cell: ({ inputs }) => artifactList(inputs, MOST_INPUTS) },
-    { title: "Attempts", kind: "number", cell: ({ attempts }) => String(attempts) },
-    { title: "Ended", kind: "number", cell: ({ end }) => (end ? timestamp(end) : NOTHING) },
-  ]);
+  return table(
+    runs,
+    [
+      { title: "Agent", cell: runLink },
+      {
+        title: "Error",
+        kind: "wide",
+        cell: ({ error }) => (error ? h("span", { class: "message" }, error.message) : NOTHING),
+      },
+      { title: "Inputs", kind: "wide", cell: ({ inputs }) => artifactList(inputs, MOST_INPUTS) },
+      { title: "Attempts", kind: "number", cell: ({ attempts }) => String(attempts) },
+      { title: "Ended", kind: "number", cell: ({ end }) => (end ? timestamp(end) : NOTHING) },
+    ],
+    FIRST_PAGE,
+  );
 }
 
 function dropTable(drops: readonly DropRow[]): Child {
-  return table(drops, [
-    { title: "Agent", cell: ({ agent }) => agent },
-    { title: "Artifact", kind: "wide", cell: ({ artifact }) => artifactList([artifact], 1) },
-    { title: "Reason", cell: ({ reason }) => badge("dropped", reason) },
-  ]);
+  return table(
+    drops,
+    [
+      { title: "Agent", cell: ({ agent }) => agent },
+      { title: "Artifact", kind: "wide", cell: ({ artifact }) => artifactList([artifact], 1) },
+      { title: "Reason", cell: ({ reason }) => badge("dropped", reason) },
+    ],
+    FIRST_PAGE,
+  );
 }

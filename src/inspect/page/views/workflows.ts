@@ -51,7 +51,7 @@ function item(id: string): HTMLElement {
     { type: "button", value: id, title: id, onclick: () => go({ lineage: id }) },
     h("b", { class: "clip" }, first && `${first.type} #${first.seq}`),
     trouble ? badge(trouble) : h("small", { class: "muted" }, plural(artifacts.length, "artifact")),
-    h("small", { class: "muted clip" }, first && previewOf(first.payload)),
+    h("small", { class: "muted clip" }, first && previewOf(first)),
   );
   return h("li", {}, button);
 }

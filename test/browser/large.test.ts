@@ -1,0 +1,44 @@
+import { htmlReport } from "flock-agents/inspect";
+import { expect, test } from "vitest";
+import { Bugs, Code, openFlock, reviewFlock } from "../inspect/boards.js";
+import { open, VIEWS } from "./page.js";
+
+async function largeFlock() {
+  const flock = reviewFlock();
+  await flock.publishMany(
+    Code,
+    Array.from({ length: 2500 }, (_, index) => ({ path: `${index}.ts` })),
+  );
+  await flock.runUntilIdle();
+  return flock;
+}
+
+test("a board of 10,000 artifacts is counted whole and drawn a page at a time", async () => {
+  const { page, show, totals, rows } = await open(await htmlReport(await largeFlock()));
+  expect(await totals()).toMatchObject({ Artifacts: "10,000", Runs: "7,500", Cost: "$10.00" });
+  expect(await page.getByRole("note").count()).toBe(0);
+  for (const view of VIEWS) {
+    await show(view);
+    expect(await page.locator("body *").count(), view).toBeLessThan(2500);
+  }
+  await page.getByRole("button", { name: "Show more (9,900 left)" }).click();
+  expect(await rows("Artifacts")).toHaveLength(200);
+  expect(await page.locator(":focus").textContent()).toMatch(/#9900$/);
+});
+
+test("says when it shows only the newest part", async () => {
+  const { page, totals } = await open(await htmlReport(await largeFlock(), { limit: 1000 }));
+  expect(await page.getByRole("note").first().textContent()).toContain("newest 1,000 of 10,000");
+  expect(await totals()).toMatchObject({ Artifacts: "1,000" });
+});
+
+test("draws the start of a very large workflow, and says so", async () => {
+  const flock = openFlock();
+  const many = () => Array.from({ length: 1000 }, () => ({ found: [] }));
+  flock.agent("split").consumes(Code).publishes(Bugs, { fanOut: 1000 }).handle(many);
+  await flock.run(Code, { path: "a.ts" });
+  const { show, card } = await open(await htmlReport(flock));
+  await show("Workflows");
+  expect(await card("Lineage").getByRole("button").count()).toBe(300);
+  expect(await card("Lineage").textContent()).toContain("The first 300 of 1,001 are drawn.");
+});
