@@ -10,13 +10,17 @@ type PerType<T extends Types, Result> = {
   readonly [Type in T[number] as Type["name"]]: OfArtifact<Type, Result>;
 };
 
+/** Anything truthy or falsy, but no promise: predicates are synchronous. */
+type Verdict =
+  string | number | bigint | boolean | null | undefined | void | (object & { then?: never });
+
 /** What joins and batches group by. */
 export type GroupKey = string | number | bigint | boolean | Date;
 
 /** Options of `consumes`. They apply in this order: `from`, `tags`, `where`, the gate or `join`, `batch`. */
 export interface ConsumeOptions<T extends Types = [FlockType]> {
   /** One predicate for all the types, or an object with one for each type's name. */
-  where?: OfArtifact<T[number], unknown> | Partial<PerType<T, unknown>>;
+  where?: OfArtifact<T[number], Verdict> | Partial<PerType<T, Verdict>>;
   tags?: TagFilter;
   /** Names of agents or sources; `"external"` is the host application. */
   from?: readonly string[];
@@ -31,7 +35,7 @@ export interface ConsumeOptions<T extends Types = [FlockType]> {
 /** Pairs artifacts by a key, within a window, or both. */
 export interface JoinOptions<T extends Types = [FlockType]> {
   /** One key function for all the types, or an object with one for each type's name. */
-  by?: OfArtifact<T[number], GroupKey | undefined> | PerType<T, GroupKey | undefined>;
+  by?: OfArtifact<T[number], GroupKey | undefined> | Required<PerType<T, GroupKey | undefined>>;
   /** From the key's first arrival: a time, or a number of further artifacts on the board. */
   within?: Duration | { artifacts: number };
 }
@@ -52,7 +56,7 @@ export type FanOut = number | { min: number; max: number };
 export interface PublishesOptions<T extends Types = [FlockType]> {
   fanOut?: FanOut;
   /** Leaves out the payloads it refuses. */
-  where?: (payload: PayloadOf<T[number]>) => unknown;
+  where?: (payload: PayloadOf<T[number]>) => Verdict;
   /** Fails the run unless it returns `true`; a string gives the reason. */
   validate?: (payload: PayloadOf<T[number]>) => boolean | string;
   /** `"inherit"` restricts the output to those who may see every input. Default public. */

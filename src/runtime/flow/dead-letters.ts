@@ -4,6 +4,7 @@ import { FlockError, show } from "../../board/errors.js";
 import { ifGiven } from "../../board/filter.js";
 import type { RunRecord, StoredError } from "../../board/work.js";
 import type { RunQuery } from "../../store/backend.js";
+import { isServed } from "../intake/waiting.js";
 import { withInputs } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 
@@ -58,7 +59,7 @@ export async function deadLetters({ backend }: Runtime, filter: WorkFilter): Pro
 export async function retry(runtime: Runtime, runId: string): Promise<void> {
   const record = await findDeadLetter(runtime, runId);
   const { agent, subscription } = record;
-  if (!runtime.roster.declares(record)) {
+  if (!isServed(runtime, record)) {
     throw new FlockError(
       "not_found",
       `The agent "${agent}" of run ${runId}, or the subscription it ran on, is not declared. Declare it again, or dismiss() the run.`,

@@ -3,7 +3,7 @@ import { FlockError, show } from "../../board/errors.js";
 import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
 import type { RunStatus } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
-import { waitingFor } from "../intake/waiting.js";
+import { isServed, waitingFor } from "../intake/waiting.js";
 import type { Runtime } from "../runtime.js";
 
 /** Where a workflow stands, by the board. */
@@ -24,7 +24,7 @@ export interface WorkflowStatus {
 }
 
 export async function statusOf(runtime: Runtime, correlationId: string): Promise<WorkflowStatus> {
-  const { backend, roster, coordination } = runtime;
+  const { backend, coordination } = runtime;
   const query = { correlationId: checkName(correlationId, "The correlationId of status()") };
   // Work moves from deliveries to runs, so read in this order none slips between the two.
   const open = await backend.deliveries(query);
@@ -48,7 +48,7 @@ export async function statusOf(runtime: Runtime, correlationId: string): Promise
   const queuedNow = await backend.runs({ ...query, statuses: ["queued"] });
   const running =
     moved ||
-    [...records, ...queuedNow].some((run) => run.status === "queued" && roster.declares(run));
+    [...records, ...queuedNow].some((run) => run.status === "queued" && isServed(runtime, run));
   const cancelled =
     drops.some(({ reason }) => reason === "cancelled") ||
     records.some(({ status, error }) => status === "cancelled" && error?.code !== "removed");

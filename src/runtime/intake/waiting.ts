@@ -8,6 +8,14 @@ import type { Runtime } from "../runtime.js";
 
 const IGNORE: Outcomes = { fire() {}, drop() {}, fail() {} };
 
+/** Whether some process has the agent and subscription of a stored run. */
+export function isServed(
+  { roster, coordination }: Runtime,
+  run: Pick<RunRecord, "agent" | "subscription">,
+): boolean {
+  return roster.declares(run) || coordination.servedElsewhere(run.agent);
+}
+
 /** The waits that hold an artifact, or any artifact of a workflow. It reads the board and starts no work. */
 export async function waitingFor(
   runtime: Runtime,
@@ -40,10 +48,12 @@ export async function waitingInStore(runtime: Runtime): Promise<Waiting[]> {
   return [...rematch(runtime, deliveries), ...(await waitingRuns(runtime, runs))];
 }
 
-async function waitingRuns({ roster, backend }: Runtime, records: RunRecord[]): Promise<Waiting[]> {
-  const stuck = records.filter((record) => record.status === "waiting" || !roster.declares(record));
-  return (await withInputs(backend, stuck)).map((run) =>
-    roster.declares(run)
+async function waitingRuns(runtime: Runtime, records: RunRecord[]): Promise<Waiting[]> {
+  const stuck = records.filter(
+    (record) => record.status === "waiting" || !isServed(runtime, record),
+  );
+  return (await withInputs(runtime.backend, stuck)).map((run) =>
+    isServed(runtime, run)
       ? waitingOf(run.agent, "human", run.inputs, { until: run.dueAt })
       : waitingOf(run.agent, "stranded", run.inputs),
   );
