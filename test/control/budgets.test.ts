@@ -154,8 +154,9 @@ it("counts what a call used after its run was cancelled", async () => {
   const { correlationId } = await flock.publish(Task, { n: 1 });
   await until(() => engine.calls === 1);
   await flock.cancel(correlationId);
-  await flock.publish(Task, { n: 2 });
   reply.open();
+  await turns();
+  await flock.publish(Task, { n: 2 });
   const report = await settle(flock);
   expect([tokensOf(report), codes(report)]).toEqual([150, ["budget_exceeded"]]);
 });

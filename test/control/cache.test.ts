@@ -12,6 +12,7 @@ import {
   numbers,
   STORES,
   setup,
+  turns,
 } from "./setup.js";
 
 /** An agent that answers with the number of times it has really run. */
@@ -150,6 +151,22 @@ it("keeps agents apart, and forgets one that is removed", async () => {
   await made.flock.removeAgent("one");
   expect(await counting(shared, made, "one").invoke("a")).toEqual([1]);
   await expect(counting(shared, setup(), "two").invoke("a")).rejects.toThrow("once for each flock");
+});
+
+it("serves an agent that replaces a running one nothing of the old one's", async () => {
+  const [shared, made] = [cache(), setup()];
+  const [entered, finish] = [latch(), latch()];
+  counting(shared, made).agent.handle(
+    () => entered.open() ?? finish.opened.then(() => ({ n: 99 })),
+  );
+  await made.flock.publish(Data, { value: "a" });
+  await entered.opened;
+  await made.flock.removeAgent("counter");
+  const { run } = counting(shared, made);
+  const first = run("a");
+  await turns();
+  finish.open();
+  expect([await first, await run("a")]).toEqual([1, 1]);
 });
 
 it("misses when the context has changed", async () => {

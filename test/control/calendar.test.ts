@@ -22,6 +22,7 @@ it.each([
   ["Sunday as 7", { cron: "0 9 * * 7" }, 96, ["01-06 09:00"]],
   ["Sunday as 0", { cron: "0 9 * * 0" }, 96, ["01-06 09:00"]],
   ["lists and steps", { cron: "*/30 1,3 * * *" }, 3, ["01-04 01:00", "01-04 01:30", "01-04 03:00"]],
+  ["a cron with seconds", { cron: "*/40 5 0 * * *" }, 1, ["01-04 00:05", "01-04 00:05"]],
   ["a time in a zone", { at: "09:00", timezone: "Asia/Kolkata" }, 24, ["01-04 03:30"]],
   ["a time not before `after`", { at: "01:00", after: "2h" }, 26, ["01-05 01:00"]],
   ["a Date, once", { at: new Date("2030-01-04T05:00Z") }, 96, ["01-04 05:00"]],

@@ -157,6 +157,14 @@ it("asks nobody about an input that a guardrail blocks", async () => {
   expect([codes(await settle(flock)), await flock.requests()]).toEqual([["guardrail_blocked"], []]);
 });
 
+it("leaves the request open when a guardrail blocks the answer", async () => {
+  const { flock, person } = approval();
+  person.withUtilities(guardrail({ output: () => ({ block: "no" }) }));
+  const { id } = await firstRequest(flock);
+  await expect(flock.respond(id, { n: 1 })).rejects.toMatchObject({ code: "guardrail_blocked" });
+  expect(await flock.requests()).toMatchObject([{ id }]);
+});
+
 it("needs an engine to stand in under invoke()", async () => {
   const { flock, person } = approval();
   await expect(flock.invoke(person, { n: 1 })).rejects.toThrow("needs { engine }");

@@ -112,6 +112,17 @@ describe.each(STORES)("on %s", (_, newStore) => {
   });
 });
 
+it("still invokes while paused, and closes without running what is queued", async () => {
+  const { flock } = setup();
+  const handler = vi.fn((task) => task);
+  const agent = copier(flock).handle(handler);
+  flock.pause();
+  await flock.publish(Task, { n: 1 });
+  expect(await flock.invoke(agent, { n: 2 })).toEqual({ n: 2 });
+  await flock.close();
+  expect(handler).toHaveBeenCalledTimes(1);
+});
+
 describe("runUntil()", () => {
   it("starts the timers", async () => {
     fakeClock();
