@@ -155,7 +155,7 @@ export const TABLE: Row[] = [
     "four",
     4,
   ),
-  field(
+  root(
     "async transform",
     z.number().transform(async (n) => n * 2),
     2,
