@@ -56,30 +56,22 @@ const SCENES = {
 };
 const scene = SCENES[of];
 
-async function prepare(burden) {
-  const flock = new Flock();
-  scene.declare(flock);
-  await burden?.(flock);
-  await flock.runUntilIdle();
-  return flock;
-}
+const flock = new Flock();
+scene.declare(flock);
+await scene.burden(flock);
+await flock.runUntilIdle();
+collectGarbage();
 
-async function work(flock, inputs) {
+const inputs = items(size);
+async function work() {
   await scene.publish(flock, inputs);
   return flock.runUntilIdle();
 }
 
-// A long warm-up, or building the load would be the loaded side's head start.
-for (let round = 0; round < 3; round++) {
-  const warm = await prepare();
-  await work(warm, items(size));
-  await warm.close();
-}
-
-const flock = await prepare(scene.burden);
-const inputs = items(size);
-collectGarbage();
-const { ms, result } = await timed(() => work(flock, inputs));
+// Two passes warm this very flock, or building the load would be the loaded side's head start.
+await work();
+await work();
+const { ms, result } = await timed(work);
 assert.equal(result.runs, size * scene.steps);
 await scene.check((await flock.store.getByType(Result)).slice(-size), flock);
 await flock.close();

@@ -6,12 +6,12 @@ export async function scale({ runtimes, rounds = 3 }) {
   const rows = [];
   for (const runtime of runtimes) {
     for (const shape of ["chain", "diamond"]) {
-      const at = (size, passes) => ({
+      const at = (size) => ({
         runtime,
         file: "workload",
-        options: { shape, size, passes, warmup: 10_000 },
+        options: { shape, size, warmup: 10_000 },
       });
-      const { few, many } = await interleave({ few: at(10_000, 3), many: at(100_000, 1) }, rounds);
+      const { few, many } = await interleave({ few: at(10_000), many: at(100_000) }, rounds);
       rows.push([
         shape,
         runtime.name,
@@ -32,7 +32,7 @@ export async function scale({ runtimes, rounds = 3 }) {
 const LOADS = [
   { of: "agents", load: 1000, label: "unrelated agents" },
   { of: "keys", load: 100_000, label: "open join keys" },
-  { of: "board", load: 300_000, label: "artifacts on the board" },
+  { of: "board", load: 300_000, label: "more artifacts on the board" },
 ];
 
 export async function growth({ runtimes, rounds = 3 }) {
