@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { PoolClient } from "pg";
 import { setAlarm, sleep } from "../../board/alarm.js";
-import { mayPass, storeError } from "./errors.js";
+import { mayPass, storeError, wasBlocked } from "./errors.js";
 import type { Settings } from "./options.js";
 import { type Naming, pipeline, type Statement, UNNAMED } from "./pipeline.js";
 import type { Connections } from "./pool.js";
@@ -71,8 +71,10 @@ export class Database {
       const result = await work(this.sender(client), client);
       release();
       return result;
-    } finally {
+    } catch (error) {
       release(true);
+      if (wasBlocked(error)) await this.#endStalled();
+      throw error;
     }
   }
 
@@ -117,8 +119,9 @@ export class Database {
    */
   begin(kind: "durable" | "volatile"): [Statement, Statement] {
     const settings = {
-      application_name: `flock-agents ${this.settings.schema}`,
+      application_name: this.#label,
       idle_in_transaction_session_timeout: this.stallMs,
+      lock_timeout: this.stallMs,
       ...(kind === "volatile" && { synchronous_commit: "off" }),
       plan_cache_mode: "force_generic_plan",
       jit: "off",
@@ -136,10 +139,7 @@ export class Database {
 
   /** Writers take turns under this lock, so that `seq` and the log's positions rise in the order of the commits. */
   get lock(): Statement {
-    return [
-      "SELECT pg_advisory_xact_lock(hashtextextended($1, 0))",
-      `flock-agents ${this.settings.schema}`,
-    ];
+    return ["SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", this.#label];
   }
 
   /** Opens a transaction under the lock, sends `statements`, and resolves to their rows. */
@@ -152,6 +152,26 @@ export class Database {
 
   fail(thrown: unknown): never {
     throw storeError(this.connections.board, thrown, this.connections.passwords);
+  }
+
+  /**
+   * Ends this board's short transactions whose process stalled while it sent or received, and would
+   * keep its locks for ever. The server's own timeout sees only a stall between two messages.
+   */
+  async #endStalled(): Promise<void> {
+    await this.session((send) =>
+      send([
+        `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+         WHERE application_name = $1 AND datname = current_database() AND usename = current_user
+           AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - $2 * interval '1 ms'`,
+        this.#label,
+        this.stallMs,
+      ]),
+    ).catch(() => {});
+  }
+
+  get #label(): string {
+    return `flock-agents ${this.settings.schema}`;
   }
 
   #namingFor(client: PoolClient & { [PREPARED]?: Set<string> }): Naming {

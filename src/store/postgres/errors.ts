@@ -1,15 +1,17 @@
 import { FlockError, toError } from "../../board/errors.js";
 
 /** Lost connections, a server that is stopping, starting, full or no longer the primary, and lost races. */
-const PASSING = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300)/;
+const PASSING = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300|55P03)/;
 /** What the function `expect` raises. */
 const UNEXPECTED = "FL001";
+const LOCK_TIMEOUT = "55P03";
 
 const ADVICE: Record<string, string> = {
   "28P01": "Check the user and password.",
   "28000": "Check the user, sslmode and the server's pg_hba.conf.",
   "3D000": "Create the database, or correct its name.",
   "42501": "Grant the user CREATE on the database, or the use of both of the board's schemas.",
+  [LOCK_TIMEOUT]: "An import, or another program, has held a lock on it for long.",
   "53100": "Free some space; what was written before is safe.",
 };
 
@@ -42,7 +44,15 @@ export function mayPass(error: unknown): boolean {
 
 /** Whether a commit found the board other than it had assumed. */
 export function wasUnexpected(error: unknown): boolean {
-  return (error as { cause?: { code?: string } }).cause?.code === UNEXPECTED;
+  return codeOf(error) === UNEXPECTED;
+}
+
+export function wasBlocked(error: unknown): boolean {
+  return codeOf(error) === LOCK_TIMEOUT;
+}
+
+function codeOf(error: unknown): string | undefined {
+  return (error as { cause?: { code?: string } } | undefined)?.cause?.code;
 }
 
 export function badFormat(message: string): FlockError {

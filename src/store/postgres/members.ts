@@ -33,7 +33,6 @@ export async function renew(
   const results = await db.repeatable((send) =>
     send(
       ...db.begin("volatile"),
-      endingStalled(db),
       upserting(db, id, state),
       [`DELETE FROM ${schema}.leaders WHERE member = $1 AND agent <> ALL ($2)`, id, candidates],
       [
@@ -90,19 +89,5 @@ function upserting({ schema, settings }: Database, id: string, state: State): St
     state.position,
     state.closing,
     JSON.stringify(offers),
-  ];
-}
-
-/**
- * Ends this board's short transactions whose process stalled while it sent or received, and would
- * keep its locks for ever. The server's own timeout sees only a stall between two messages.
- */
-function endingStalled({ settings, stallMs }: Database): Statement {
-  return [
-    `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-     WHERE application_name = $1 AND datname = current_database() AND usename = current_user
-       AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - $2 * interval '1 ms'`,
-    `flock-agents ${settings.schema}`,
-    2 * stallMs,
   ];
 }
