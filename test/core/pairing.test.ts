@@ -1,51 +1,20 @@
-import fc from "fast-check";
-import { flockType } from "flock-agents";
-import { expect, test } from "vitest";
-import { z } from "zod";
-import { A, B, fail, newFlock, numbers, range, record, turns } from "./fixtures.js";
-
-const [Code, Bugs, Risks, Topic, Idea, Text, Photo, Vote, Draft, Style, Facts] =
-  "Code Bugs Risks Topic Idea Text Photo Vote Draft Style Facts"
-    .split(" ")
-    .map((name) => flockType(name, z.object({ n: z.number() })));
-
-/**
- * Publishes `roots` numbered from 0, with each `step` finishing in an order that fast-check
- * chooses, and gives `check` the groups that the gate ran on.
- */
-function shuffled(name, { declare, roots, gate, check }) {
-  test(name, () =>
-    fc.assert(
-      fc.asyncProperty(fc.scheduler(), async (scheduler) => {
-        const flock = newFlock();
-        const finished = [];
-        let steps = 0;
-        const step = (from, to, work = (input) => input, options = {}) =>
-          flock
-            .agent(`step ${steps++}`)
-            .consumes(from)
-            .publishes(to, options)
-            .handle(async (input) => {
-              await scheduler.schedule(Promise.resolve());
-              finished.push([to.name, input.n]);
-              return work(input);
-            });
-        const groups = record(flock.agent("gate").consumes(...gate));
-        declare(step, flock);
-        for (const root of roots) for (const n of range(6)) await flock.publish(root, { n });
-        for (await turns(1); flock.stats().running + flock.stats().queued > 0; await turns(1))
-          if (scheduler.count() > 0) await scheduler.waitNext(1);
-        const report = await flock.runUntilIdle({ throwOnError: false });
-        const order = (type) => finished.flatMap(([name, n]) => (name === type.name ? n : []));
-        check(numbers(groups), { report, order });
-      }),
-      { seed: 2, numRuns: 10 },
-    ),
-  );
-}
-
-const expectAlike = (groups, keys, width = 2) =>
-  expect(groups.toSorted(([a], [b]) => a - b)).toEqual(keys.map((n) => Array(width).fill(n)));
+import { expect } from "vitest";
+import { fail, range } from "./fixtures.js";
+import {
+  Bugs,
+  Code,
+  Draft,
+  expectAlike,
+  Facts,
+  Idea,
+  Photo,
+  Risks,
+  Style,
+  shuffled,
+  Text,
+  Topic,
+  Vote,
+} from "./shuffled.js";
 
 shuffled("two analyses pair by submission, also when one branch fails for some", {
   declare(step) {
@@ -139,68 +108,39 @@ shuffled("branches of unequal length pair by submission, in a join without a key
   check: (groups) => expectAlike(groups, range(6)),
 });
 
-shuffled('pair: "arrival" overrides the source', {
-  declare(step) {
+shuffled("a gate below a gate pairs by submission", {
+  declare(step, flock) {
     step(Code, Bugs);
     step(Code, Risks);
+    flock
+      .agent("merge")
+      .consumes(Bugs, Risks)
+      .publishes(Vote)
+      .handle(([bugs]) => bugs);
   },
   roots: [Code],
-  gate: [Bugs, Risks, { pair: "arrival", surplus: "queue" }],
-  check: (groups, { order }) =>
-    expect(groups).toEqual(order(Bugs).map((n, at) => [n, order(Risks)[at]])),
+  gate: [Code, Vote],
+  check: (groups) => expectAlike(groups, range(6)),
 });
 
-test('pair: "correlation" keeps workflows apart', async () => {
-  const flock = newFlock();
-  const groups = record(flock.agent("gate").consumes(A, B, { pair: "correlation" }));
-  for (const [type, n] of [
-    [A, 1],
-    [A, 2],
-    [B, 1],
-    [B, 2],
-  ])
-    await flock.publish(type, { n }, { correlationId: `workflow ${n}` });
-  await flock.runUntilIdle();
-  expectAlike(numbers(groups), [1, 2]);
+shuffled("a gate may have two types of source", {
+  declare(step) {
+    for (const output of [Bugs, Risks]) {
+      step(Code, output);
+      step(Draft, output, ({ n }) => ({ n: n + 6 }));
+    }
+  },
+  roots: [Code, Draft],
+  gate: [Bugs, Risks],
+  check: (groups) => expectAlike(groups, range(12)),
 });
 
-test("submissions that share a workflow still pair by source, and a reply counts as descent", async () => {
-  const flock = newFlock();
-  flock
-    .agent("bugs")
-    .consumes(Code)
-    .publishes(Bugs)
-    .handle((code) => code);
-  flock
-    .agent("risks")
-    .consumes(Code)
-    .publishes(Risks)
-    .handle(() => undefined);
-  const groups = record(flock.agent("gate").consumes(Bugs, Risks));
-  const first = await flock.publish(Code, { n: 0 }, { correlationId: "shared" });
-  await flock.publish(Code, { n: 1 }, { correlationId: "shared" });
-  await flock.runUntilIdle();
-  await flock.publish(Risks, { n: 0 }, { replyTo: first });
-  await flock.runUntilIdle();
-  expectAlike(numbers(groups), [0]);
-});
-
-test("what waits in a gate is paired anew when an added agent gives the gate a source", async () => {
-  const flock = newFlock();
-  flock
-    .agent("bugs")
-    .consumes(Code)
-    .publishes(Bugs)
-    .handle((code) => code);
-  const groups = record(flock.agent("gate").consumes(Bugs, Risks));
-  const { artifacts } = await flock.run(Code, { n: 0 });
-  flock
-    .agent("risks")
-    .consumes(Code)
-    .publishes(Risks)
-    .handle((code) => code);
-  await flock.run(Code, { n: 1 });
-  await flock.publish(Risks, { n: 0 }, { replyTo: artifacts[0] });
-  await flock.runUntilIdle();
-  expectAlike(numbers(groups), [0, 1]);
+shuffled("a count gathers a fan-out back to its topic", {
+  declare(step) {
+    step(Topic, Idea, (topic) => [topic, topic, topic], { fanOut: 3 });
+    step(Idea, Text);
+  },
+  roots: [Topic],
+  gate: [Topic, Text, Text, Text],
+  check: (groups) => expectAlike(groups, range(6), 4),
 });

@@ -125,3 +125,26 @@ test("a second turn in one workflow returns its own descendants", async () => {
   await rejection(flock.run(A, { n: 1 }, { correlationId: "chat" }));
   expect(typesOf(await flock.run(A, { n: 2 }, { correlationId: "chat" }))).toEqual(["A2", "B2"]);
 });
+
+test("it ends when a deferred artifact is let through, only to wait in a gate", async () => {
+  vi.useFakeTimers();
+  const flock = newFlock();
+  const decisions = ["defer", "continue"];
+  flock.addComponent({ onBeforeSchedule: () => decisions.shift() });
+  record(flock.agent("gate").consumes(A, B));
+  const running = flock.run(A, { n: 1 }, { timeout: "1m" }).catch((error) => error);
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(await running).toMatchObject({ status: "waiting" });
+});
+
+test("it ends when its partner in a timed batch is cancelled, which leaves it in the gate", async () => {
+  vi.useFakeTimers();
+  const flock = newFlock();
+  record(flock.agent("pairs").consumes(A, B, { batch: { size: 9, timeout: "1s" } }));
+  const partner = await flock.publish(B, { n: 1 });
+  const running = flock.run(A, { n: 1 }, { timeout: "1m" }).catch((error) => error);
+  await turns();
+  await flock.cancel(partner.correlationId);
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(await running).toMatchObject({ status: "waiting" });
+});

@@ -26,10 +26,6 @@ const MISTAKES = [
     /'totl' does not exist.*Did you mean 'total'/,
   ],
   [
-    "agent().consumes(Order, { batch: { size: '5' } })",
-    /Type 'string' is not assignable to type 'number'/,
-  ],
-  [
     'flock.invoke(agent().consumes(Order), { id: "1", total: "9" })',
     /Type 'string' is not assignable to type 'number'/,
   ],

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { dueDeliveries, visibleFrom } from "./oracle.js";
+import { dueDeliveries, specOf, visibleFrom } from "./oracle.js";
 import { perform } from "./perform.js";
 import { scenarios } from "./scenario.js";
 import { cases, withFlock } from "./stage.js";
@@ -35,6 +35,30 @@ function expectOutputsOnlyFromCompletedRuns({ board, endings }) {
   }
 }
 
+/** Only what needs other input, in a gate or a batch without a timeout, may outlast `run`. */
+function expectRunWaitedForItsWork(scenario, { board, endings, results }) {
+  const due = dueDeliveries(scenario, board).map((delivery) => delivery.split(" "));
+  for (const { family, endingsSoFar } of results) {
+    const ended = endings.slice(0, endingsSoFar);
+    for (const [agent, id] of due.filter(([, id]) => family.includes(id))) {
+      const { inputs, batch } = specOf(scenario, agent);
+      if (inputs.length > 1 || (batch && !batch.timeout)) continue;
+      expect(
+        ended.filter(({ artifactId }) => artifactId === id).map((each) => each.agent),
+      ).toContain(agent);
+      const made = board.filter(
+        ({ producedBy, parents }) => producedBy === agent && parents.includes(id),
+      );
+      expect(family).toEqual(expect.arrayContaining(made.map((artifact) => artifact.id)));
+    }
+    const strangers = board.filter(
+      ({ id, parents }) =>
+        family.indexOf(id) > 0 && !parents.some((parent) => family.includes(parent)),
+    );
+    expect(strangers).toEqual([]);
+  }
+}
+
 function expectNothingForbiddenSeen(scenario, { board, sightings }) {
   const forbidden = sightings.filter(({ agent, n, at }) => {
     const artifact = board.find(({ payload }) => payload.n === n);
@@ -58,6 +82,7 @@ test.each([
       const outcome = await withFlock(store, options, (flock) => perform(flock, scenario, turmoil));
       expectEachDeliveryEndsOnce(scenario, outcome);
       expectOutputsOnlyFromCompletedRuns(outcome);
+      expectRunWaitedForItsWork(scenario, outcome);
       expectNothingForbiddenSeen(scenario, outcome);
       for (const { end } of outcome.endings) met.add(end);
       for (const [name, times] of Object.entries(outcome.counters)) if (times > 0) met.add(name);

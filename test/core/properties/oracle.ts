@@ -14,9 +14,7 @@ export function visibleFrom(
   const { labels, tenantId } = specOf(scenario, agent).identity;
   const declared =
     artifact.producedBy === "external"
-      ? scenario.steps[
-          board.filter(({ producedBy }) => producedBy === "external").indexOf(artifact)
-        ].visibility
+      ? scenario.steps[Number(artifact.correlationId.slice(1))].visibility
       : specOf(scenario, artifact.producedBy).visibility;
   const createdAt = artifact.createdAt.getTime();
   if (declared === "inherit") {
@@ -47,4 +45,4 @@ export function dueDeliveries(scenario: Scenario, board: Artifact[]): string[] {
   );
 }
 
-const specOf = ({ agents }: Scenario, name: string) => agents[Number(name.slice(1))];
+export const specOf = ({ agents }: Scenario, name: string) => agents[Number(name.slice(1))];

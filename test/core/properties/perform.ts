@@ -1,4 +1,4 @@
-import type { Artifact, Flock } from "flock-agents";
+import type { Flock } from "flock-agents";
 import { fail, numbered, range } from "../fixtures.js";
 import { type Scenario, TYPE_COUNT } from "./scenario.js";
 import { inFakeTime, sleep } from "./stage.js";
@@ -73,7 +73,17 @@ export async function perform(flock: Flock, scenario: Scenario, turmoil: boolean
     endings.push({ agent, artifactId, end: reason }),
   );
 
-  const reports = await inFakeTime(direct(flock, scenario, turmoil, fresh));
+  const results: { family: string[]; endingsSoFar: number }[] = [];
+  const publish = async ({ type, visibility, viaRun }, correlationId: string) => {
+    const options = { visibility, correlationId };
+    if (!viaRun) return void (await flock.publish(TYPES[type], fresh(), options));
+    const { artifacts } = await flock.run(TYPES[type], fresh(), {
+      ...options,
+      throwOnError: false,
+    });
+    results.push({ family: artifacts.map(({ id }) => id), endingsSoFar: endings.length });
+  };
+  const reports = await inFakeTime(direct(flock, scenario, turmoil, publish));
   for (const { agent, artifactIds } of await flock.waiting())
     ended("waiting")({ agent, inputs: artifactIds });
   const board = await flock.store.query();
@@ -82,19 +92,21 @@ export async function perform(flock: Flock, scenario: Scenario, turmoil: boolean
     board,
     endings,
     sightings,
+    results,
     counters,
     totals: reports.map(({ totals }) => totals),
   });
 }
 
-async function direct(flock: Flock, { steps, flush }: Scenario, turmoil: boolean, fresh) {
-  const roots: Artifact[] = [];
-  for (const { type, visibility, pause, cancel } of steps) {
-    roots.push(await flock.publish(TYPES[type], fresh(), { visibility }));
-    if (pause > 0) await sleep(pause);
-    if (turmoil && cancel !== undefined)
-      await flock.cancel(roots[cancel % roots.length].correlationId);
+async function direct(flock: Flock, { steps, flush }: Scenario, turmoil: boolean, publish) {
+  const calls = [];
+  for (const [index, step] of steps.entries()) {
+    calls.push(publish(step, `w${index}`));
+    if (!step.viaRun) await calls.at(-1);
+    if (step.pause > 0) await sleep(step.pause);
+    if (turmoil && step.cancel !== undefined) await flock.cancel(`w${step.cancel % calls.length}`);
   }
+  await Promise.all(calls);
   const reports = [];
   for (;;) {
     const report = await flock.runUntilIdle({ flush, throwOnError: false });

@@ -53,6 +53,8 @@ const fate = fc.record({
 const step = fc.record({
   type,
   visibility: sometimes(visibility),
+  /** Whether it is published through `run`, beside the steps that follow. */
+  viaRun: fc.boolean(),
   pause: oneOf(0, 0, 0, 1, 7),
   /** Which of the workflows so far to cancel, if the run has turmoil. */
   cancel: sometimes(fc.nat()),

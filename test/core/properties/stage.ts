@@ -4,7 +4,10 @@ import { join } from "node:path";
 import { Flock, type FlockOptions, MemoryStore } from "flock-agents";
 import { sqliteStore } from "flock-agents/sqlite";
 import { expect, vi } from "vitest";
-import { turns } from "../fixtures.js";
+import { fail, turns } from "../fixtures.js";
+
+/** Steps of the clock after which a case counts as hung. The longest cases take some hundreds. */
+const PATIENCE = 20_000;
 
 const sleeps: Promise<unknown>[] = [];
 
@@ -40,18 +43,21 @@ export async function withFlock<Result>(
     return result;
   } finally {
     vi.useRealTimers();
+    sleeps.length = 0;
     if (folder) rmSync(folder, { recursive: true, force: true });
   }
 }
 
-/** Moves the fake clock from timer to timer until a promise settles. */
+/** Moves the fake clock, a millisecond at a time, until a promise settles. */
 export async function inFakeTime<Result>(promise: Promise<Result>): Promise<Result> {
   let settled = false;
   const settle = () => {
     settled = true;
   };
   promise.then(settle, settle);
-  for (await turns(2); !settled; await turns(2)) {
+  for (let left = PATIENCE; !settled; left--) {
+    if (left === 0) fail(`Stuck at ${Date.now()} ms, with ${vi.getTimerCount()} timers.`);
+    await turns(2);
     if (vi.getTimerCount() > 0) vi.advanceTimersByTime(1);
   }
   return promise;
