@@ -11,6 +11,12 @@ import { review, summarize } from "./code-review/review.js";
 import { BUG_RULES, check, RISK_RULES } from "./code-review/rules.js";
 import { Bugs, Review, Risks, Source, Summary } from "./code-review/types.js";
 
+const sources = await readSources(process.argv.slice(2));
+if (sources.length === 0) {
+  console.error("There is nothing to review. Usage: npm start [files or folders…]");
+  process.exit(1);
+}
+
 const model = chooseModel();
 const flock = new Flock({ model, prices: PRICES, concurrency: 8 });
 
@@ -33,21 +39,17 @@ flock
 
 console.log(
   model
-    ? `The analysers are model agents on ${model}: two calls for each file.`
+    ? `The analysers are model agents on ${model}: ${2 * sources.length} calls, two for each file.`
     : "The analysers are rule-based handlers. Set OPENAI_API_KEY or ANTHROPIC_API_KEY to use a model.",
 );
 const stopProgress = progress(flock);
-const files = await flock.publishMany(Source, readSources(process.argv.slice(2)));
+await flock.publishMany(Source, sources);
 const report = await flock.runUntilIdle({ flush: true, throwOnError: false });
 stopProgress();
 
-if (files === 0) {
-  console.error("There is nothing to review. Usage: npm start [files or folders…]");
-} else {
-  await printResult(flock, report);
-  await mkdir(".flock", { recursive: true });
-  await writeFile(".flock/report.html", await htmlReport(flock, { title: "Code review" }));
-  console.log(`\nReport: ${resolve(".flock/report.html")}`);
-}
-if (files === 0 || report.totals.failures > 0) process.exitCode = 1;
+await printResult(flock, report);
+await mkdir(".flock", { recursive: true });
+await writeFile(".flock/report.html", await htmlReport(flock, { title: "Code review" }));
+console.log(`\nReport: ${resolve(".flock/report.html")}`);
+if (report.totals.failures > 0) process.exitCode = 1;
 await flock.close();

@@ -12,11 +12,13 @@ const NOT_OURS = /^(\..*|node_modules|dist|vendor)$/;
 const here = process.env.INIT_CWD ?? process.cwd();
 
 /** Each file that is named, and the source files in each folder. What is left out is said on stderr. */
-export async function* readSources(paths: string[]): AsyncGenerator<Source> {
+export async function readSources(paths: string[]): Promise<Source[]> {
   const ownSource = fileURLToPath(new URL("../../src", import.meta.url));
   const seen = new Set<string>();
+  const sources: Source[] = [];
   for (const path of paths.length > 0 ? paths : [ownSource])
-    yield* visit(resolve(here, path), seen);
+    for await (const source of visit(resolve(here, path), seen)) sources.push(source);
+  return sources;
 }
 
 async function* visit(file: string, seen: Set<string>): AsyncGenerator<Source> {

@@ -50,7 +50,8 @@ function label(text: string): string {
 
 /** Quotes alone do not stop Mermaid from reading HTML, Markdown and directives; entity codes do. */
 function asText(text: string): string {
-  return text.replace(/[^\p{L}\p{N} ,/×–]/gu, (sign, at: number) => {
+  // "direction TB" counts as a statement wherever it stands in a line.
+  return text.replace(/[^\p{L}\p{N} ,/×–]|(?<=direction) /gu, (sign, at: number) => {
     const inWord = /^[\p{L}\p{N}][-._][\p{L}\p{N}]$/u.test(text.slice(at - 1, at + 2));
     return inWord ? sign : `#${sign.codePointAt(0)};`;
   });

@@ -49,6 +49,7 @@ test("finds the same in every encoding, and says what it leaves out", async () =
   };
   const others = {
     "app/sound.py": "# eval(x)\nif a == b: pass\n",
+    "app/quotes.js": String.raw`\"`.repeat(99_000),
     "app/node_modules/x.js": FLAWED,
     "app/notes.txt": FLAWED,
     "app/empty.js": " \n",
@@ -62,7 +63,7 @@ test("finds the same in every encoding, and says what it leaves out", async () =
       new RegExp(`${path}: reject\n +3 +high .*NaN.*\n +3 +high .*as code.*\n\n`),
     );
   }
-  expect(stdout).toContain("Reviewed 9 files: 1 approved, 0 with comments, 8 rejected.");
+  expect(stdout).toContain("Reviewed 10 files: 2 approved, 0 with comments, 8 rejected.");
   expect(stderr).toContain("Skipped app/empty.js: it is empty.");
   expect(stderr).toContain("Skipped app/huge.js: it is larger than 200 kB.");
   expect(stderr).toContain("Skipped logo.png: it is not a text file.");

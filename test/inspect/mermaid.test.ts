@@ -56,6 +56,12 @@ test("names stay text", () => {
   }
 });
 
+test("a name cannot turn the chart", () => {
+  const flock = openFlock();
+  flock.agent("direction TB").consumes(Code);
+  expect(toMermaid(flock)).toContain('a0["direction#32;TB"]');
+});
+
 test("refuses what is no flock", () => {
   expect(() => toMermaid(openFlock().store)).toThrow(/toMermaid\(\) takes a Flock/);
 });
