@@ -1,8 +1,9 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
 import type { Flock } from "flock-agents";
 import { expect, onTestFinished, test } from "vitest";
-import { A, B, eventually, latch, same, usePostgres } from "./postgres-flocks.js";
+import { A, B, C, eventually, latch, same, usePostgres } from "./postgres-flocks.js";
 import { startRelay } from "./postgres-relay.js";
 import { PASSWORD } from "./postgres-server.js";
 
@@ -14,15 +15,15 @@ async function behindRelay(takeOverAfter?: "1s") {
   const relay = await startRelay(world.server);
   onTestFinished(relay.close);
   const postgres = { connectionString: relay.connectionString, takeOverAfter };
-  return { relay, flock: await world.started(echo, { postgres }) };
+  const flock = await world.started(echo, { postgres });
+  // A first commit takes the slow way, as one with an idempotency key always does.
+  await flock.publish(C, { n: 0 });
+  return { relay, flock };
 }
 
 async function expectOnce(flock: Flock) {
-  expect(await flock.runUntilIdle()).toMatchObject({ runs: 1, published: 2 });
-  expect(await flock.store.query()).toMatchObject([
-    { type: "A", seq: 1 },
-    { type: "B", seq: 2 },
-  ]);
+  expect(await flock.runUntilIdle()).toMatchObject({ runs: 1, published: 3 });
+  expect(await flock.store.query()).toMatchObject([{ type: "C" }, { type: "A" }, { type: "B" }]);
 }
 
 test("a commit that never reached the server is written once", async () => {
@@ -39,7 +40,7 @@ test.each([undefined, "key"])(
     relay.cutAt("marked", (request, { client, server }) =>
       server.once("data", () => client.destroy()).write(request),
     );
-    expect((await flock.publish(A, { n: 1 }, { ...MARKED, idempotencyKey })).seq).toBe(1);
+    expect((await flock.publish(A, { n: 1 }, { ...MARKED, idempotencyKey })).seq).toBe(2);
     await expectOnce(flock);
   },
 );
@@ -94,6 +95,31 @@ test("with no notification at all, polling does the work", async () => {
   worker.pause();
   expect((await worker.run(A, { n: 1 })).get(B)).toEqual([{ n: 1 }]);
   await deaf.close();
+});
+
+test("a leader that is behind the log lets no join expire whose partner came in time", async () => {
+  const join = (flock: Flock) =>
+    flock
+      .agent("join")
+      .consumes(A, B, { join: { within: "1s" } })
+      .publishes(C)
+      .handle(([a]) => a);
+  const relay = await startRelay(world.server);
+  onTestFinished(relay.close);
+  const leader = await world.started(join, {
+    postgres: { connectionString: relay.connectionString },
+  });
+  const other = await world.started(join);
+  await leader.run(A, { n: 1 });
+  const resume = relay.holdAnswers();
+  const partner = await other.publish(B, { n: 1 });
+  await sleep(1100);
+  resume();
+  await leader.runUntilIdle();
+  const [first] = await leader.store.query();
+  const inTime = partner.createdAt.getTime() - Number(first?.createdAt) < 1000;
+  expect(await leader.store.count({ type: C })).toBe(inTime ? 1 : 0);
+  await leader.close();
 });
 
 test("through a restart a run's result waits, a patient publish succeeds, and an impatient one says why not", async () => {

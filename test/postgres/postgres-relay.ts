@@ -35,6 +35,14 @@ export async function startRelay({ port, connectionString }: Postgres) {
     cutAt(marker: string, fault: Fault) {
       armed = { marker, fault };
     },
+    /** Lets nothing more through to the open connections, until the returned function is called. */
+    holdAnswers() {
+      const held = [...sockets].filter((socket) => socket.remotePort === port);
+      for (const socket of held) socket.pause();
+      return () => {
+        for (const socket of held) socket.resume();
+      };
+    },
     close() {
       relay.close();
       for (const socket of sockets) socket.destroy();

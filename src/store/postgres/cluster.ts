@@ -94,9 +94,7 @@ export function postgresCluster(
       const delayed = (run: string) => (delay.includes(run) ? Date.now() + renewMs : undefined);
       if (any.length > 0) await requeue(board, [which, id, keep], { delayed });
     },
-    stopWaiting() {
-      if (board) board.db.patient = false;
-    },
+    stopWaiting: () => board?.db.hurry(),
     async leave() {
       const listening = listener;
       listener = undefined;

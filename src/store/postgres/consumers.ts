@@ -1,13 +1,16 @@
 import { COMMIT, type Database } from "./database.js";
 import type { Statement } from "./pipeline.js";
 
+/** Types only add up: during a deploy, old and new code consume different ones. */
 export async function register(
   db: Database,
   agents: ReadonlyMap<string, readonly string[]>,
 ): Promise<void> {
   await change(db, [
     `INSERT INTO ${db.schema}.consumers SELECT * FROM jsonb_each($1)
-     ON CONFLICT (agent) DO UPDATE SET types = excluded.types WHERE consumers.types <> excluded.types`,
+     ON CONFLICT (agent) DO UPDATE SET types = (
+       SELECT jsonb_agg(DISTINCT type) FROM jsonb_array_elements(consumers.types || excluded.types) AS type)
+     WHERE NOT consumers.types @> excluded.types`,
     Object.fromEntries(agents),
   ]);
 }

@@ -15,6 +15,7 @@ export type Send = <Results extends unknown[][] = unknown[][]>(
 const PREPARED = Symbol.for("flock-agents.prepared");
 const LONGEST_PAUSE = 1000;
 const LEAST_TIMEOUT = 30_000;
+const LAST_WAIT = 5000;
 
 export const COMMIT: Statement = ["COMMIT"];
 
@@ -31,6 +32,8 @@ export class Database {
   readonly stallMs: number;
   /** Off until the server has answered once, so that a wrong address fails at once. */
   patient = false;
+  #hurried = false;
+  readonly #underWay = new Set<() => void>();
   readonly #names = new Map<string, string>();
 
   constructor(settings: Settings, connections: Connections) {
@@ -80,12 +83,28 @@ export class Database {
 
   /** Short and frequent work: its statements are prepared, and a connection that has gone silent is given up. */
   brief<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
-    const { leaseMs } = this.settings;
     return this.session((_, client) => {
-      const deadline = Date.now() + Math.max(2 * leaseMs, LEAST_TIMEOUT);
-      const cancel = setAlarm(deadline, () => client.connection.stream.destroy(), false);
-      return work(this.sender(client, this.#namingFor(client))).finally(cancel);
+      const cut = () => client.connection.stream.destroy();
+      const limit = this.#hurried ? LAST_WAIT : Math.max(2 * this.settings.leaseMs, LEAST_TIMEOUT);
+      let cancel = setAlarm(Date.now() + limit, cut, false);
+      const hurry = () => {
+        cancel();
+        cancel = setAlarm(Date.now() + LAST_WAIT, cut, false);
+      };
+      this.#underWay.add(hurry);
+      return work(this.sender(client, this.#namingFor(client))).finally(() => {
+        cancel();
+        this.#underWay.delete(hurry);
+      });
     });
+  }
+
+  /** For closing: nothing is repeated any more, and a silent connection is given up soon. */
+  hurry(): void {
+    this.patient = false;
+    this.#hurried = true;
+    for (const hurry of this.#underWay) hurry();
+    this.#underWay.clear();
   }
 
   /** Repeats `work` while it fails for a reason that may pass, up to `reconnectFor`. */

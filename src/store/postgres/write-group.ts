@@ -26,7 +26,7 @@ export interface Transaction {
   /** The plan of each attempt so far. */
   readonly plans: Plan[];
   /** As last read. */
-  roster: Roster;
+  roster: Roster | undefined;
 }
 
 type Written = { plan: Plan; logged: Logged | undefined };
@@ -70,7 +70,7 @@ export async function writeGroup(board: Board, transaction: Transaction): Promis
     return { plan: plans[earlier.attempt] as Plan, logged: earlier };
   };
 
-  const assumed = assumeFacts(group, transaction.roster);
+  const assumed = transaction.roster && assumeFacts(group, transaction.roster);
   try {
     const written =
       (assumed &&

@@ -24,7 +24,7 @@ export class Writer {
   joined: { readonly member: Member; readonly reader: LogReader } | undefined;
   readonly #board: () => Promise<Board>;
   readonly #waiting: Waiting[] = [];
-  #roster: Roster = { version: 0, consumers: [] };
+  #roster: Roster | undefined;
   #working = false;
   #last: Promise<unknown> | undefined;
 

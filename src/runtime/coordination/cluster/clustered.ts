@@ -158,8 +158,8 @@ export class Clustered implements Coordination {
     return this.#joined ? this.#feed.catchUp() : undefined;
   }
 
-  matched(): Promise<void> {
-    return this.#barriers.matched();
+  async matched(): Promise<void> {
+    if (this.#joined) await this.#barriers.matched();
   }
 
   async idle(signal: AbortSignal): Promise<void> {
@@ -188,13 +188,12 @@ export class Clustered implements Coordination {
   }
 
   async leave(): Promise<void> {
-    const wasJoined = this.#joined;
+    if (!this.#joined) return;
     this.#joined = false;
     for (const interval of this.#intervals) clearInterval(interval);
     this.#cluster.stopWaiting();
     this.#leads.follow(new Map());
     await Promise.all([this.#lease.end(), this.#loans.stop(), this.#runtime.ledger.drained()]);
-    if (!wasJoined) return;
     try {
       await this.#feed.catchUp();
       await this.#cluster.leave();

@@ -31,6 +31,7 @@ export class Loans {
   readonly #held = new Set<Held>();
   /** Agents that may have a due run, in the order of their turns, and whether it continues a workflow. */
   readonly #hints = new Map<string, boolean>();
+  readonly #alarms = new Set<() => void>();
   readonly #delayed = new Set<string>();
   /** During a take: the position at which each run last changed. */
   #changed: Map<string, number> | undefined;
@@ -53,8 +54,7 @@ export class Loans {
     // The end of any run may be what an agent with a limit has waited for.
     if (run.status === "queued" || this.#limitOf(run.agent) !== Infinity)
       this.#expect(run.agent, true);
-    if (run.status === "queued" && run.dueAt)
-      setAlarm(run.dueAt + 1, () => this.#expect(run.agent, true), false);
+    if (run.status === "queued" && run.dueAt) this.#expectAt(run.agent, run.dueAt);
     if (own && run.status !== "cancelled") return;
     for (const held of this.#held) {
       if (held.record.id !== run.id || held.since >= position) continue;
@@ -87,6 +87,16 @@ export class Loans {
     this.offered = new Set();
     await this.#turn().catch(() => {});
     this.#cancelPause?.();
+    for (const cancel of this.#alarms) cancel();
+  }
+
+  #expectAt(agent: string, dueAt: number): void {
+    if (!this.offered.has(agent)) return;
+    const cancel = setAlarm(dueAt + 1, () => {
+      this.#alarms.delete(cancel);
+      this.#expect(agent, true);
+    });
+    this.#alarms.add(cancel);
   }
 
   #expect(agent: string, continuing: boolean): void {
