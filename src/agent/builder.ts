@@ -222,7 +222,7 @@ export class Agent<
     }));
   }
 
-  /** Chooses what the agent sees beside its inputs, in place of the flock's `contextProvider`. */
+  /** Chooses what the agent sees beside its inputs, in place of the flock's `contextProvider`, whose redaction still applies. */
   withContext(provider: ContextProvider): this {
     return this.#change(() => ({ contextProvider: checkContextProvider(provider) }));
   }

@@ -134,12 +134,13 @@ export class Matcher {
       this.#batcher?.release(batch, "flush");
   }
 
-  /** Forgets deliveries that were settled elsewhere. Their partners in a batch go back to the gate. */
-  remove(ids: ReadonlySet<string>): void {
+  /** Forgets deliveries that were settled elsewhere. Their partners in a batch go back to the gate, and are returned. */
+  remove(ids: ReadonlySet<string>): Delivery[] {
     this.#gate?.remove(ids);
     const partners = this.#batcher?.remove(ids) ?? [];
     this.size = this.held().length;
     for (const partner of partners) this.offer(partner);
+    return partners;
   }
 
   held(): Delivery[] {

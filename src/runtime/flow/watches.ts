@@ -1,4 +1,5 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import type { Delivery } from "../../board/work.js";
 import type { Change } from "../../store/backend.js";
 import type { Events, Subject } from "../observe/events.js";
 import type { Account } from "../run/budget.js";
@@ -45,6 +46,11 @@ export class Watches {
     const found = new Set(this.#byWorkflow.get(correlationId));
     for (const id of inputs) for (const watch of this.#byArtifact.get(id) ?? NONE) found.add(watch);
     return [...found];
+  }
+
+  /** A delivery now waits for something else, which no commit tells. */
+  moved({ artifact: { correlationId, id } }: Delivery): void {
+    for (const watch of this.covering({ correlationId, inputs: [id] })) watch.touch();
   }
 
   accountsOf(subject: Subject): Account[] {

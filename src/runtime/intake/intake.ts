@@ -139,6 +139,7 @@ export class Intake {
       this.#offer(agent, subscription, delivery, (collected) => {
         collection = collected;
       });
+      this.#runtime.watches.moved(delivery);
       if (collection && (await components.collect(delivery, collection)) === "flush") {
         collection.flush();
         this.stations.of(agent, subscription).arm();
@@ -186,7 +187,7 @@ export class Intake {
     const agents = new Set(deliveries.map(({ agent }) => agent));
     for (const station of this.stations) {
       if (!agents.has(station.agent)) continue;
-      station.matcher.remove(ids);
+      for (const partner of station.matcher.remove(ids)) this.#runtime.watches.moved(partner);
       station.arm();
     }
   }

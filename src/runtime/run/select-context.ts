@@ -8,8 +8,17 @@ import { Measure } from "../../board/measure.js";
 import type { Attempt } from "./attempt.js";
 import { mayRead, visibleBoard } from "./visible-board.js";
 
+/** An agent's own provider chooses in place of the flock's, but cannot undo the flock's redaction. */
 export function providerOf({ agent, runtime }: Attempt): ContextProvider | undefined {
-  return agent.contextProvider ?? runtime.settings.contextProvider;
+  const [own, shared] = [agent.contextProvider, runtime.settings.contextProvider];
+  if (!own || !shared?.redact || own === shared) return own ?? shared;
+  return {
+    select: (request) => own.select(request),
+    redact(payload) {
+      const clean = syncResult(shared.redact?.(payload), "redact");
+      return own.redact ? own.redact(clean) : clean;
+    },
+  };
 }
 
 export function redact(attempt: Attempt, artifacts: Artifact[]): Artifact[] {
