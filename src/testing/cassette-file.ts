@@ -26,7 +26,7 @@ export function outputOf(recording: Recording): unknown {
 /** The recordings in a file, by the fingerprint of their request. A missing or empty file has none. */
 export function readCassette(path: string): Map<string, Recording> {
   try {
-    const text = readFileSync(path, "utf8").trim();
+    const text = new TextDecoder("utf-8", { fatal: true }).decode(readFileSync(path)).trim();
     if (text === "") return new Map();
     const { format, recordings } = JSON.parse(text);
     if (

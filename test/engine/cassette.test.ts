@@ -71,6 +71,9 @@ it("reads a file that Windows has saved, and leaves alone one that is no cassett
   writeFileSync(path, `\ufeff${readFileSync(path, "utf8").replaceAll("\n", "\r\n")}`);
   expect(await ask(cassette(path, scriptedEngine([])))).toEqual({ n: 1 });
 
+  writeFileSync(path, readFileSync(path, "utf8").slice(1).replace('"a"', '"é"'), "latin1");
+  await expect(ask(cassette(path, scriptedEngine([])))).rejects.toThrow("utf-8");
+
   writeFileSync(path, '{"name":"other"}');
   await expect(ask(cassette(path, scriptedEngine([{ n: 1 }])))).rejects.toThrow("not a cassette");
   expect(readFileSync(path, "utf8")).toBe('{"name":"other"}');

@@ -7,6 +7,8 @@ import {
 } from "flock-agents";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
+import { chat } from "./fake/chat.js";
+import { frame } from "./fake/server.js";
 import { APIS, failure, setup, shown } from "./setup.js";
 
 describe.each(APIS)("on %s", (api) => {
@@ -95,6 +97,18 @@ it("passes over commentary", async () => {
   const { ask, chunks } = await setup("responses", [{ commentary: '{"n":1}', text: '{"n":2}' }]);
   expect(await ask()).toEqual({ n: 2 });
   expect(chunks.map(({ text }) => text)).toEqual(['{"n":2}']);
+});
+
+it("reads a stream that arrives a byte at a time", async () => {
+  const events = chat.events(chat.reply({ text: '"é😀"' }, 0), {});
+  const bytes = Buffer.from(`\ufeff${events.map(frame).join("").replaceAll("\n", "\r\n")}`);
+  const fetch = async () =>
+    new Response(ReadableStream.from([...bytes].map((byte) => Uint8Array.of(byte))));
+  const { ask } = await setup("chat", [], {
+    type: flockType("Text", z.string()),
+    settings: { fetch },
+  });
+  expect(await ask()).toBe("é😀");
 });
 
 it("continues a paused turn", async () => {

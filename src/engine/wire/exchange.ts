@@ -1,3 +1,4 @@
+import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
 import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
 
@@ -66,7 +67,7 @@ export async function exchange(
 
 /** Reads events or one JSON document, whichever came: servers ignore `stream` and mislabel bodies. */
 class BodyParser {
-  readonly #decoder = new TextDecoder();
+  readonly #decoder = new StringDecoder();
   readonly #events = createParser({ onEvent: ({ data }) => this.#event(data) });
   #isStream: boolean | undefined;
   #text = "";
@@ -75,9 +76,10 @@ class BodyParser {
   constructor(readonly reader: ReplyReader) {}
 
   feed(bytes: Uint8Array): void {
-    this.#text += this.#decoder.decode(bytes, { stream: true });
+    this.#text += this.#decoder.write(bytes as Buffer);
     if (this.#isStream === undefined && this.#text.trim()) {
-      this.#isStream = /^\s*[:deir]/.test(this.#text);
+      this.#text = this.#text.trimStart();
+      this.#isStream = /^[:deir]/.test(this.#text);
     }
     if (!this.#isStream) return;
     this.#events.feed(this.#text);
@@ -86,7 +88,7 @@ class BodyParser {
 
   end(): void {
     if (this.#isStream) this.#events.feed("\n\n");
-    else if (/^\s*\{/.test(this.#text)) this.reader.whole(parse(this.#text));
+    else if (this.#text.startsWith("{")) this.reader.whole(parse(this.#text));
     if (this.reader.complete || this.#sawDone) return;
     if (this.#isStream === false) throw new NotAReply(this.#text.trim());
     throw new Error("The response ended before the reply did.");
