@@ -29,7 +29,9 @@ export class Intake {
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
     this.#settler = new Settler(runtime);
-    this.stations = new Stations(runtime.roster, this.#settler);
+    this.stations = new Stations(runtime.roster, this.#settler, () =>
+      runtime.coordination.observed()?.then(() => runtime.components.drained()),
+    );
   }
 
   /** Follows a committed change, for the agents that this process leads. */

@@ -2,15 +2,20 @@ import { setAlarm } from "../../board/alarm.js";
 import type { Delivery } from "../../board/work.js";
 import type { Collection, Matcher } from "../../match/matcher.js";
 
+/** A promise to wait for if commits made by now may not have reached the matchers yet. */
+export type CatchUp = () => Promise<void> | undefined;
+
 /** A matcher with the one alarm that its deadlines need. */
 export class Station {
   readonly agent: string;
   readonly matcher: Matcher;
+  readonly #catchUp: CatchUp;
   #alarmAt = Infinity;
   #keepsAlive = false;
   #cancelAlarm: (() => void) | undefined;
 
-  constructor(agent: string, matcher: Matcher) {
+  constructor(agent: string, matcher: Matcher, catchUp: CatchUp) {
+    this.#catchUp = catchUp;
     this.agent = agent;
     this.matcher = matcher;
   }
@@ -31,7 +36,7 @@ export class Station {
     if (deadline === Infinity) return;
     this.#alarmAt = deadline;
     this.#keepsAlive = keepAlive;
-    this.#cancelAlarm = setAlarm(deadline, () => this.ring(), keepAlive);
+    this.#cancelAlarm = setAlarm(deadline, () => this.#due(), keepAlive);
   }
 
   disarm(): void {
@@ -41,9 +46,19 @@ export class Station {
   }
 
   /** Ends what has run out by now. */
-  ring(): void {
+  ring(now = Date.now()): void {
     this.disarm();
-    this.matcher.advance(Date.now(), 0);
+    this.matcher.advance(now, 0);
     this.arm();
+  }
+
+  /** A partner that another process committed in time still counts, however late this one hears of it. */
+  #due(): void {
+    const now = Date.now();
+    const behind = this.#catchUp();
+    const alarm = this.#cancelAlarm;
+    const ring = () => alarm === this.#cancelAlarm && this.ring(now);
+    if (behind) behind.then(ring, ring);
+    else ring();
   }
 }

@@ -2,7 +2,7 @@ import type { AgentDefinition, Subscription } from "../../agent/definition.js";
 import type { Graph } from "../../agent/graph.js";
 import { Matcher, type Outcomes } from "../../match/matcher.js";
 import type { Roster } from "../roster.js";
-import { Station } from "./station.js";
+import { type CatchUp, Station } from "./station.js";
 
 /** The matchers of a flock, each made when its subscription gets its first delivery. */
 export class Stations {
@@ -11,9 +11,11 @@ export class Stations {
   readonly #counting = new Set<Station>();
   readonly #roster: Roster;
   readonly #outcomes: Outcomes;
+  readonly #catchUp: CatchUp;
   #graph: Graph | undefined;
 
-  constructor(roster: Roster, outcomes: Outcomes) {
+  constructor(roster: Roster, outcomes: Outcomes, catchUp: CatchUp) {
+    this.#catchUp = catchUp;
     this.#roster = roster;
     this.#outcomes = outcomes;
   }
@@ -64,6 +66,7 @@ export class Stations {
     const station = new Station(
       agent.name,
       new Matcher(subscription, this.#roster.sourcesOf(agent, subscription), this.#outcomes),
+      this.#catchUp,
     );
     this.#all.set(subscription, station);
     if (subscription.gate?.withinArtifacts) this.#counting.add(station);
