@@ -39,18 +39,18 @@ export class Barriers {
     }
   }
 
-  /** Until no process has anything to run or match: of the agents that `only` names at the time, or of any. */
-  async idle(signal: AbortSignal, only?: () => readonly string[]): Promise<void> {
+  /** Until no process has anything to run or match: of the agents that `only` names at the time, or of any. Resolves to false if it gave up. */
+  async idle(signal: AbortSignal, only?: () => readonly string[]): Promise<boolean> {
     const { activity } = this.#runtime;
     for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       await activity.idle(signal);
-      if (signal.aborted || !this.#isOn) return;
+      if (signal.aborted || !this.#isOn) return false;
       const { position, hasQueued, unmatched } = await (only
         ? this.#cluster.progress(only())
         : this.#progress());
       if (!hasQueued && unmatched === undefined) {
         await this.#feed.reach(position);
-        if (activity.isIdle && this.#feed.position === position) return;
+        if (activity.isIdle && this.#feed.position === position) return true;
       }
       await sleep(pause);
     }

@@ -1,27 +1,22 @@
 import { sleep } from "../../../board/alarm.js";
 import type { StoredArtifact } from "../../../board/artifact.js";
-import { invalidArgument } from "../../../board/check.js";
-import { FlockError, toError } from "../../../board/errors.js";
+import { FlockError } from "../../../board/errors.js";
 import type { Change, Refusal } from "../../../store/backend.js";
 import type { Cluster, Entry, Member, Standing } from "../../../store/cluster.js";
 import { waitingInStore } from "../../intake/waiting.js";
 import type { WaitingList } from "../../observe/report.js";
 import type { Runtime } from "../../runtime.js";
 import type { Coordination } from "../coordination.js";
+import { Background } from "./background.js";
 import { Barriers } from "./barriers.js";
 import { Census } from "./census.js";
+import { commitShared, isOutage, Outdated } from "./commit.js";
 import { Feed } from "./feed.js";
-import { isMatch, Leads } from "./leads.js";
+import { Leads } from "./leads.js";
 import { Lease } from "./lease.js";
 import { Loans } from "./loans.js";
 
 const LONGEST_POLL = 1000;
-
-/** A matcher decided on deliveries that were no longer all open. */
-class Outdated extends Error {}
-
-const isOutage = (error: unknown) =>
-  error instanceof FlockError && error.code === "store_failed" && error.retryable;
 
 /** Many processes share the board. Each hears every commit, leads some agents, and takes runs as it has slots. */
 export class Clustered implements Coordination {
@@ -36,13 +31,14 @@ export class Clustered implements Coordination {
     (agent) => this.#runtime.roster.agents.has(agent) || this.servedElsewhere(agent),
   );
   readonly #member: Member;
-  readonly #intervals: NodeJS.Timeout[] = [];
-  #joined = false;
-  #lastWarning = { message: "", at: 0 };
+  readonly #background: Background;
+  /** How many callers wait for the cluster to be idle, or for the list that ends their report. */
+  #reporting = 0;
 
   constructor(runtime: Runtime, cluster: Cluster) {
     this.#runtime = runtime;
     this.#cluster = cluster;
+    this.#background = new Background(runtime.events);
     this.#feed = new Feed(cluster, runtime.slice, {
       hear: (entry) => this.#hear(entry),
       missed: () => this.#missed(),
@@ -52,23 +48,25 @@ export class Clustered implements Coordination {
       this.#census.reset(queued);
       this.#loans.poll();
     });
-    this.#loans = new Loans(runtime, cluster, this.#census, this.#warn);
+    this.#loans = new Loans(runtime, cluster, this.#census, this.#background.warn);
     this.#barriers = new Barriers(runtime, cluster, this.#feed);
     this.#member = {
       consumersOf: (type) => runtime.roster.graph.consumersOf(type).map(({ name }) => name),
-      logged: (position) => this.#attempt(() => this.#feed.reach(position)),
-      regrouped: () => this.#attempt(() => this.#lease.renew()),
+      logged: (position) => this.#background.attempt(() => this.#feed.reach(position)),
+      regrouped: () => this.#background.attempt(() => this.#lease.renew()),
     };
   }
 
   async join(): Promise<void> {
     const position = await this.#cluster.join(this.#member);
-    if (!this.#joined) {
-      this.#joined = true;
+    if (!this.#background.isOn) {
+      this.#background.isOn = true;
       this.#feed.position = position;
-      this.#every(this.#cluster.renewMs, () => this.#lease.renew());
-      this.#every(this.#cluster.renewMs, () => this.#load().then(() => this.#loans.poll(true)));
-      this.#every(Math.min(this.#cluster.renewMs, LONGEST_POLL), () =>
+      this.#background.every(this.#cluster.renewMs, () => this.#lease.renew());
+      this.#background.every(this.#cluster.renewMs, () =>
+        this.#load().then(() => this.#loans.poll(true)),
+      );
+      this.#background.every(Math.min(this.#cluster.renewMs, LONGEST_POLL), () =>
         this.#feed.catchUp().then(() => this.#loans.poll()),
       );
     }
@@ -78,32 +76,17 @@ export class Clustered implements Coordination {
 
   /** Takes the place of the backend's `commit`. */
   async commit(change: Change): Promise<Refusal | undefined> {
-    const { backend, watches } = this.#runtime;
-    const root = change.run ? undefined : change.artifacts?.[0];
-    if (root && watches.accountsOf({ correlationId: root.correlationId, inputs: [] }).length > 0) {
-      throw invalidArgument(
-        "The budget of one run() cannot be held on a board that processes share. Give each flock a budget instead: new Flock({ budget }).",
-      );
-    }
-    for (;;) {
-      try {
-        const refusal = await backend.commit(change);
-        if (refusal && isMatch(change)) throw new Outdated();
-        if (change.run) this.#loans.settle(change.run);
-        return refusal;
-      } catch (error) {
-        if (isMatch(change)) this.#leads.doubt(change.settle?.[0]?.agent);
-        // A run's result outwaits any outage. Its `from` makes a second commit harmless.
-        const isResult = change.from === "queued" && change.run?.status !== "cancelled";
-        if (!isResult || !isOutage(error) || !this.#joined) throw error;
-        this.#warn(error);
-        await sleep(Math.min(this.#cluster.renewMs, LONGEST_POLL));
-      }
-    }
+    const refusal = await commitShared(this.#runtime, this.#leads, this.#background, change);
+    // As with any store, this flock has observed a publication by the time `publish` resolves.
+    if (change.artifacts && !change.run && this.#background.isOn)
+      await this.#feed.reachKnown().catch(this.#background.warn);
+    return refusal;
   }
 
-  /** The log brings this process's own changes too. */
-  written(): void {}
+  /** The log brings this process's own changes too, in their place among those of others. */
+  written({ run }: Change): void {
+    if (run) this.#loans.settle(run);
+  }
 
   /** The commit has added their jobs. */
   dispatch(): void {}
@@ -118,11 +101,11 @@ export class Clustered implements Coordination {
 
   agentsChanged(): Promise<void> {
     return this.#runtime.activity.during(async () => {
-      if (this.#joined)
+      if (this.#background.isOn)
         await this.#lease
           .renew()
           .then(() => this.#load())
-          .catch(this.#warn);
+          .catch(this.#background.warn);
     });
   }
 
@@ -136,8 +119,8 @@ export class Clustered implements Coordination {
 
   /** Nothing is lost for long: a run is given back, and a leader loads its agent again. */
   lost(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void {
-    if (thrown instanceof Outdated) this.#attempt(() => this.#load());
-    else if (isOutage(thrown)) this.#warn(thrown);
+    if (thrown instanceof Outdated) this.#background.attempt(() => this.#load());
+    else if (isOutage(thrown)) this.#background.warn(thrown);
     else
       this.#runtime.reporter.fail(
         agent,
@@ -155,15 +138,16 @@ export class Clustered implements Coordination {
   }
 
   observed(): Promise<void> | undefined {
-    return this.#joined ? this.#feed.catchUp() : undefined;
+    return this.#background.isOn ? this.#feed.catchUp() : undefined;
   }
 
   async matched(): Promise<void> {
-    if (this.#joined) await this.#barriers.matched();
+    if (this.#background.isOn) await this.#barriers.matched();
   }
 
   async idle(signal: AbortSignal): Promise<void> {
-    await this.#barriers.idle(signal);
+    if ((await this.#report(() => this.#barriers.idle(signal))) || signal.aborted) return;
+    throw new FlockError("closed", "The flock closed before the cluster's work was finished.");
   }
 
   flush(): Promise<boolean> {
@@ -171,7 +155,7 @@ export class Clustered implements Coordination {
   }
 
   async waiting(limit: number): Promise<WaitingList> {
-    const all = await waitingInStore(this.#runtime);
+    const all = await this.#report(() => waitingInStore(this.#runtime));
     return { list: all.slice(0, limit), total: all.length };
   }
 
@@ -182,15 +166,18 @@ export class Clustered implements Coordination {
     await this.#lease.renew();
     do await this.#barriers.idle(signal, own);
     while (!signal.aborted && (await this.#barriers.flush(own())));
-    const isServed = () =>
-      this.#lease.others.size > 0 || (own().length > 0 && !dispatcher.holds.has("paused"));
-    while (watches.all.size > 0 && isServed() && !signal.aborted) await sleep(10);
+    const isAwaited = () =>
+      this.#lease.others.size > 0
+        ? watches.all.size > 0
+        : watches.all.size + this.#reporting > 0 &&
+          !dispatcher.holds.has("paused") &&
+          own().length > 0;
+    while (isAwaited() && !signal.aborted) await sleep(10);
   }
 
   async leave(): Promise<void> {
-    if (!this.#joined) return;
-    this.#joined = false;
-    for (const interval of this.#intervals) clearInterval(interval);
+    if (!this.#background.isOn) return;
+    this.#background.stop();
     this.#cluster.stopWaiting();
     this.#leads.follow(new Map());
     await Promise.all([this.#lease.end(), this.#loans.stop(), this.#runtime.ledger.drained()]);
@@ -199,6 +186,15 @@ export class Clustered implements Coordination {
       await this.#cluster.leave();
     } finally {
       this.#census.reset(new Map());
+    }
+  }
+
+  async #report<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.#reporting++;
+    try {
+      return await work();
+    } finally {
+      this.#reporting--;
     }
   }
 
@@ -217,8 +213,8 @@ export class Clustered implements Coordination {
       }
       this.#loans.hear(change, entry.position, entry.own);
     }
-    if (concernsMatchers) this.#attempt(() => this.#leads.report());
-    if (!wasBehind && this.#leads.isBehind) this.#attempt(() => this.#load());
+    if (concernsMatchers) this.#background.attempt(() => this.#leads.report());
+    if (!wasBehind && this.#leads.isBehind) this.#background.attempt(() => this.#load());
     activity.end();
   }
 
@@ -228,11 +224,11 @@ export class Clustered implements Coordination {
       "This process has lost track of the board, as after a long time out of touch. The workflow goes on: ask flock.status() how it stands.",
     );
     for (const watch of this.#runtime.watches.all) watch.interrupt(error);
-    this.#warn(
+    this.#background.warn(
       "Some commits of other processes were missed here, so listeners did not hear of them. No work is lost.",
     );
     this.#leads.doubt();
-    this.#attempt(() => this.#load());
+    this.#background.attempt(() => this.#load());
   }
 
   #renewed({ terms }: Standing): void {
@@ -240,29 +236,12 @@ export class Clustered implements Coordination {
     this.#census.reset();
     this.#loans.offered = new Set(this.#lease.offered);
     this.#loans.poll();
-    if (this.#leads.isBehind) this.#attempt(() => this.#load());
+    if (this.#leads.isBehind) this.#background.attempt(() => this.#load());
   }
 
   async #load(): Promise<void> {
     const load = () => this.#leads.load();
     await (this.#leads.isBehind ? this.#runtime.activity.during(load) : load());
-    this.#attempt(() => this.#leads.report());
+    this.#background.attempt(() => this.#leads.report());
   }
-
-  #every(millis: number, work: () => Promise<unknown>): void {
-    this.#intervals.push(setInterval(() => this.#attempt(work), millis));
-  }
-
-  /** Background work that the next poll or renewal makes up for, if it fails. */
-  #attempt(work: () => Promise<unknown>): void {
-    if (this.#joined) work().catch(this.#warn);
-  }
-
-  readonly #warn = (problem: unknown): void => {
-    const message = typeof problem === "string" ? problem : toError(problem).message;
-    const { message: last, at } = this.#lastWarning;
-    if (!this.#joined || (message === last && Date.now() - at < 60_000)) return;
-    this.#lastWarning = { message, at: Date.now() };
-    this.#runtime.events.log({ level: "warn", message });
-  };
 }

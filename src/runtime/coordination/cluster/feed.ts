@@ -34,6 +34,11 @@ export class Feed {
     await this.#follow();
   }
 
+  /** Reads as far as `reach` has been asked to. */
+  reachKnown(): Promise<void> {
+    return this.reach(this.#heardOf);
+  }
+
   /** Loads something of the board, and uses it exactly when the feed stands where it was read. */
   joinUp<Loaded extends { position: number }>(
     load: () => Promise<Loaded>,
@@ -48,13 +53,7 @@ export class Feed {
     });
   }
 
-  readonly #follow = coalesce(() =>
-    this.#inTurn(() => {
-      const goal = this.#heardOf;
-      this.#heardOf = 0;
-      return this.#readUpTo(goal);
-    }),
-  );
+  readonly #follow = coalesce(() => this.#inTurn(() => this.#readUpTo(this.#heardOf)));
 
   async #readUpTo(until: number | undefined): Promise<void> {
     for (let goal = until; goal === undefined || this.position < goal; ) {
@@ -62,6 +61,7 @@ export class Feed {
       goal = Math.min(goal ?? end, end);
       if ((entries[0]?.position ?? end + 1) !== this.position + 1) {
         this.position = end;
+        this.#heardOf = end;
         return this.#audience.missed();
       }
       for (const entry of entries) {

@@ -81,11 +81,12 @@ export class Leads {
     const wanted = new Map([...this.#won].filter(([, { loaded }]) => !loaded));
     // What the forgotten matchers have decided must be in the snapshot.
     if (wanted.size > 0) await ledger.drained();
+    const asOf = Date.now();
     await this.#feed.joinUp(
       () => this.#cluster.snapshot([...wanted.keys()]),
       (snapshot) => {
         this.#onSnapshot(snapshot);
-        if (wanted.size > 0) this.#install(snapshot, wanted);
+        if (wanted.size > 0) this.#install(snapshot, wanted, asOf);
       },
     );
     if (wanted.size > 0) await timers.sync();
@@ -102,7 +103,11 @@ export class Leads {
     if (agents.length > 0) await this.#cluster.matched(agents, position);
   });
 
-  #install({ open, waiting, seq }: Snapshot, wanted: ReadonlyMap<string, Lead>): void {
+  #install(
+    { open, waiting, seq }: Snapshot,
+    wanted: ReadonlyMap<string, Lead>,
+    asOf: number,
+  ): void {
     const { intake, parked, components } = this.#runtime;
     const isNew = ({ agent }: { agent: string }) =>
       wanted.has(agent) && wanted.get(agent) === this.#won.get(agent);
@@ -111,7 +116,7 @@ export class Leads {
     for (const delivery of open) if (isNew(delivery)) intake.accept(delivery);
     components.inTurn(() => {
       intake.stations.advanceTo(seq);
-      for (const station of intake.stations) if (isNew(station)) station.ring();
+      for (const station of intake.stations) if (isNew(station)) station.ring(asOf);
     });
   }
 
