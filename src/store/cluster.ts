@@ -96,7 +96,10 @@ export interface Cluster {
   /** Logs a request to run partial batches. The agents' open deliveries count as unmatched again. */
   flush(agents: readonly string[]): Promise<void>;
   /** Takes up to `most` due runs, asking agents in order. An agent's `limit` caps what all members hold. */
-  take(agents: readonly { agent: string; limit: number }[], most: number): Promise<Loan>;
+  take(
+    agents: readonly { agent: string; limit: number; queued: number }[],
+    most: number,
+  ): Promise<Loan>;
   /** Gives back all held runs but those to `keep`. Those to `delay` are not due again at once. */
   giveBack(keep: readonly string[], delay: readonly string[]): Promise<void>;
   /** From now on calls fail, where they would have waited for the store to be reachable. */

@@ -46,7 +46,7 @@ export class Solo implements Coordination {
   }
 
   dispatch({ queue, run, from }: Change): void {
-    if (queue) for (const job of queue) this.#queue(job);
+    for (let index = 0; queue && index < queue.length; index++) this.#queue(queue[index] as Job);
     if (run?.status === "queued" && from === "failed") this.#requeue(run);
     if (run?.status === "cancelled")
       this.#stranded = this.#stranded.filter(({ id }) => id !== run.id);

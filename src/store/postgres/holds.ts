@@ -10,12 +10,13 @@ import { ARTIFACT_COLUMNS, fromWire, RUN_COLUMNS, type WireArtifact } from "./wi
 type Wanted = Parameters<Cluster["take"]>[0];
 
 /** Fetches jobs and records who holds them, in one transaction. */
-export function take(
+export async function take(
   { db, jobs }: Board,
   member: string,
   wanted: Wanted,
   most: number,
 ): Promise<Loan> {
+  for (const { agent, queued } of wanted) await jobs.keepPlansFit(agent, queued);
   return db.brief(async (bare) => {
     const opening: Statement[] = db.begin("volatile");
     const send: Send = async (...statements) => {

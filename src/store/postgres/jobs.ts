@@ -9,6 +9,8 @@ import { PACKAGES } from "./pool.js";
 export type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: boolean };
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const LONG_QUEUE = 100;
+const FIT_FOR_MS = 1000;
 const LATEST = Date.UTC(9999, 0);
 
 /** Jobs of one transaction are fetched in the order of their ids, and run ids rise. */
@@ -26,6 +28,7 @@ export class Jobs {
   readonly #boss: PgBoss;
   /** Agents whose queue is known to exist. pg-boss passes over a job for any other in silence. */
   readonly #known = new Set<string>();
+  readonly #fitUntil = new Map<string, number>();
 
   static async load(db: Database): Promise<Jobs> {
     const loaded = await importOptional<{ default?: typeof PgBoss }>(
@@ -85,7 +88,11 @@ export class Jobs {
     return collect(async (db) => {
       for (const agent of new Set(ended.map((run) => run.agent))) {
         const ids = ended.filter((run) => run.agent === agent).map(({ id }) => jobId(id));
-        await this.#boss.deleteJob(queueOf(agent), ids, { db });
+        // Not deleteJob(): this runs under the board's lock, and a join could be planned badly.
+        await db.executeSql(`DELETE FROM ${this.schema}.job WHERE name = $1 AND id = ANY ($2)`, [
+          queueOf(agent),
+          ids,
+        ]);
       }
       const jobs = added.map(({ id, agent, dueAt, urgent }) => ({
         id: jobId(id),
@@ -96,6 +103,23 @@ export class Jobs {
       }));
       if (jobs.length > 0) await this.#boss.insert(jobs, { db });
     });
+  }
+
+  /**
+   * Call before fetching. If statistics were taken while a queue was empty, pg-boss's statements are
+   * planned to read all of it for each job, and a burst would crawl until autovacuum next came by.
+   */
+  async keepPlansFit(agent: string, queued: number): Promise<void> {
+    if (queued < LONG_QUEUE || Date.now() < (this.#fitUntil.get(agent) ?? 0)) return;
+    this.#fitUntil.set(agent, Date.now() + FIT_FOR_MS);
+    const [stale] = await this.#db.rows<{ name: string }>(
+      `SELECT oid::regclass::text AS name FROM ${this.schema}.queue, pg_class
+       WHERE queue.name = $1 AND oid = to_regclass($2 || partition_name) AND reltuples < $3`,
+      queueOf(agent),
+      `${this.schema}.`,
+      LONG_QUEUE / 2,
+    );
+    if (stale) await this.#db.rows(`ANALYZE (SKIP_LOCKED) ${stale.name}`);
   }
 
   /** Locks an agent's next due jobs, and resolves to the ids of their runs. */
@@ -128,8 +152,7 @@ async function collect(work: (db: PgBoss.Db) => Promise<void>): Promise<Statemen
   await work(
     through(async (statement) => {
       statements.push(statement);
-      // deleteJob() reads a count, which nobody here uses.
-      return [[{}]];
+      return [];
     }),
   );
   return statements;

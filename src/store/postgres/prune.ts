@@ -48,13 +48,13 @@ async function pruneArtifacts(db: Database, { before, keep }: PruneRule): Promis
 }
 
 function removing(schema: string, artifacts: readonly { seq: number }[]): Statement {
-  // OFFSET 0 keeps the planner to the index on inputs, however many runs are unfinished.
+  // OFFSET 0 keeps the planner to a look-up for each artifact, however much work is open.
   const runsOf = (id: string) =>
     `(SELECT id, status, inputs FROM ${schema}.runs WHERE inputs @> to_jsonb(${id}) OFFSET 0) AS run`;
   return [
     `WITH gone AS (
        DELETE FROM ${schema}.artifacts WHERE seq = ANY ($1)
-         AND NOT EXISTS (SELECT FROM ${schema}.deliveries WHERE artifact_id = artifacts.id)
+         AND NOT EXISTS (SELECT FROM ${schema}.deliveries WHERE artifact_id = artifacts.id OFFSET 0)
          AND NOT EXISTS (SELECT FROM ${runsOf("artifacts.id")} WHERE ${IS_UNFINISHED})
        RETURNING id, seq),
      drops AS (DELETE FROM ${schema}.drops WHERE artifact_id = ANY (ARRAY(SELECT id FROM gone))),

@@ -150,7 +150,11 @@ export class Loans {
 
     const changed = new Map<string, number>();
     this.#changed = changed;
-    const wanted = asked.map(([agent]) => ({ agent, limit: this.#limitOf(agent) }));
+    const wanted = asked.map(([agent]) => ({
+      agent,
+      limit: this.#limitOf(agent),
+      queued: this.#census.of(agent),
+    }));
     const { runs, position, more } = await this.#cluster.take(wanted, free).finally(() => {
       this.#changed = undefined;
     });
