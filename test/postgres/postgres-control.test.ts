@@ -86,6 +86,24 @@ test("cancel aborts a run in the other flock and empties its gate", async () => 
   expect(await first.store.getByType(B)).toEqual([]);
 });
 
+test("run() ends as waiting when a cancellation takes its partner out of a timed batch", async () => {
+  const [first, second] = await world.pair((flock) =>
+    flock
+      .agent("pairs")
+      .consumes(A, B, { batch: { size: 9, timeout: "1h" } })
+      .handle(() => {}),
+  );
+  const partner = await first.publish(A, { n: 1 });
+  const result = second.run(B, { n: 2 });
+  await eventually(async () => expect(await second.waiting()).toMatchObject([{ kind: "batch" }]));
+  await second.runUntilIdle();
+  await first.cancel(partner.correlationId);
+  expect(await result).toMatchObject({
+    status: "waiting",
+    waiting: [{ kind: "gate", has: ["B"] }],
+  });
+});
+
 test("of two answers to one request, from two flocks, one counts", async () => {
   const flocks = await world.pair((flock) =>
     flock.agent("person").consumes(A).publishes(B).askHuman(),

@@ -46,6 +46,7 @@ export async function startRelay({ port, connectionString }: Postgres) {
     close() {
       relay.close();
       for (const socket of sockets) socket.destroy();
+      if (armed) throw new Error(`No request held "${armed.marker}", so nothing was cut.`);
     },
   };
 }

@@ -12,7 +12,7 @@ import { Barriers } from "./barriers.js";
 import { Census } from "./census.js";
 import { commitShared, isOutage, Outdated } from "./commit.js";
 import { Feed } from "./feed.js";
-import { Leads } from "./leads.js";
+import { isMatch, Leads } from "./leads.js";
 import { Lease } from "./lease.js";
 import { Loans } from "./loans.js";
 
@@ -199,7 +199,7 @@ export class Clustered implements Coordination {
   }
 
   #hear(entry: Entry): void {
-    const { activity, events } = this.#runtime;
+    const { activity, events, watches } = this.#runtime;
     activity.begin();
     const wasBehind = this.#leads.isBehind;
     const concernsMatchers = this.#leads.hear(entry);
@@ -212,6 +212,8 @@ export class Clustered implements Coordination {
         events.logError("Following a commit failed", error);
       }
       this.#loans.hear(change, entry.position, entry.own);
+      // A cancellation can send other workflows' artifacts from a timed batch back to their gate.
+      if (change.settle && !isMatch(change)) for (const watch of watches.all) watch.touch();
     }
     if (concernsMatchers) this.#background.attempt(() => this.#leads.report());
     if (!wasBehind && this.#leads.isBehind) this.#background.attempt(() => this.#load());
