@@ -134,7 +134,8 @@ export class Flock {
   ): Promise<ArtifactOf<Type>> {
     const runtime = this.#usable();
     const envelope = toEnvelope(runtime, type, options, "publish()");
-    const artifact = await publishParsed(runtime, envelope, parseFor(runtime, type, payload));
+    const published = publishParsed(runtime, envelope, parseFor(runtime, type, payload));
+    const artifact = published instanceof Promise ? await published : published;
     const pause = runtime.slice.pause();
     if (pause) await pause;
     return readArtifact(artifact, type) as ArtifactOf<Type>;

@@ -133,7 +133,7 @@ export class Agent<
   ): Agent<Input, RawInput, [...Outputs, ...Slots<T>], Returned, Scheduled>;
   publishes(...args: unknown[]): unknown {
     return this.#change(({ outputs }) => ({
-      outputs: [...outputs, ...toOutputs(args, this.#host.limits)],
+      outputs: [...outputs, ...toOutputs(args, this.name, this.#host.limits)],
     }));
   }
 

@@ -1,4 +1,5 @@
 import type { Artifact } from "../board/artifact.js";
+import type { Origin } from "../board/parse.js";
 import type { FlockType } from "../board/type.js";
 import type { Identity, Visibility } from "../board/visibility.js";
 import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
@@ -28,6 +29,7 @@ export interface Subscription {
   /** Names it in stored work. It does not depend on the order of agents, nor on sizes or filters. */
   readonly key: string;
   readonly types: readonly FlockType[];
+  readonly typeByName: ReadonlyMap<string, FlockType>;
   readonly where: ByType | undefined;
   readonly tags: ((tags: readonly string[]) => boolean) | undefined;
   readonly from: readonly string[] | undefined;
@@ -36,6 +38,8 @@ export interface Subscription {
 }
 
 export interface Output extends OutputSpec {
+  /** How its errors begin. */
+  readonly origin: Origin;
   readonly where: ((payload: unknown) => unknown) | undefined;
   readonly validate: ((payload: unknown) => unknown) | undefined;
   readonly visibility: Visibility | "inherit" | ((payload: unknown) => unknown);
@@ -114,6 +118,16 @@ export function blankDefinition(name: string): AgentDefinition {
 /** The subscriptions that start runs. Those of a scheduled agent only filter what it reads. */
 export function triggersOf(agent: AgentDefinition): readonly Subscription[] {
   return agent.schedule ? [] : agent.subscriptions;
+}
+
+export function subscriptionOf(
+  { subscriptions }: AgentDefinition,
+  key: string | null,
+): Subscription | undefined {
+  for (let index = 0; index < subscriptions.length; index++) {
+    if ((subscriptions[index] as Subscription).key === key) return subscriptions[index];
+  }
+  return undefined;
 }
 
 /** Whether each accepted artifact is a run by itself. */

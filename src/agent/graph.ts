@@ -1,3 +1,4 @@
+import { NONE } from "../board/artifact.js";
 import { type AgentDefinition, triggersOf } from "./definition.js";
 
 /** Which agents can trigger which. */
@@ -17,7 +18,7 @@ export class Graph {
   }
 
   consumersOf(type: string): readonly AgentDefinition[] {
-    return this.#consumers.get(type) ?? [];
+    return this.#consumers.get(type) ?? NONE;
   }
 
   producersOf(type: string): readonly AgentDefinition[] {

@@ -10,7 +10,7 @@ import type { FanOut, PublishesOptions } from "./options.js";
 const OPTIONS = ["fanOut", "where", "validate", "visibility", "tags"];
 
 /** Checks the arguments of `publishes`. */
-export function toOutputs(args: readonly unknown[], limits: Limits): Output[] {
+export function toOutputs(args: readonly unknown[], agent: string, limits: Limits): Output[] {
   const [types, options] = splitArguments<PublishesOptions>(args, OPTIONS, "publishes()");
   const { visibility = PUBLIC, tags = NONE } = options;
   const rules = {
@@ -23,7 +23,10 @@ export function toOutputs(args: readonly unknown[], limits: Limits): Output[] {
         : checkVisibility(visibility),
     tags: typeof tags === "function" ? tags : checkNames(tags, "tags"),
   };
-  return types.map((type) => ({ type, ...rules }));
+  return types.map((type) => {
+    const subject = `Invalid ${type.name} output of agent "${agent}"`;
+    return { type, origin: { code: "invalid_output", subject, limits }, ...rules };
+  });
 }
 
 function toRange(fanOut: FanOut, limits: Limits): { min: number; max: number } {

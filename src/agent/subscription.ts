@@ -28,6 +28,7 @@ export function toSubscription(
   return {
     key: twins === 0 ? shape : `${shape}#${twins + 1}`,
     types,
+    typeByName: new Map(types.map((type) => [type.name, type])),
     where: ifGiven(options.where, (where) => byType(where, types, "where")),
     tags: ifGiven(options.tags, tagTest),
     from: ifGiven(options.from, (names) => checkNames(names, "from")),

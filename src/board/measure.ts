@@ -3,49 +3,65 @@ import type { Limits } from "./limits.js";
 
 const BYTES_PER_VALUE = 8;
 
-/** Walks a value once, giving up at the first limit it passes, so that no input can stall it. */
-export class Measure {
-  bytes = 0;
+/** What a walk through a value has found. */
+export interface Measure {
+  bytes: number;
   problem: "payloadBytes" | "depth" | "cycle" | undefined;
-  hasProtoKey = false;
-  /** The objects above the point where the walk gave up, innermost first. */
-  #above: object[] | undefined;
-  readonly #limits: Pick<Limits, "payloadBytes" | "depth">;
+  hasProtoKey: boolean;
+  /** It holds an instance of a class, whose fields were not counted. */
+  hasInstance: boolean;
+  /** The objects above the point where the walk gave up. */
+  above: object[] | undefined;
+}
 
-  constructor(value: unknown, limits: Pick<Limits, "payloadBytes" | "depth">) {
-    this.#limits = limits;
-    this.#visit(value, 0);
-    if (this.#above && new Set(this.#above).size < this.#above.length) this.problem = "cycle";
-  }
+type Bounds = Pick<Limits, "payloadBytes" | "depth">;
 
-  #visit(value: unknown, depth: number): boolean {
-    if (typeof value === "string") return this.#add(Buffer.byteLength(value) || 1);
-    if (typeof value !== "object" || value === null) return this.#add(BYTES_PER_VALUE);
-    if (ArrayBuffer.isView(value)) return this.#add(value.byteLength || 1);
-    if (depth >= this.#limits.depth) this.problem = "depth";
-    else if (this.#add(BYTES_PER_VALUE) && this.#visitChildren(value, depth + 1)) return true;
-    this.#above ??= [];
-    this.#above.push(value);
+/** Walks a value once, giving up at the first limit it passes, so that no input can stall it. */
+export function measure(value: unknown, limits: Bounds): Measure {
+  const found: Measure = {
+    bytes: 0,
+    problem: undefined,
+    hasProtoKey: false,
+    hasInstance: false,
+    above: undefined,
+  };
+  if (visit(value, 0, found, limits)) return found;
+  const cyclic = found.above && new Set(found.above).size < found.above.length;
+  found.problem = cyclic ? "cycle" : (found.problem ?? "payloadBytes");
+  return found;
+}
+
+function visit(value: unknown, depth: number, found: Measure, limits: Bounds): boolean {
+  if (typeof value === "string") {
+    found.bytes += Buffer.byteLength(value) || 1;
+  } else if (typeof value !== "object" || value === null) {
+    found.bytes += BYTES_PER_VALUE;
+  } else if (!visitObject(value, depth, found, limits)) {
+    found.above ??= [];
+    found.above.push(value);
     return false;
   }
+  return found.bytes <= limits.payloadBytes;
+}
 
-  #visitChildren(value: object, depth: number): boolean {
-    if (isPlain(value)) {
-      for (const key in value) {
-        if (key === "__proto__") this.hasProtoKey = true;
-        this.bytes += key.length;
-        if (!this.#visit(value[key], depth)) return false;
-      }
-    } else if (Array.isArray(value) || value instanceof Set || value instanceof Map) {
-      for (const item of value) if (!this.#visit(item, depth)) return false;
+function visitObject(value: object, depth: number, found: Measure, limits: Bounds): boolean {
+  found.bytes += BYTES_PER_VALUE;
+  const plain = isPlain(value);
+  if (!plain && ArrayBuffer.isView(value)) {
+    found.bytes += value.byteLength;
+  } else if (depth >= limits.depth) {
+    found.problem = "depth";
+    return false;
+  } else if (plain) {
+    for (const key in value) {
+      if (key === "__proto__") found.hasProtoKey = true;
+      found.bytes += key.length;
+      if (!visit(value[key], depth + 1, found, limits)) return false;
     }
-    return true;
+  } else if (Array.isArray(value) || value instanceof Set || value instanceof Map) {
+    for (const item of value) if (!visit(item, depth + 1, found, limits)) return false;
+  } else {
+    found.hasInstance = true;
   }
-
-  #add(bytes: number): boolean {
-    this.bytes += bytes;
-    if (this.bytes <= this.#limits.payloadBytes) return true;
-    this.problem = "payloadBytes";
-    return false;
-  }
+  return true;
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { CHILD, CHILDREN } from "./schema-traits.js";
 
 type Schema = z.core.$ZodType;
 
@@ -9,9 +10,6 @@ const derived = {
   shape: new WeakMap<Schema, Schema>(),
   refinements: new WeakMap<Schema, Schema>(),
 };
-
-const CHILD = ["element", "rest", "innerType", "keyType", "valueType", "left", "right", "catchall"];
-const CHILDREN = ["options", "items"];
 
 /** A schema for values that `schema` has already parsed: it checks them and transforms nothing again. */
 export function outputSchema(schema: Schema, strictness: Strictness): Schema {

@@ -1,18 +1,21 @@
 import { z } from "zod";
-import { copy, Unstorable } from "./copy.js";
+import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
-import { Measure } from "./measure.js";
+import { measure } from "./measure.js";
+import { traitsOf } from "./schema-traits.js";
 
 /** Whose value is being checked, for the error. */
 export interface Origin {
   readonly code: "invalid_payload" | "invalid_output";
   /** Such as `Invalid Code payload`. */
   readonly subject: string;
+  /** Follows the index of an item, in brackets. */
+  readonly note?: string;
   readonly limits: Limits;
 }
 
-const asyncSchemas = new WeakSet<z.core.$ZodType>();
+type Parsed = z.ZodSafeParseResult<unknown>;
 
 // zod leaves out a "__proto__" key, so it travels through the parse under another name.
 const PROTO_ALIAS = "__proto__flock_alias__";
@@ -21,21 +24,54 @@ const restoreProto = (key: string) => (key === PROTO_ALIAS ? "__proto__" : key);
 
 /**
  * The one way onto the board: checks limits, parses, and returns a copy nobody else holds.
- * It returns a promise only for a schema with async refinements or transforms.
+ * `index` is its place in a list, for the error. It returns a promise only for a schema with async refinements or transforms.
  */
-export function parsePayload(schema: z.core.$ZodType, value: unknown, origin: Origin): unknown {
-  if (value instanceof Promise) return own(value, origin);
-  const { hasProtoKey } = checkLimits(value, origin);
-  const input = hasProtoKey ? own(value, origin, hideProto) : value;
-  if (!asyncSchemas.has(schema)) {
-    try {
-      return accept(z.safeParse(schema, input), origin, hasProtoKey);
-    } catch (error) {
-      if (!(error instanceof z.core.$ZodAsyncError)) throw error;
-      asyncSchemas.add(schema);
-    }
+export function parsePayload(
+  schema: z.core.$ZodType,
+  value: unknown,
+  origin: Origin,
+  index?: number,
+): unknown {
+  const { runsCode, quick } = traitsOf(schema);
+  const { problem, hasProtoKey, hasInstance } = measure(value, origin.limits);
+  if (quick && !problem && !hasProtoKey && !hasInstance) {
+    const result = z.safeParse(quick, value);
+    if (result.success) return result.data;
   }
-  return z.safeParseAsync(schema, input).then((result) => accept(result, origin, hasProtoKey));
+  const place =
+    index === undefined
+      ? origin
+      : {
+          ...origin,
+          subject: `${origin.subject} at index ${index}${origin.note ? ` (${origin.note})` : ""}`,
+        };
+  if (problem) checkLimits(value, place);
+  if (value instanceof Promise) return own(value, place);
+  const input = hasProtoKey ? own(value, place, hideProto) : value;
+  const result = runsCode ? parseWithCode(schema, input) : z.safeParse(schema, input);
+  return result instanceof Promise
+    ? acceptLater(result, place, hasProtoKey)
+    : accept(result, place, hasProtoKey);
+}
+
+async function acceptLater(
+  result: Promise<Parsed>,
+  origin: Origin,
+  hasProtoKey: boolean,
+): Promise<unknown> {
+  return accept(await result, origin, hasProtoKey);
+}
+
+/** `safeParse` fails on async code and `safeParseAsync` always makes a promise. This makes one only if the code does. */
+function parseWithCode(schema: z.core.$ZodType, value: unknown): Parsed | Promise<Parsed> {
+  const context = { async: true };
+  const finish = ({ value: data, issues }: z.core.ParsePayload): Parsed => {
+    if (issues.length === 0) return { success: true, data };
+    const final = issues.map((issue) => z.core.util.finalizeIssue(issue, context, z.config()));
+    return { success: false, error: new z.ZodRealError(final) };
+  };
+  const result = schema._zod.run({ value, issues: [] }, context);
+  return result instanceof Promise ? result.then(finish) : finish(result);
 }
 
 /** Like {@link parsePayload}, for data that has no schema. */
@@ -45,9 +81,9 @@ export function admit<T>(value: T, origin: Origin): T {
 }
 
 /** Parses without limits or promises, for data that has been on the board before. */
-export function reparse(schema: z.core.$ZodType, value: unknown): z.ZodSafeParseResult<unknown> {
-  const result = z.safeParse(schema, copy(value, hideProto));
-  return result.success ? { success: true, data: copy(result.data, restoreProto) } : result;
+export function reparse(schema: z.core.$ZodType, value: unknown): Parsed {
+  const result = z.safeParse(schema, adopt(value, hideProto));
+  return result.success ? { success: true, data: adopt(result.data, restoreProto) } : result;
 }
 
 export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
@@ -59,11 +95,7 @@ export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
   }));
 }
 
-function accept(
-  result: z.ZodSafeParseResult<unknown>,
-  origin: Origin,
-  hasProtoKey: boolean,
-): unknown {
+function accept(result: Parsed, origin: Origin, hasProtoKey: boolean): unknown {
   if (!result.success) {
     throw new ValidationError(origin.code, origin.subject, issuesOf(result.error), {
       cause: result.error,
@@ -74,20 +106,20 @@ function accept(
   return own(result.data, origin, hasProtoKey ? restoreProto : undefined);
 }
 
-function checkLimits(value: unknown, { code, subject, limits }: Origin): Measure {
-  const measure = new Measure(value, limits);
-  if (measure.problem === undefined) return measure;
-  if (measure.problem === "cycle") {
+function checkLimits(value: unknown, { code, subject, limits }: Origin): void {
+  const found = measure(value, limits);
+  if (found.problem === undefined) return;
+  if (found.problem === "cycle") {
     const message = "it is cyclic (it contains itself); replace the circular reference with an id";
     throw new ValidationError(code, subject, [{ path: "", message }]);
   }
-  const problem = measure.problem === "depth" ? "it nests too deeply" : "it is too large";
-  throw limitExceeded(`${subject}: ${problem}`, measure.problem, limits);
+  const problem = found.problem === "depth" ? "it nests too deeply" : "it is too large";
+  throw limitExceeded(`${subject}: ${problem}`, found.problem, limits);
 }
 
 function own<T>(value: T, { code, subject }: Origin, renameKey?: (key: string) => string): T {
   try {
-    return copy(value, renameKey);
+    return adopt(value, renameKey);
   } catch (error) {
     if (!(error instanceof Unstorable)) throw error;
     throw new ValidationError(code, subject, [

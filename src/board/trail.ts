@@ -2,18 +2,30 @@ import type { StoredArtifact, Trail } from "./artifact.js";
 
 /** The trail of an artifact made from `parents`. It holds each type once, so loops do not grow it. */
 export function trailAfter(parents: readonly StoredArtifact[]): Trail | undefined {
-  const [only] = parents;
+  const only = parents[0];
   if (only === undefined) return undefined;
   if (parents.length === 1 && !hasAncestor(only, only.type)) return trailFrom(only);
 
-  const nearest = new Map<string, string>();
-  let generation = parents.toSorted((a, b) => b.seq - a.seq).map(trailFrom);
-  while (generation.length > 0) {
-    for (const { type, id } of generation) if (!nearest.has(type)) nearest.set(type, id);
-    generation = generation.flatMap(({ next }) => next ?? []);
+  // Generation by generation, and in each the parent that arrived last goes first.
+  const steps = parents.toSorted(latestFirst).map(trailFrom);
+  const nearest: Trail[] = [];
+  const types: string[] = [];
+  for (let index = 0; index < steps.length; index++) {
+    const step = steps[index] as Trail;
+    if (step.next) steps.push(step.next);
+    if (types.includes(step.type)) continue;
+    types.push(step.type);
+    nearest.push(step);
   }
-  return toTrail([...nearest]);
+  return nearest.reduceRight(link, undefined);
 }
+
+const latestFirst = (a: StoredArtifact, b: StoredArtifact) => b.seq - a.seq;
+const link = (next: Trail | undefined, { type, id }: Trail): Trail | undefined => ({
+  type,
+  id,
+  next,
+});
 
 /** The id of the artifact itself or its nearest ancestor of one of `types`. */
 export function nearestOf(artifact: StoredArtifact, types: readonly string[]): string | undefined {

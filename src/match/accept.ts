@@ -1,5 +1,5 @@
 import { type AgentDefinition, isDirect, type Subscription } from "../agent/definition.js";
-import type { StoredArtifact } from "../board/artifact.js";
+import { NONE, type StoredArtifact } from "../board/artifact.js";
 import { syncResult } from "../board/call.js";
 import { readArtifact } from "../board/read.js";
 
@@ -7,10 +7,16 @@ import { readArtifact } from "../board/read.js";
 export type FilterRule = "self-trigger" | "from" | "tags" | "where";
 
 /** The subscriptions of `agent` that take an artifact it may see. Throws what a predicate throws. */
-export function acceptedBy(agent: AgentDefinition, artifact: StoredArtifact): Subscription[] {
+export function acceptedBy(
+  agent: AgentDefinition,
+  artifact: StoredArtifact,
+): readonly Subscription[] {
+  const { subscriptions } = agent;
+  if (isOwn(agent, artifact)) return NONE;
+  if (subscriptions.length === 1)
+    return ruleAgainst(subscriptions[0] as Subscription, artifact) ? NONE : subscriptions;
   const accepted: Subscription[] = [];
-  if (isOwn(agent, artifact)) return accepted;
-  for (const subscription of agent.subscriptions) {
+  for (const subscription of subscriptions) {
     // An artifact that several single-type subscriptions accept runs the agent once.
     if (isDirect(subscription) && accepted.some(isDirect)) continue;
     if (ruleAgainst(subscription, artifact) === undefined) accepted.push(subscription);
@@ -27,7 +33,7 @@ export function ruleAgainst(
   subscription: Subscription,
   artifact: StoredArtifact,
 ): FilterRule | "type" | undefined {
-  const type = subscription.types.find(({ name }) => name === artifact.type);
+  const type = subscription.typeByName.get(artifact.type);
   if (!type) return "type";
   if (subscription.from?.includes(artifact.producedBy) === false) return "from";
   if (subscription.tags?.(artifact.tags) === false) return "tags";

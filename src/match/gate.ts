@@ -11,6 +11,8 @@ export interface GateGroup extends Due<GateGroup> {
   readonly slots: Delivery[][];
 }
 
+const emptySlot = (): Delivery[] => [];
+
 /** An AND gate or a join. Its window is measured in milliseconds or in board positions. */
 export class Gate {
   readonly groups = new Map<Key, GateGroup>();
@@ -41,23 +43,23 @@ export class Gate {
 
   /** Returns the group that `delivery` completes, in declared order. */
   add(delivery: Delivery, key: Key): Delivery[] | undefined {
-    const group =
-      this.groups.get(key) ??
-      this.#open(
-        key,
-        this.#names.map(() => []),
-        delivery,
-      );
+    const group = this.groups.get(key) ?? this.#open(key, this.#names.map(emptySlot), delivery);
+    const { slots } = group;
+    const needs = this.#needs;
     const index = this.#names.indexOf(delivery.artifact.type);
-    const slot = group.slots[index] as Delivery[];
-    slot.push(delivery);
-    if (this.#rules.surplus === "latest" && slot.length > (this.#needs[index] as number)) {
+    const slot = slots[index] as Delivery[];
+    if (slot.push(delivery) > (needs[index] as number) && this.#rules.surplus === "latest") {
       this.#drop(slot.splice(0, 1), "superseded");
     }
-    if (group.slots.some((each, at) => each.length < (this.#needs[at] as number))) return undefined;
+    for (let at = 0; at < slots.length; at++) {
+      if ((slots[at] as Delivery[]).length < (needs[at] as number)) return undefined;
+    }
 
-    const complete = this.#slotAt.map((at) => group.slots[at]?.shift() as Delivery);
-    this.#reopen(group, group.slots);
+    const complete: Delivery[] = new Array(this.#slotAt.length);
+    for (let at = 0; at < complete.length; at++)
+      complete[at] = slots[this.#slotAt[at] as number]?.shift() as Delivery;
+    if (this.#rules.surplus === "latest") this.#close(group);
+    else this.#reopen(group, slots);
     return complete;
   }
 

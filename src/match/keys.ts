@@ -14,16 +14,13 @@ export type Key = string | number | bigint | boolean | undefined;
 /** Artifacts with equal keys belong together in a gate. */
 export function gateKey(
   artifact: StoredArtifact,
-  types: readonly FlockType[],
+  { typeByName }: Subscription,
   gate: GateRules,
   sources: readonly string[],
 ): Key {
   const by = gate.by?.get(artifact.type);
   if (by) {
-    const own = readArtifact(
-      artifact,
-      types.find(({ name }) => name === artifact.type),
-    );
+    const own = readArtifact(artifact, typeByName.get(artifact.type));
     return toKey(by(own.payload, own), "join.by");
   }
   if (gate.pair === "correlation") return artifact.correlationId;
@@ -35,7 +32,14 @@ export function batchKey(
   types: Subscription["types"],
   { by }: BatchRules,
 ): Key {
-  if (!by) return undefined;
+  return by && keyOfGroup(by, group, types);
+}
+
+function keyOfGroup(
+  by: (item: unknown) => unknown,
+  group: readonly Delivery[],
+  types: Subscription["types"],
+): Key {
   const payloads = group.map(({ artifact }, index) =>
     readPayload(artifact, types[index] as FlockType),
   );

@@ -1,6 +1,6 @@
 import type { Subscription } from "../agent/definition.js";
 import type { Delivery, DropReason, StoredTrigger } from "../board/work.js";
-import { Batcher } from "./batch.js";
+import { Batcher, type OpenBatch } from "./batch.js";
 import { Gate } from "./gate.js";
 import { batchKey, gateKey, type Key } from "./keys.js";
 import { type Waiting, waitingOf } from "./waiting.js";
@@ -74,7 +74,7 @@ export class Matcher {
     let key: Key;
     try {
       if (gate) {
-        key = gateKey(delivery.artifact, types, gate, this.sources);
+        key = gateKey(delivery.artifact, this.subscription, gate, this.sources);
         group = this.#gate?.add(delivery, key);
       }
       if (group && batch) key = batchKey(group, types, batch);
@@ -83,24 +83,22 @@ export class Matcher {
       return;
     }
 
-    if (!group) {
-      collected?.({
-        deliveries: this.#gate?.groups.get(key)?.slots.flat() ?? [],
-        complete: false,
-        flush() {},
-      });
-    } else if (this.#batcher) {
-      const open = this.#batcher.add(group, key, delivery.at);
-      const complete = open.items.length === batch?.size;
-      collected?.({
-        deliveries: open.items.flat(),
-        complete,
-        flush: () => this.#batcher?.release(open, "flush"),
-      });
-    } else {
-      this.#outcomes.fire(this.#leave(group), BY_ARTIFACT);
-      collected?.({ deliveries: group, complete: true, flush() {} });
+    const open = group && this.#batcher?.add(group, key, delivery.at);
+    if (group && !open) this.#outcomes.fire(this.#leave(group), BY_ARTIFACT);
+    if (collected) collected(this.#collection(key, group, open));
+  }
+
+  #collection(key: Key, group: Delivery[] | undefined, open: OpenBatch | undefined): Collection {
+    if (!open) {
+      const deliveries = group ?? this.#gate?.groups.get(key)?.slots.flat() ?? [];
+      return { deliveries, complete: group !== undefined, flush() {} };
     }
+    const complete = open.items.length === this.subscription.batch?.size;
+    return {
+      deliveries: open.items.flat(),
+      complete,
+      flush: () => this.#batcher?.release(open, "flush"),
+    };
   }
 
   /** Whether a delivery takes another's place or helps others to leave, so that a full matcher must still take it. */
@@ -111,7 +109,9 @@ export class Matcher {
         const open = batch && this.#batcher?.batches.get(batchKey([delivery], types, batch));
         return open !== undefined && open.items.length + 1 === batch?.size;
       }
-      const group = this.#gate?.groups.get(gateKey(delivery.artifact, types, gate, this.sources));
+      const group = this.#gate?.groups.get(
+        gateKey(delivery.artifact, this.subscription, gate, this.sources),
+      );
       if (!group) return false;
       return (
         gate.surplus === "latest" ||

@@ -5,7 +5,7 @@ import type { Runtime } from "./runtime.js";
 
 /** Finishes what it can within `graceMs`, then lets go of everything. What is unfinished stays in the store. */
 export async function close(runtime: Runtime, graceMs: number): Promise<void> {
-  const { coordination, dispatcher, runner, events } = runtime;
+  const { coordination, dispatcher, running, events } = runtime;
   const grace = new AbortController();
   const overdue = new Promise<void>((resolve) =>
     grace.signal.addEventListener("abort", () => resolve()),
@@ -30,11 +30,11 @@ export async function close(runtime: Runtime, graceMs: number): Promise<void> {
       ))
     )
       await Promise.race([coordination.finish(grace.signal), overdue]);
-    await Promise.race([runner.ended([...runner.running]), overdue]);
+    await Promise.race([running.ended(running.select()), overdue]);
   });
 
   dispatcher.close();
-  runner.abandon(() => true, "The flock closed before this run finished.");
+  running.abandon(() => true, "The flock closed before this run finished.");
   await Promise.race([sourcesStopped, overdue]);
   cancelAlarm();
   await step("leaving the board", () => coordination.leave());

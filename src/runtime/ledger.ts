@@ -1,12 +1,14 @@
 import type { Change, Refusal, StoreBackend } from "../store/backend.js";
 import type { Activity } from "./activity.js";
+import { Fifo } from "./queue/fifo.js";
 
 /** The one way to write to the board. What has been written is handed on in order, one change at a time. */
 export class Ledger {
   readonly #backend: StoreBackend;
   readonly #activity: Activity;
   readonly #written: (change: Change) => void;
-  readonly #inbox: Change[] = [];
+  readonly #inbox = new Fifo<Change>();
+  #handingOn = false;
   #last: Promise<unknown> | undefined;
 
   constructor(backend: StoreBackend, activity: Activity, written: (change: Change) => void) {
@@ -19,6 +21,10 @@ export class Ledger {
   commit(change: Change): Refusal | undefined | Promise<Refusal | undefined> {
     const result = this.#backend.commit(change);
     if (!(result instanceof Promise)) return result ?? this.#handOn(change);
+    return this.#track(change, result);
+  }
+
+  #track(change: Change, result: Promise<Refusal | undefined>): Promise<Refusal | undefined> {
     this.#activity.begin();
     const done = () => {
       if (this.#last === commit) this.#last = undefined;
@@ -37,11 +43,13 @@ export class Ledger {
 
   /** A commit made while another is handed on waits its turn, or matchers would see them out of order. */
   #handOn(change: Change): undefined {
-    if (this.#inbox.push(change) > 1) return;
+    if (this.#handingOn) return void this.#inbox.push(change);
+    this.#handingOn = true;
     try {
-      for (const next of this.#inbox) this.#written(next);
+      this.#written(change);
+      while (this.#inbox.size > 0) this.#written(this.#inbox.shift() as Change);
     } finally {
-      this.#inbox.length = 0;
+      this.#handingOn = false;
     }
   }
 }

@@ -55,13 +55,13 @@ export class Membership {
   }
 
   async remove(name: string): Promise<void> {
-    const { roster, events, intake, timers, lifecycles, runner } = this.#runtime;
+    const { roster, events, intake, timers, lifecycles, running } = this.#runtime;
     if (!this.#builders.delete(name)) {
       if (!(await this.#retire(name))) roster.require(name);
       return;
     }
-    const running = [...runner.running].filter(({ job }) => job.agent === name);
-    const runsEnded = runner.ended(running);
+    const underWay = running.select((job) => job.agent === name);
+    const runsEnded = running.ended(underWay);
     const terminated = lifecycles.retire(name, runsEnded);
     roster.remove(name);
     intake.strand(name);
@@ -70,7 +70,7 @@ export class Membership {
     events.emit("agent:removed", () => ({ agent: name }));
     // Before the flock has begun, removing an agent must not begin it: others may be declared yet.
     if (this.#runtime.hasBegun) await this.#retire(name);
-    if (running.length === 0) return terminated;
+    if (underWay.length === 0) return terminated;
     // Not awaited: the call may come from one of those runs. One that fails can leave a retry behind.
     this.#runtime.inBackground(name, async () => {
       await terminated;

@@ -1,4 +1,4 @@
-import type { AgentDefinition, Subscription } from "../agent/definition.js";
+import { type AgentDefinition, type Subscription, subscriptionOf } from "../agent/definition.js";
 import { Graph } from "../agent/graph.js";
 import { sourcesOf } from "../agent/sources.js";
 import { EXTERNAL } from "../board/artifact.js";
@@ -68,7 +68,8 @@ export class Roster {
   }
 
   subscription(agent: string, key: string | null): Subscription | undefined {
-    return this.agents.get(agent)?.subscriptions.find((subscription) => subscription.key === key);
+    const definition = this.agents.get(agent);
+    return definition && subscriptionOf(definition, key);
   }
 
   /** Whether stored work still has its agent and subscription. */

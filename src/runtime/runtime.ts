@@ -1,5 +1,6 @@
 import { FlockError } from "../board/errors.js";
 import { createIds } from "../board/ids.js";
+import type { RunRecord } from "../board/work.js";
 import type { Engine } from "../engine/engine.js";
 import { createMcpPool, type McpPool } from "../engine/mcp/pool.js";
 import { createModels } from "../engine/models.js";
@@ -30,6 +31,7 @@ import { Breaker } from "./run/breaker.js";
 import { Lifecycles } from "./run/lifecycles.js";
 import { Meter } from "./run/meter.js";
 import { Runner } from "./run/runner.js";
+import { Running } from "./run/running.js";
 
 /** The parts of one flock, the order in which they hear of a commit, and the flock's phase. */
 export class Runtime {
@@ -48,11 +50,13 @@ export class Runtime {
   readonly newId = createIds();
   readonly models = createModels();
   readonly roster = new Roster();
+  /** For what feeds the board. Runs have a slice of their own, so neither starves the other. */
   readonly slice = new TimeSlice();
   readonly activity = new Activity(() => this.#rest());
   readonly membership = new Membership(this);
   readonly components = new Components(this);
   readonly intake = new Intake(this);
+  readonly running = new Running();
   readonly runner = new Runner(this);
   readonly breaker = new Breaker(this);
   readonly lifecycles = new Lifecycles(this);
@@ -138,11 +142,7 @@ export class Runtime {
     this.#changedSinceRest ||= Boolean(run ?? artifacts?.length ?? change.settle);
     if (this.watches.all.size > 0) this.watches.observe(change);
     this.reporter.observe(change);
-    if (run?.status === "cancelled")
-      this.runner.abandon(
-        ({ id }) => id === run.id,
-        run.error?.message ?? "The run was cancelled.",
-      );
+    if (run?.status === "cancelled") this.#abandon(run);
     if (this.events.heard) announce(this.events, change);
     if (artifacts) this.components.artifactsPublished(artifacts);
     this.coordination.dispatch(change);
@@ -172,11 +172,13 @@ export class Runtime {
   }
 
   /** Calls a handler or hook. Up to its first `await`, a call that would wait for it can be refused. */
-  asWork<T>(call: () => T): T {
+  asWork<T>(call: () => T): T;
+  asWork<A, B, T>(call: (a: A, b: B) => T, a: A, b: B): T;
+  asWork<T>(call: (a?: unknown, b?: unknown) => T, a?: unknown, b?: unknown): T {
     const outer = this.#inWork;
     this.#inWork = true;
     try {
-      return call();
+      return call(a, b);
     } finally {
       this.#inWork = outer;
     }
@@ -204,6 +206,10 @@ export class Runtime {
     if (this.#warned.has(message)) return;
     this.#warned.add(message);
     this.events.log({ level: "warn", message });
+  }
+
+  #abandon({ id, error }: RunRecord): void {
+    this.running.abandon((job) => job.id === id, error?.message ?? "The run was cancelled.");
   }
 
   #rest(): void {

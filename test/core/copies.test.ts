@@ -89,3 +89,30 @@ test("dates, maps, sets, URLs, bytes and bigints are kept and copied", async () 
   list[4][0] = 2;
   expect(await flock.store.getByType(Bag)).toEqual([{ list: make() }]);
 });
+
+test.each([
+  ["an array", z.array(z.string()), () => ["a"], (list) => list.push("b")],
+  ["a tuple", z.tuple([z.string()]), () => ["a"], (list) => list.fill("b")],
+  ["a record", z.record(z.string(), z.array(z.number())), () => ({ a: [1] }), ({ a }) => a.push(2)],
+  [
+    "a union",
+    z.union([z.string(), z.object({ a: z.object({}) })]),
+    () => ({ a: {} }),
+    ({ a }) => Object.assign(a, { b: 1 }),
+  ],
+  ["a loose object", z.looseObject({}), () => ({ a: [1] }), ({ a }) => a.push(2)],
+  [
+    "a catchall",
+    z.object({}).catchall(z.array(z.number())),
+    () => ({ a: [1] }),
+    ({ a }) => a.push(2),
+  ],
+  ["a date", z.object({ at: z.date() }), () => ({ at: new Date(0) }), ({ at }) => at.setTime(1)],
+])("%s that was published is not shared with the board", async (_, schema, make, mutate) => {
+  const flock = newFlock();
+  const Thing = flockType("Thing", schema);
+  const payload = make();
+  await flock.publish(Thing, payload);
+  mutate(payload);
+  expect(await flock.store.getByType(Thing)).toEqual([make()]);
+});

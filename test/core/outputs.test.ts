@@ -45,8 +45,8 @@ test.each([
 test.each([
   ["an invalid output", [[B]], { n: "1" }, /B output of agent "maker": n: .*number/],
   ["an invalid second type", [[B, C]], [one, {}], /C output/],
-  ["an invalid last item", [[B, { fanOut: 2 }]], [one, {}], /item 1/],
-  ["a hole in a fanOut", [[B, { fanOut: 2 }]], [one, undefined], /item 1/],
+  ["an invalid last item", [[B, { fanOut: 2 }]], [one, {}], /index 1/],
+  ["a hole in a fanOut", [[B, { fanOut: 2 }]], [one, undefined], /index 1/],
   ["no tuple", [[B, C]], one, /\[B, C\]/],
   ["a short tuple", [[B, C]], [one], /\[B, C\]/],
   ["no array", [[B, { fanOut: 1 }]], one, /fanOut expects an array/],

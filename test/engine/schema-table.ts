@@ -155,7 +155,7 @@ export const TABLE: Row[] = [
     "four",
     4,
   ),
-  root(
+  field(
     "async transform",
     z.number().transform(async (n) => n * 2),
     2,

@@ -1,7 +1,7 @@
 import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { copy } from "../../src/board/copy.js";
+import { adopt } from "../../src/board/adopt.js";
 import { decode, encode, toBytes } from "../../src/store/codec.js";
 
 const text = fc.oneof(
@@ -32,7 +32,7 @@ const anything = fc.anything({
 test("whatever the board admits comes back equal, from text and from bytes", () => {
   fc.assert(
     fc.property(anything, (given) => {
-      const value = copy(given);
+      const value = adopt(given);
       deepStrictEqual(decode(encode(value)), value);
       deepStrictEqual(decode(toBytes(encode(value))), value);
     }),

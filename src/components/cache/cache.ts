@@ -5,7 +5,7 @@ import { copy } from "../../board/copy.js";
 import { type Duration, toPositiveMillis } from "../../board/duration.js";
 import { FlockError } from "../../board/errors.js";
 import { ifGiven } from "../../board/filter.js";
-import { Measure } from "../../board/measure.js";
+import { measure } from "../../board/measure.js";
 import { Entries, type Entry } from "./entries.js";
 import { keyOf } from "./key.js";
 
@@ -79,7 +79,7 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
     onPostEvaluate(output, ctx) {
       const lookup = lookups.get(ctx.signal);
       if (!lookup || lookup.hit) return;
-      const { bytes } = new Measure(output, { payloadBytes: Infinity, depth: Infinity });
+      const { bytes } = measure(output, { payloadBytes: Infinity, depth: Infinity });
       lookup.entry = { agent: ctx.agent, output: copy(output), bytes, expiresAt: Date.now() + ttl };
       // `flock.invoke` may end without a commit, so its output is kept now and taken back on an error.
       if (ctx.trigger.type === "invoke" && ctx.trigger.by === undefined) keep(ctx);

@@ -45,7 +45,11 @@ export async function runTool(
         );
       }
       signal.throwIfAborted();
-      const output = await tool.execute(input.value, { agent: request.agent.name, signal });
+      const execute = async () => tool.execute(input.value, { agent: request.agent.name, signal });
+      // The span records what is thrown here.
+      const output = await execute().catch((error: unknown) => {
+        throw model.connection.redactor.cause(error);
+      });
       const text = typeof output === "string" ? output : render(output, attached);
       span?.capture("gen_ai.tool.call.result", text);
       return text;

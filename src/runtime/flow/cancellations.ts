@@ -58,7 +58,7 @@ export class Cancellations {
       taken: new Set(),
     };
     const ending = this.#run(sweep);
-    this.#runtime.runner.abandon(
+    this.#runtime.running.abandon(
       (job) => takes(sweep, job),
       `The workflow ${correlationId} was cancelled.`,
     );
@@ -67,8 +67,8 @@ export class Cancellations {
 
   /** Drops what waits for a removed agent. Its runs under way are left to finish. */
   dropWorkOf(agent: string): Promise<number> {
-    const { runner, roster } = this.#runtime;
-    const underWay = new Set([...runner.running].map(({ job }) => job.id));
+    const { running, roster } = this.#runtime;
+    const underWay = new Set(running.select().map(({ job }) => job.id));
     // What an agent declared anew under the same name can take over is left to it.
     const selects = (work: Work) =>
       work.agent === agent && !underWay.has(work.id) && !roster.declares(work);

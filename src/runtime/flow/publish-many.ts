@@ -1,12 +1,13 @@
 import { checkName, invalidArgument } from "../../board/check.js";
 import { copy } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
+import { type Origin, parsePayload } from "../../board/parse.js";
 import type { FlockType } from "../../board/type.js";
 import type { Runtime } from "../runtime.js";
 import {
   type Envelope,
+  originOf,
   type PublishOptions,
-  parseFor,
   publishParsed,
   toEnvelope,
 } from "./publish.js";
@@ -66,15 +67,13 @@ export async function publishMany(
         }
       });
     } else {
+      const origin = originIn(runtime, type, "those before it are published");
       for await (const item of items) {
         const { count } = writer;
-        const payload = await parseFor(
-          runtime,
-          type,
-          item,
-          ` at index ${count} (those before it are published)`,
-        );
-        await writer.write(envelopeOf(payload, count), payload);
+        const parsed = parsePayload(type.schema, item, origin, count);
+        const payload = parsed instanceof Promise ? await parsed : parsed;
+        const wait = writer.write(envelopeOf(payload, count), payload);
+        if (wait) await wait;
       }
     }
   } finally {
@@ -83,19 +82,19 @@ export async function publishMany(
   return writer.count;
 }
 
+function originIn(runtime: Runtime, type: FlockType, note: string): Origin {
+  return { ...originOf(runtime, type), note };
+}
+
 async function parseAll(
   runtime: Runtime,
   type: FlockType,
   items: readonly unknown[],
 ): Promise<unknown[]> {
   const payloads: unknown[] = [];
+  const origin = originIn(runtime, type, "none is published");
   for (const item of [...items]) {
-    const parsed = parseFor(
-      runtime,
-      type,
-      item,
-      ` at index ${payloads.length} (none is published)`,
-    );
+    const parsed = parsePayload(type.schema, item, origin, payloads.length);
     payloads.push(parsed instanceof Promise ? await parsed : parsed);
     const pause = runtime.slice.pause();
     if (pause) await pause;
@@ -147,8 +146,13 @@ class Writer {
 
   #send(envelope: Envelope, payload: unknown): void {
     this.count++;
+    const published = publishParsed(this.#runtime, envelope, payload);
+    if (published instanceof Promise) this.#track(published);
+  }
+
+  #track(published: Promise<unknown>): void {
     this.#pending.push(
-      publishParsed(this.#runtime, envelope, payload).catch((thrown: unknown) => {
+      published.catch((thrown: unknown) => {
         this.#failure ??= { thrown };
       }),
     );

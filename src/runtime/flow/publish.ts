@@ -10,7 +10,7 @@ import { isPlain } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
 import { ifGiven } from "../../board/filter.js";
 import { limitExceeded } from "../../board/limits.js";
-import { admit, parsePayload } from "../../board/parse.js";
+import { admit, type Origin, parsePayload } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkType, type FlockType } from "../../board/type.js";
 import { checkVisibility, PUBLIC, type Visibility } from "../../board/visibility.js";
@@ -95,53 +95,65 @@ function idOfReply(artifact: Pick<Artifact, "id">): string {
   );
 }
 
-export function parseFor(
-  { settings }: Runtime,
-  { name, schema }: FlockType,
-  payload: unknown,
-  place = "",
-): unknown {
-  return parsePayload(schema, payload, {
-    code: "invalid_payload",
-    subject: `Invalid ${name} payload${place}`,
-    limits: settings.limits,
-  });
+export function parseFor(runtime: Runtime, type: FlockType, payload: unknown): unknown {
+  return parsePayload(type.schema, payload, originOf(runtime, type));
 }
 
-/**
- * Commits a parsed payload, or a promise of one, and returns the artifact that stands for it.
- * `beforeCommit` sees the artifact before any agent can.
- */
-export async function publishParsed(
+export function originOf({ settings }: Runtime, { name }: FlockType): Origin {
+  return { code: "invalid_payload", subject: `Invalid ${name} payload`, limits: settings.limits };
+}
+
+/** Sees an artifact before any agent can. */
+type BeforeCommit = (artifact: StoredArtifact) => void;
+
+/** Commits a parsed payload, or a promise of one, and gives the artifact that stands for it: at once if it can. */
+export function publishParsed(
   runtime: Runtime,
   envelope: Envelope,
   parsed: unknown,
-  beforeCommit?: (artifact: StoredArtifact) => void,
+  beforeCommit?: BeforeCommit,
+): StoredArtifact | Promise<StoredArtifact> {
+  const ready = runtime.isOpen && envelope.replyTo.length === 0 && !(parsed instanceof Promise);
+  return ready
+    ? publishNow(runtime, envelope, parsed, NONE, beforeCommit)
+    : publishLater(runtime, envelope, parsed, beforeCommit);
+}
+
+function publishLater(
+  runtime: Runtime,
+  envelope: Envelope,
+  parsed: unknown,
+  beforeCommit?: BeforeCommit,
 ): Promise<StoredArtifact> {
-  const {
-    activity,
-    spans,
-    settings: { limits },
-  } = runtime;
-  activity.begin();
-  try {
+  return runtime.activity.during(async () => {
     const payload = parsed instanceof Promise ? await parsed : parsed;
     if (!runtime.isOpen) await runtime.open();
     const parents =
       envelope.replyTo.length === 0 ? NONE : await parentsOf(runtime, envelope.replyTo);
-    if (runtime.coordination.backlog() >= limits.queuedRuns) {
-      throw limitExceeded(
-        "Too many runs are queued; publishMany() would wait for room",
-        "queuedRuns",
-        limits,
-      );
-    }
-    const result = spans.enabled
-      ? tracedPublish(runtime, envelope, payload, parents, (traceparent) =>
-          commit(runtime, toStored(runtime, envelope, payload, parents, traceparent), beforeCommit),
-        )
-      : commit(runtime, toStored(runtime, envelope, payload, parents), beforeCommit);
-    return result instanceof Promise ? await result : result;
+    return publishNow(runtime, envelope, payload, parents, beforeCommit);
+  });
+}
+
+function publishNow(
+  runtime: Runtime,
+  envelope: Envelope,
+  payload: unknown,
+  parents: readonly StoredArtifact[],
+  beforeCommit?: BeforeCommit,
+): StoredArtifact | Promise<StoredArtifact> {
+  const { activity, coordination, spans, settings } = runtime;
+  if (coordination.backlog() >= settings.limits.queuedRuns) {
+    throw limitExceeded(
+      "Too many runs are queued; publishMany() would wait for room",
+      "queuedRuns",
+      settings.limits,
+    );
+  }
+  const store = (traceparent?: string) =>
+    commit(runtime, toStored(runtime, envelope, payload, parents, traceparent), beforeCommit);
+  activity.begin();
+  try {
+    return spans.enabled ? tracedPublish(runtime, envelope, payload, parents, store) : store();
   } finally {
     activity.end();
   }
@@ -150,15 +162,21 @@ export async function publishParsed(
 function commit(
   runtime: Runtime,
   artifact: StoredArtifact,
-  beforeCommit?: (artifact: StoredArtifact) => void,
+  beforeCommit?: BeforeCommit,
 ): StoredArtifact | Promise<StoredArtifact> {
   const artifacts = [artifact];
   const { open, queue } = route(runtime, artifacts);
   beforeCommit?.(artifact);
-  const standing = (refusal: Refusal | undefined) =>
-    refusal?.refused === "duplicate" ? refusal.first : artifact;
   const result = runtime.ledger.commit({ artifacts, open, queue });
-  return result instanceof Promise ? result.then(standing) : standing(result);
+  return result ? standing(artifact, result) : artifact;
+}
+
+async function standing(
+  artifact: StoredArtifact,
+  result: Refusal | Promise<Refusal | undefined>,
+): Promise<StoredArtifact> {
+  const refusal = await result;
+  return refusal?.refused === "duplicate" ? refusal.first : artifact;
 }
 
 async function parentsOf({ backend }: Runtime, ids: readonly string[]): Promise<StoredArtifact[]> {

@@ -1,5 +1,6 @@
-import type { AgentDefinition, Subscription } from "../../agent/definition.js";
+import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
 import { setAlarm } from "../../board/alarm.js";
+import type { StoredArtifact } from "../../board/artifact.js";
 import { limitExceeded } from "../../board/limits.js";
 import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery } from "../../board/work.js";
@@ -19,6 +20,9 @@ interface Held {
   readonly cancelAlarm?: () => void;
 }
 
+/** The drops that no matcher makes, and so has to be told of. */
+const WITHDRAWN: readonly unknown[] = ["cancelled", "removed"];
+
 /** Takes open deliveries through embargo, components and matchers, whether they are new or recovered. */
 export class Intake {
   readonly stations: Stations;
@@ -36,25 +40,25 @@ export class Intake {
 
   /** Follows a committed change, for the agents that this process leads. */
   observe({ artifacts, open, settle, drops }: Change): void {
-    const reason = drops?.[0]?.reason;
-    if (settle && (reason === "cancelled" || reason === "removed")) this.#withdraw(settle);
-    if (open) for (const delivery of open) this.accept(delivery);
-    const last = artifacts?.at(-1);
-    if (!last) return;
-    const { components } = this.#runtime;
-    if (components.watchScheduling) components.inTurn(() => this.stations.advanceTo(last.seq));
-    else this.stations.advanceTo(last.seq);
+    if (settle && drops && WITHDRAWN.includes(drops[0]?.reason)) this.#withdraw(settle);
+    for (let index = 0; open && index < open.length; index++) this.accept(open[index] as Delivery);
+    if (
+      artifacts?.length &&
+      (this.stations.countsArtifacts || this.#runtime.components.watchScheduling)
+    ) {
+      this.#advanceTo((artifacts.at(-1) as StoredArtifact).seq);
+    }
   }
 
   accept(delivery: Delivery): void {
     const { roster, components, coordination } = this.#runtime;
     if (!coordination.leads(delivery.agent)) return;
     const agent = roster.agents.get(delivery.agent);
-    const subscription = roster.subscription(delivery.agent, delivery.subscription);
-    if (!agent || agent.schedule || !roster.declares(delivery)) this.#hold(delivery, "stranded");
-    else if (!subscription) this.#examine(agent, delivery);
+    const subscription = agent && subscriptionOf(agent, delivery.subscription);
+    if (!agent || agent.schedule) this.#hold(delivery, "stranded");
+    else if (delivery.subscription === null) this.#examine(agent, delivery);
     // Its identity may have changed since: what it may not see, it neither gets nor loses.
-    else if (hiddenFor(delivery.artifact.visibility, agent) === Infinity)
+    else if (!subscription || hiddenFor(delivery.artifact.visibility, agent) === Infinity)
       this.#hold(delivery, "stranded");
     else if (components.watchScheduling) this.#ask(agent, subscription, delivery);
     else this.#offer(agent, subscription, delivery);
@@ -104,6 +108,12 @@ export class Intake {
     } of this.#held.values()) {
       if ((only ?? agent) === agent) yield waitingOf(agent, kind, [artifact], { until });
     }
+  }
+
+  #advanceTo(seq: number): void {
+    const { components } = this.#runtime;
+    if (components.watchScheduling) components.inTurn(() => this.stations.advanceTo(seq));
+    else this.stations.advanceTo(seq);
   }
 
   /** Puts an artifact before the rules of an agent that have not seen it. */

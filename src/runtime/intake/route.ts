@@ -1,4 +1,4 @@
-import { type AgentDefinition, isDirect } from "../../agent/definition.js";
+import { type AgentDefinition, isDirect, type Subscription } from "../../agent/definition.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { toError } from "../../board/errors.js";
 import { hiddenFor } from "../../board/visibility.js";
@@ -18,9 +18,12 @@ export const routingErrors = new WeakMap<Delivery, Error>();
 
 export function route(runtime: Runtime, artifacts: readonly StoredArtifact[]): Routes {
   const routes: Routes = { open: undefined, queue: undefined };
-  for (const artifact of artifacts) {
-    for (const agent of runtime.roster.graph.consumersOf(artifact.type))
-      routeTo(runtime, agent, artifact, artifact.createdAt, routes);
+  const { graph } = runtime.roster;
+  for (let index = 0; index < artifacts.length; index++) {
+    const artifact = artifacts[index] as StoredArtifact;
+    const agents = graph.consumersOf(artifact.type);
+    for (let at = 0; at < agents.length; at++)
+      routeTo(runtime, agents[at] as AgentDefinition, artifact, artifact.createdAt, routes);
   }
   return routes;
 }
@@ -42,7 +45,9 @@ export function routeTo(
     return;
   }
   try {
-    for (const subscription of acceptedBy(agent, artifact)) {
+    const accepted = acceptedBy(agent, artifact);
+    for (let index = 0; index < accepted.length; index++) {
+      const subscription = accepted[index] as Subscription;
       if (isDirect(subscription) && !runtime.components.watchScheduling) {
         const run = {
           id: runtime.newId(),
@@ -72,7 +77,7 @@ function open(
   at: number,
 ): Delivery {
   const delivery = { id: runtime.newId(), artifact, agent: agent.name, subscription, at };
-  routes.open ??= [];
-  routes.open.push(delivery);
+  if (routes.open) routes.open.push(delivery);
+  else routes.open = [delivery];
   return delivery;
 }

@@ -13,6 +13,8 @@ export function dropOf(
   return { agent, artifactId: artifact.id, correlationId: artifact.correlationId, reason };
 }
 
+const artifactOf = (delivery: Delivery) => delivery.artifact;
+
 /** Commits the ends of deliveries. */
 export class Settler implements Outcomes {
   readonly #runtime: Runtime;
@@ -22,22 +24,9 @@ export class Settler implements Outcomes {
   }
 
   fire(deliveries: Delivery[], trigger: StoredTrigger): void {
-    const { components } = this.#runtime;
     const run = this.#runOf(deliveries, trigger);
-    if (!components.watchScheduling) {
-      this.commit({ settle: deliveries, queue: [run] });
-      return;
-    }
-    components.inTurn(async () => {
-      try {
-        if ((await components.beforeAgentSchedule(run)) === "skip")
-          return this.drop(deliveries, "skipped");
-      } catch (thrown) {
-        return this.fail(deliveries, thrown);
-      }
-      this.commit({ settle: deliveries, queue: [run] });
-      await components.agentScheduled(run);
-    });
+    if (this.#runtime.components.watchScheduling) this.#askAndQueue(deliveries, run);
+    else this.commit({ settle: deliveries, queue: [run] });
   }
 
   drop(deliveries: Delivery[], reason: DropReason): void {
@@ -68,23 +57,48 @@ export class Settler implements Outcomes {
 
   /** A commit that nobody waits for. */
   commit(change: Change & { settle: Delivery[] }): void {
-    const { agent } = change.settle[0] as Delivery;
-    const failed = (thrown: unknown) =>
-      this.#runtime.coordination.lost(
-        agent,
-        thrown,
-        change.settle.map(({ artifact }) => artifact),
-      );
-    const ended = (refusal: Refusal | undefined) => {
-      if (refusal) this.#runtime.activity.during(() => this.#takeBack(change.settle)).catch(failed);
-    };
     try {
       const result = this.#runtime.ledger.commit(change);
-      if (result instanceof Promise) result.then(ended, failed);
-      else ended(result);
+      if (result) void this.#followUp(change.settle, result);
     } catch (thrown) {
-      failed(thrown);
+      this.#lost(change.settle, thrown);
     }
+  }
+
+  #askAndQueue(deliveries: Delivery[], run: QueuedRun): void {
+    const { components } = this.#runtime;
+    components.inTurn(async () => {
+      try {
+        if ((await components.beforeAgentSchedule(run)) === "skip")
+          return this.drop(deliveries, "skipped");
+      } catch (thrown) {
+        return this.fail(deliveries, thrown);
+      }
+      this.commit({ settle: deliveries, queue: [run] });
+      await components.agentScheduled(run);
+    });
+  }
+
+  async #followUp(
+    deliveries: Delivery[],
+    result: Refusal | Promise<Refusal | undefined>,
+  ): Promise<void> {
+    const { activity } = this.#runtime;
+    activity.begin();
+    try {
+      if (await result) await this.#takeBack(deliveries);
+    } catch (thrown) {
+      this.#lost(deliveries, thrown);
+    }
+    activity.end();
+  }
+
+  #lost(deliveries: Delivery[], thrown: unknown): void {
+    this.#runtime.coordination.lost(
+      (deliveries[0] as Delivery).agent,
+      thrown,
+      deliveries.map(artifactOf),
+    );
   }
 
   /** One of these was settled elsewhere, by a cancellation say. The others are still open, and need matching again. */
@@ -100,7 +114,7 @@ export class Settler implements Outcomes {
 
   #runOf(deliveries: Delivery[], trigger: StoredTrigger): QueuedRun {
     const { agent, subscription } = deliveries[0] as Delivery;
-    const inputs = deliveries.map(({ artifact }) => artifact);
+    const inputs = deliveries.map(artifactOf);
     const { correlationId } = lastArrived(inputs) as StoredArtifact;
     return { id: this.#runtime.newId(), agent, subscription, correlationId, inputs, trigger };
   }

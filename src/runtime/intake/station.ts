@@ -10,6 +10,7 @@ export class Station {
   readonly agent: string;
   readonly matcher: Matcher;
   readonly #catchUp: CatchUp;
+  readonly #timed: boolean;
   #alarmAt = Infinity;
   #keepsAlive = false;
   #cancelAlarm: (() => void) | undefined;
@@ -18,6 +19,8 @@ export class Station {
     this.#catchUp = catchUp;
     this.agent = agent;
     this.matcher = matcher;
+    const { gate, batch } = matcher.subscription;
+    this.#timed = (gate?.withinMs ?? batch?.timeoutMs) !== undefined;
   }
 
   offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
@@ -27,6 +30,7 @@ export class Station {
 
   /** Call after anything that changes the matcher. Only a batch, which has work to run, keeps the process alive. */
   arm(): void {
+    if (!this.#timed) return;
     const { deadline, batchDeadline } = this.matcher;
     const keepAlive = batchDeadline !== Infinity;
     // An alarm that rings early does no harm.

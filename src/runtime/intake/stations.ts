@@ -24,6 +24,10 @@ export class Stations {
     return this.#all.values();
   }
 
+  get countsArtifacts(): boolean {
+    return this.#counting.size > 0;
+  }
+
   of(agent: AgentDefinition, subscription: Subscription): Station {
     if (this.#graph !== this.#roster.graph) this.#followGraph();
     return this.#all.get(subscription) ?? this.#create(agent, subscription);

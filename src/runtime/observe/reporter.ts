@@ -28,7 +28,7 @@ export class Reporter {
   }
 
   observe(change: Change): void {
-    for (const tally of this.#tallies) tally.count(change);
+    for (let index = 0; index < this.#tallies.length; index++) this.#tallies[index]?.count(change);
     const { run } = change;
     if (run?.status !== "failed") return;
     const { events, watches } = this.#runtime;

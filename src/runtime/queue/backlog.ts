@@ -31,10 +31,11 @@ export class Backlog {
 
   add(job: Job): void {
     this.size++;
-    if (job.dueAt === undefined) {
-      this.#admit(job);
-      return;
-    }
+    if (job.dueAt === undefined) this.#admit(job);
+    else this.#delay(job, job.dueAt);
+  }
+
+  #delay(job: Job, dueAt: number): void {
     // One at a time means in order: nothing overtakes a run that waits for its retry.
     if (this.#limitOf(job.agent) === 1) this.#enter(job, 1);
     else this.release(job);
@@ -42,7 +43,7 @@ export class Backlog {
       this.#delayed.delete(job);
       this.#admit(job);
     };
-    this.#delayed.set(job, setAlarm(job.dueAt, due));
+    this.#delayed.set(job, setAlarm(dueAt, due));
   }
 
   /** Started workflows go before new ones, so that first results come early. */

@@ -4,6 +4,11 @@ import { FlockError } from "../../board/errors.js";
 import type { Runtime } from "../runtime.js";
 import { Backlog } from "./backlog.js";
 import type { Job } from "./job.js";
+import { TimeSlice } from "./time-slice.js";
+
+// Taken now, before a test can fake them.
+const { nextTick } = process;
+const { queueMicrotask } = globalThis;
 
 /** Why no run may start. */
 export type Hold = "paused" | "initializing" | "closed";
@@ -23,13 +28,16 @@ export class Dispatcher {
   /** A slot serves many callers, so it must not inherit the async context of the one that opened it. */
   readonly #scope = new AsyncResource("flock-agents");
   readonly #closing = new AbortController();
-  #opening = false;
+  readonly #slice = new TimeSlice();
+  /** Slots that are open, and those of them that wait for the next turn of the event loop. */
+  #open = 0;
+  #yielding = 0;
+  #waking = false;
   #roomWaiters: { mark: number; resolve(): void }[] = [];
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
     this.#slots = new PQueue({ concurrency: runtime.settings.concurrency });
-    this.#slots.on("next", () => this.#wake());
     this.#backlog = new Backlog(
       (agent) => runtime.roster.agents.get(agent)?.maxConcurrency ?? Infinity,
       () => this.#wake(),
@@ -62,7 +70,7 @@ export class Dispatcher {
 
   /** Starts no more runs, and forgets those that are queued. */
   close(): void {
-    this.cutShort ||= this.queued + this.#runtime.runner.running.size > 0;
+    this.cutShort ||= this.queued + this.#runtime.running.size > 0;
     this.hold("closed");
     this.#closing.abort(new FlockError("closed", "The flock closed before this run finished."));
     this.withdraw(() => true);
@@ -83,32 +91,52 @@ export class Dispatcher {
     return new Promise((resolve) => this.#roomWaiters.push({ mark, resolve }));
   }
 
-  /** Opens one slot at a time: each opens the next if it leaves work behind. */
+  /**
+   * A further slot opens only once all the others wait for something, which is so when the
+   * microtasks have run out. Handlers that wait for nothing then cost no slot but the first.
+   */
   #wake(): void {
-    if (this.#opening || this.#backlog.ready === 0 || this.holds.size > 0) return;
-    if (this.#slots.pending >= this.#slots.concurrency) return;
-    this.#opening = true;
-    this.#scope.runInAsyncScope(() => this.#slots.add(() => this.#work()));
+    if (this.#waking) return;
+    this.#waking = true;
+    this.#scope.runInAsyncScope(
+      this.#open === 0 ? queueMicrotask : nextTick,
+      undefined,
+      this.#openSlot,
+    );
   }
 
+  readonly #openSlot = (): void => {
+    this.#waking = false;
+    if (this.#backlog.ready === 0 || this.holds.size > 0 || this.#open >= this.#slots.concurrency)
+      return;
+    // Slots that wait for the next turn will go on by themselves, and wake another if need be.
+    if (this.#yielding > 0) return;
+    this.#open++;
+    void this.#slots.add(() => this.#work());
+  };
+
   async #work(): Promise<void> {
-    const { runner, slice } = this.#runtime;
-    // No handler runs inside the call that queued it.
-    await undefined;
-    this.#opening = false;
-    while (this.#backlog.ready > 0) {
-      for (let pause = slice.pause(); pause; pause = slice.pause()) await pause;
-      const job = this.holds.size === 0 && this.#backlog.take();
-      if (!job) return;
-      this.#wake();
+    const { runner } = this.#runtime;
+    const backlog = this.#backlog;
+    while (backlog.ready > 0 && this.holds.size === 0) {
+      const pause = this.#slice.pause();
+      if (pause) {
+        this.#yielding++;
+        await pause;
+        this.#yielding--;
+        continue;
+      }
+      const job = backlog.take() as Job;
+      if (backlog.ready > 0) this.#wake();
       if (this.#roomWaiters.length > 0) this.#offerRoom();
       this.running++;
       const retry = await runner.execute(job);
       this.running--;
       if (retry && !job.giveBack) this.push(retry);
-      else this.#backlog.release(job);
+      else backlog.release(job);
       this.#end(job);
     }
+    this.#open--;
   }
 
   #end(job: Job): void {

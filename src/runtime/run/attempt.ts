@@ -35,6 +35,8 @@ export class Attempt {
   ended = false;
   /** Set when someone else has settled the run, or is about to: the attempt commits nothing. */
   abandoned = false;
+  /** Its place among the running attempts, or -1. */
+  place = -1;
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
   #interrupt: ((reason: Error) => void) | undefined;

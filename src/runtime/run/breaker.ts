@@ -1,3 +1,4 @@
+import type { StoredArtifact } from "../../board/artifact.js";
 import { CircuitBreakerError } from "../../board/errors.js";
 import { hasAncestor } from "../../board/trail.js";
 import type { QueuedRun } from "../../board/work.js";
@@ -21,6 +22,9 @@ export interface Lap {
   end(committed: boolean): void;
 }
 
+const hasGoneRound = (input: StoredArtifact) =>
+  input.type === WorkflowError.name && hasAncestor(input, input.type);
+
 /** Stops loops, and leaves bulk work alone. */
 export class Breaker {
   readonly #runtime: Runtime;
@@ -34,9 +38,7 @@ export class Breaker {
   applies({ agent, trigger, inputs }: QueuedRun): boolean {
     if (trigger.type === "invoke") return trigger.by !== undefined;
     if (this.#runtime.roster.isOnCycle(agent)) return true;
-    for (const input of inputs)
-      if (input.type === WorkflowError.name && hasAncestor(input, input.type)) return true;
-    return false;
+    return inputs.some(hasGoneRound);
   }
 
   async enter(attempt: Attempt): Promise<Lap> {

@@ -58,9 +58,11 @@ export function completion(
   const trail = from && trailAfter(job.inputs);
   const extras = extrasOf(attempt);
   const artifacts: StoredArtifact[] = [];
-  product.payloads.forEach((list, index) => {
+  for (let index = 0; index < product.payloads.length; index++) {
     const output = agent.outputs[index] as Output;
-    for (const payload of list ?? NONE) {
+    const list = product.payloads[index] ?? NONE;
+    for (let at = 0; at < list.length; at++) {
+      const payload = list[at];
       artifacts.push({
         id: runtime.newId(),
         seq: 0,
@@ -77,7 +79,7 @@ export function completion(
         extras,
       });
     }
-  });
+  }
   let { open, queue } = route(runtime, artifacts);
   if (instructed.length > 0) {
     artifacts.push(...instructed.flatMap(({ inputs }) => inputs));

@@ -55,9 +55,7 @@ export async function callEngine(
     candidate,
     signal: attempt.signal,
     validate: async (output) =>
-      new ValidatedOutput(
-        joinOutput(agent, await parseOutput(agent, output, runtime.settings.limits)),
-      ),
+      new ValidatedOutput(joinOutput(agent, await parseOutput(agent, output))),
     stream: ctx.stream,
     log: ctx.log,
     reserve: (call) => runtime.meter.reserve(attempt, call),

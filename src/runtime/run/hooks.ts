@@ -89,12 +89,11 @@ export function reportError(attempt: Attempt, error: Error, ctx: AgentContext): 
 }
 
 function replacement(
-  { agent, runtime }: Attempt,
+  { agent }: Attempt,
   result: unknown,
   hook: Hook,
 ): Payloads | Promise<Payloads> {
-  if (isPlain(result) && "output" in result)
-    return parseOutput(agent, result.output, runtime.settings.limits, true);
+  if (isPlain(result) && "output" in result) return parseOutput(agent, result.output, true);
   throw invalidArgument(
     `${hook} must return nothing, ${hook === "onPreEvaluate" ? "{ input } " : ""}or { output }, not ${show(result)}.`,
   );

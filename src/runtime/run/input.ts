@@ -1,4 +1,4 @@
-import type { AgentDefinition, Subscription } from "../../agent/definition.js";
+import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
 import { type Artifact, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { copy } from "../../board/copy.js";
@@ -11,17 +11,22 @@ import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 
 /** A fresh copy of a run's input, in its handler's shape: `A`, `[A, B]`, `A[]` or `[A, B][]`. */
-export function inputOf({ runtime, job, agent, inputs }: Attempt): unknown {
-  const subscription = agent.subscriptions.find(({ key }) => key === job.subscription);
+export function inputOf({ job, agent, inputs }: Attempt): unknown {
+  const subscription = subscriptionOf(agent, job.subscription);
   if (!subscription) return undefined;
-  const payloads =
-    inputs?.map(({ payload }) => copy(payload)) ??
-    job.inputs.map((input) =>
-      readPayload(input, runtime.roster.types.get(input.type) as FlockType),
-    );
-  const width = subscription.types.length;
-  if (!subscription.batch) return width === 1 ? payloads[0] : payloads;
-  if (width === 1) return payloads;
+  const { types, batch } = subscription;
+  const payloads: unknown[] = new Array(job.inputs.length);
+  for (let index = 0; index < payloads.length; index++) {
+    const type = types[index % types.length] as FlockType;
+    payloads[index] = inputs
+      ? copy(inputs[index]?.payload)
+      : readPayload(job.inputs[index] as StoredArtifact, type);
+  }
+  if (!batch) return types.length === 1 ? payloads[0] : payloads;
+  return types.length === 1 ? payloads : inGroups(payloads, types.length);
+}
+
+function inGroups(payloads: unknown[], width: number): unknown[][] {
   return Array.from({ length: payloads.length / width }, (_, group) =>
     payloads.slice(group * width, (group + 1) * width),
   );
@@ -29,7 +34,7 @@ export function inputOf({ runtime, job, agent, inputs }: Attempt): unknown {
 
 /** The payloads of a value that takes the place of the attempt's input, one for each of its artifacts. */
 export function flattenInput({ agent, job }: Attempt, input: unknown): unknown[] {
-  const subscription = agent.subscriptions.find(({ key }) => key === job.subscription);
+  const subscription = subscriptionOf(agent, job.subscription);
   const payloads = subscription ? flatten(agent, subscription, input) : [];
   if (payloads.length === job.inputs.length) return payloads;
   throw invalidArgument(

@@ -78,7 +78,7 @@ async function tryOnce(
   const abort = () => attempt.abort(signal.reason);
   signal.throwIfAborted();
   signal.addEventListener("abort", abort);
-  runtime.runner.running.add(attempt);
+  runtime.running.add(attempt);
   try {
     if (attempt.number === 1) runtime.meter.countRun(attempt);
     runtime.events.emit("run:started", () => attempt.event());
@@ -103,7 +103,7 @@ async function tryOnce(
     return { delay };
   } finally {
     signal.removeEventListener("abort", abort);
-    runtime.runner.release(attempt);
+    runtime.running.remove(attempt);
   }
 }
 

@@ -2,7 +2,6 @@ import type { AgentDefinition, Output } from "../../agent/definition.js";
 import { syncResult } from "../../board/call.js";
 import { copy } from "../../board/copy.js";
 import { show, ValidationError } from "../../board/errors.js";
-import type { Limits } from "../../board/limits.js";
 import { outputSchema } from "../../board/output-schema.js";
 import { parsePayload } from "../../board/parse.js";
 
@@ -16,48 +15,51 @@ export type Payloads = (unknown[] | undefined)[];
 export function parseOutput(
   agent: AgentDefinition,
   value: unknown,
-  limits: Limits,
   parsedBefore = false,
 ): Payloads | Promise<Payloads> {
+  const payloads = splitOutput(agent, value);
   let pending = false;
-  const payloads = splitOutput(agent, value).map((list, index) => {
-    const { type, fanOut } = agent.outputs[index] as Output;
+  for (let index = 0; index < payloads.length; index++) {
+    const { type, fanOut, origin } = agent.outputs[index] as Output;
     const schema = parsedBefore ? outputSchema(type.schema, "refinements") : type.schema;
-    return list?.map((item, at) => {
-      const subject = `Invalid ${type.name} output${fanOut ? ` (item ${at})` : ""} of agent "${agent.name}"`;
-      const payload = parsePayload(schema, item, { code: "invalid_output", subject, limits });
-      if (payload instanceof Promise) {
-        pending = true;
-        // It is awaited below, unless a later item throws first.
-        payload.catch(() => {});
-      }
-      return payload;
-    });
-  });
+    const list = payloads[index];
+    for (let at = 0; list && at < list.length; at++) {
+      const payload = parsePayload(schema, list[at], origin, fanOut && at);
+      list[at] = payload;
+      if (!(payload instanceof Promise)) continue;
+      pending = true;
+      // It is awaited below, unless a later item throws first.
+      payload.catch(() => {});
+    }
+  }
   return pending ? Promise.all(payloads.map((list) => list && Promise.all(list))) : payloads;
 }
 
-/** From the handler's shape to lists, with the counts checked. */
+/** From the handler's shape to lists of its own, with the counts checked. */
 export function splitOutput(agent: AgentDefinition, value: unknown): Payloads {
   const { outputs } = agent;
   if (outputs.length === 0 || value === undefined || value === null) return [];
-  if (outputs.length > 1 && !(Array.isArray(value) && value.length === outputs.length)) {
-    const names = outputs.map(({ type, fanOut }) => `${type.name}${fanOut ? "[]" : ""}`).join(", ");
-    throw invalid(agent, "", `expected the array [${names}], received ${show(value)}`);
-  }
-  return outputs.map(({ type, fanOut }, index) => {
-    const slot = outputs.length === 1 ? value : (value as unknown[])[index];
-    if (slot === undefined || slot === null) return undefined;
-    if (!fanOut) return [slot];
-    if (Array.isArray(slot) && slot.length >= fanOut.min && slot.length <= fanOut.max)
-      return Array.from(slot);
-    const count = fanOut.min === fanOut.max ? fanOut.min : `${fanOut.min} to ${fanOut.max}`;
-    throw invalid(
-      agent,
-      type.name,
-      `fanOut expects an array of ${count}, received ${Array.isArray(slot) ? slot.length : show(slot)}`,
-    );
-  });
+  if (outputs.length === 1) return [toList(outputs[0] as Output, value)];
+  if (Array.isArray(value) && value.length === outputs.length) return toLists(outputs, value);
+  const names = outputs.map(({ type, fanOut }) => `${type.name}${fanOut ? "[]" : ""}`).join(", ");
+  throw invalid(
+    `Invalid output of agent "${agent.name}"`,
+    `expected the array [${names}], received ${show(value)}`,
+  );
+}
+
+function toLists(outputs: readonly Output[], slots: unknown[]): Payloads {
+  return outputs.map((output, index) => toList(output, slots[index]));
+}
+
+function toList({ fanOut, origin }: Output, slot: unknown): unknown[] | undefined {
+  if (slot === undefined || slot === null) return undefined;
+  if (!fanOut) return [slot];
+  if (Array.isArray(slot) && slot.length >= fanOut.min && slot.length <= fanOut.max)
+    return Array.from(slot);
+  const count = fanOut.min === fanOut.max ? fanOut.min : `${fanOut.min} to ${fanOut.max}`;
+  const received = Array.isArray(slot) ? slot.length : show(slot);
+  throw invalid(origin.subject, `fanOut expects an array of ${count}, received ${received}`);
 }
 
 /** From lists back to the handler's shape, in a copy. */
@@ -70,26 +72,27 @@ export function joinOutput({ outputs }: AgentDefinition, payloads: Payloads): un
 }
 
 /** Applies each output's `where`, then its `validate`. */
-export function applyRules(agent: AgentDefinition, payloads: Payloads): Payloads {
-  if (!agent.outputs.some(({ where, validate }) => where ?? validate)) return payloads;
-  return payloads.map((list, index) => {
-    const { type, where, validate } = agent.outputs[index] as Output;
-    const kept = where
-      ? list?.filter((payload) => syncResult(where(copy(payload)), "where"))
-      : list;
-    for (const payload of (validate && kept) ?? []) {
-      const verdict = syncResult(validate?.(copy(payload)), "validate");
-      if (typeof verdict === "string" || !verdict)
-        throw invalid(agent, type.name, (verdict as string) || "its validate function refused it");
-    }
-    return kept;
-  });
+export function applyRules({ outputs }: AgentDefinition, payloads: Payloads): Payloads {
+  let kept = payloads;
+  for (let index = 0; index < payloads.length; index++) {
+    const output = outputs[index] as Output;
+    const list = payloads[index];
+    if (list && (output.where || output.validate)) kept = kept.with(index, passing(output, list));
+  }
+  return kept;
 }
 
-function invalid(agent: AgentDefinition, type: string, message: string): ValidationError {
-  return new ValidationError(
-    "invalid_output",
-    `Invalid ${type && `${type} `}output of agent "${agent.name}"`,
-    [{ path: "", message }],
-  );
+function passing({ where, validate, origin }: Output, list: unknown[]): unknown[] {
+  const kept = where ? list.filter((payload) => syncResult(where(copy(payload)), "where")) : list;
+  for (const payload of validate ? kept : []) {
+    const verdict = syncResult(validate?.(copy(payload)), "validate");
+    if (typeof verdict === "string" || !verdict) {
+      throw invalid(origin.subject, (verdict as string) || "its validate function refused it");
+    }
+  }
+  return kept;
+}
+
+function invalid(subject: string, message: string): ValidationError {
+  return new ValidationError("invalid_output", subject, [{ path: "", message }]);
 }

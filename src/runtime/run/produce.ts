@@ -1,4 +1,5 @@
 import type { AgentContext } from "../../agent/context.js";
+import type { StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { isPlain } from "../../board/copy.js";
 import { FlockError, show } from "../../board/errors.js";
@@ -46,7 +47,8 @@ export async function screen(attempt: Attempt): Promise<void> {
 
 /** An agent's identity can change between the queueing of a run and its start. */
 function checkVisible({ agent, job }: Attempt): void {
-  for (const input of job.inputs) {
+  for (let index = 0; index < job.inputs.length; index++) {
+    const input = job.inputs[index] as StoredArtifact;
     if (hiddenFor(input.visibility, agent) !== Infinity) continue;
     const message = `Agent "${agent.name}" may no longer see its ${input.type} input. Restore its .identity(), then call flock.retry(runId).`;
     throw new FlockError("invalid_definition", message, { retryable: false });
@@ -69,7 +71,7 @@ function evaluate(attempt: Attempt, ctx: AgentContext, candidate: number): unkno
   const { handler } = attempt.agent;
   const input = inputOf(attempt);
   if (!handler || attempt.engine) return callEngine(attempt, input, ctx, candidate);
-  return attempt.runtime.asWork(() => handler(input, ctx));
+  return attempt.runtime.asWork(handler, input, ctx);
 }
 
 function parse(attempt: Attempt, output: unknown): Payloads | Promise<Payloads> {
@@ -81,7 +83,7 @@ function parse(attempt: Attempt, output: unknown): Payloads | Promise<Payloads> 
       `Agent "${agent.name}" returned an object, but publishes nothing. Add .publishes(Type), or return nothing.`,
     );
   }
-  return parseOutput(agent, output, runtime.settings.limits);
+  return parseOutput(agent, output);
 }
 
 /** Only the winner's memory writes and instructions count. If all candidates fail, the first error stands. */

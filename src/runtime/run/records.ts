@@ -14,8 +14,10 @@ const LONGEST_MESSAGE = 4000;
 /** How far a run has come. */
 export type Progress = Pick<RunRecord, "attempts" | "startedAt" | "endedAt" | "usage">;
 
+const idOf = (artifact: StoredArtifact) => artifact.id;
+
 export function idsOf(artifacts: readonly StoredArtifact[]): readonly string[] {
-  return artifacts.length === 0 ? NONE : artifacts.map(({ id }) => id);
+  return artifacts.length === 0 ? NONE : artifacts.map(idOf);
 }
 
 export function recordOf(

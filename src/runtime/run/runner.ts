@@ -1,4 +1,4 @@
-import { CancelledError, FlockError, toError } from "../../board/errors.js";
+import { FlockError, toError } from "../../board/errors.js";
 import type { Change } from "../../store/backend.js";
 import type { Job } from "../queue/job.js";
 import type { Runtime } from "../runtime.js";
@@ -13,9 +13,7 @@ import { tracedProduce } from "./traced.js";
 
 /** Takes a queued run through one attempt and commits how it ended. */
 export class Runner {
-  readonly running = new Set<Attempt>();
   readonly #runtime: Runtime;
-  readonly #waiters = new Set<() => void>();
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -23,11 +21,11 @@ export class Runner {
 
   /** Never rejects. Resolves to the next attempt's job, if there is to be one. */
   async execute(job: Job): Promise<Job | undefined> {
-    const { roster, breaker, meter, events, ledger, cancellations } = this.#runtime;
+    const { roster, breaker, meter, events, ledger, cancellations, running } = this.#runtime;
     const agent = roster.agents.get(job.agent);
     if (!agent || cancellations.takes(job)) return undefined;
     const attempt = new Attempt(this.#runtime, job, agent);
-    this.running.add(attempt);
+    running.add(attempt);
     let lap: Lap | undefined;
     let counted = false;
     try {
@@ -56,32 +54,8 @@ export class Runner {
       return retry;
     } finally {
       lap?.end(counted);
-      this.release(attempt);
+      running.remove(attempt);
     }
-  }
-
-  release(attempt: Attempt): void {
-    this.running.delete(attempt);
-    if (this.#waiters.size > 0) for (const check of this.#waiters) check();
-  }
-
-  /** Resolves when none of `attempts` is running any more. */
-  ended(attempts: readonly Attempt[]): Promise<void> {
-    return new Promise((resolve) => {
-      const check = () => {
-        if (attempts.some((attempt) => this.running.has(attempt))) return;
-        this.#waiters.delete(check);
-        resolve();
-      };
-      this.#waiters.add(check);
-      check();
-    });
-  }
-
-  /** Aborts the attempts that `test` selects. They commit nothing. */
-  abandon(test: (job: Job) => boolean, message: string): void {
-    for (const attempt of this.running)
-      if (test(attempt.job)) attempt.abandon(new CancelledError(message));
   }
 
   async #park(attempt: Attempt): Promise<undefined> {

@@ -4,7 +4,7 @@ import { syncResult } from "../../board/call.js";
 import { invalidArgument } from "../../board/check.js";
 import { copy } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
-import { Measure } from "../../board/measure.js";
+import { measure } from "../../board/measure.js";
 import type { Attempt } from "./attempt.js";
 import { mayRead, visibleBoard } from "./visible-board.js";
 
@@ -74,7 +74,7 @@ export function bounded({ runtime }: Attempt, artifacts: Artifact[]): Artifact[]
   const { contextBytes, depth } = runtime.settings.limits;
   let room = contextBytes;
   const fits = ({ payload }: Artifact) => {
-    const { problem, bytes } = new Measure(payload, { payloadBytes: room, depth });
+    const { problem, bytes } = measure(payload, { payloadBytes: room, depth });
     if (!problem) room -= bytes;
     return !problem;
   };

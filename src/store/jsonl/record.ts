@@ -1,4 +1,5 @@
-import { copy, isPlain } from "../../board/copy.js";
+import { adopt } from "../../board/adopt.js";
+import { isPlain } from "../../board/copy.js";
 import { toError } from "../../board/errors.js";
 import { fromTrail, toTrail } from "../../board/trail.js";
 import type { RunRecord } from "../../board/work.js";
@@ -113,10 +114,10 @@ function fromField(name: string, json: unknown, base64: string | undefined): unk
     throw new Error(`it needs exactly one of "${name}" and "${name}Cbor"`);
   }
   try {
-    // copy() refuses what CBOR can hold and the board cannot, and nesting too deep to read back.
-    if (base64 === undefined) return copy(json);
+    // adopt() refuses what CBOR can hold and the board cannot, and nesting too deep to read back.
+    if (base64 === undefined) return adopt(json);
     const bytes = Buffer.from(base64, "base64");
-    if (bytes.toString("base64") === base64 && isCbor(bytes)) return copy(fromCbor(bytes));
+    if (bytes.toString("base64") === base64 && isCbor(bytes)) return adopt(fromCbor(bytes));
     throw new Error("it is not CBOR in base64");
   } catch (cause) {
     throw new Error(`${name}: ${toError(cause).message}`, { cause });

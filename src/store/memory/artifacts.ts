@@ -23,8 +23,9 @@ export class ArtifactTable {
     return this.#log.rows;
   }
 
-  add(artifact: StoredArtifact): void {
-    this.lastSeq = artifact.seq;
+  add(artifact: StoredArtifact, seq = artifact.seq): void {
+    artifact.seq = seq;
+    this.lastSeq = seq;
     this.#log.rows.push(artifact);
     const key = idempotencyKeyOf(artifact);
     if (key !== undefined) this.#byIdempotencyKey.set(key, artifact);

@@ -1,5 +1,5 @@
-import { NONE } from "../../board/artifact.js";
-import type { Delivery, Drop } from "../../board/work.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import type { Delivery, Drop, QueuedRun } from "../../board/work.js";
 import type { BoardRecord, Change, Refusal, StateKey, StateWrite } from "../backend.js";
 import { ArtifactTable } from "./artifacts.js";
 import { Log } from "./log.js";
@@ -20,19 +20,36 @@ export class MemoryBoard {
   readonly state = new Map<string, StateRow>();
 
   commit(change: Change): Refusal | undefined {
-    const refusal = this.#refusal(change);
-    if (refusal) return refusal;
-    // The only step that can throw goes first.
-    if (change.state) this.#writeState(change.state);
-    for (const artifact of change.artifacts ?? NONE) {
-      artifact.seq = this.artifacts.lastSeq + 1;
-      this.artifacts.add(artifact);
+    const {
+      artifacts = NONE,
+      settle = NONE,
+      open = NONE,
+      queue = NONE,
+      drops,
+      run,
+      from,
+      state,
+    } = change;
+    const { deliveries, runs } = this;
+    if (run && from && runs.unfinishedStatus(run.id) !== from) return CONFLICT;
+    for (let at = 0; at < settle.length; at++)
+      if (!deliveries.has((settle[at] as Delivery).id)) return CONFLICT;
+    for (let at = 0; at < artifacts.length; at++) {
+      const first = this.artifacts.duplicateOf(artifacts[at] as StoredArtifact);
+      if (first) return { refused: "duplicate", first };
     }
-    if (change.settle) for (const { id } of change.settle) this.deliveries.delete(id);
-    if (change.open) for (const delivery of change.open) this.deliveries.set(delivery.id, delivery);
-    if (change.drops) for (const drop of change.drops) this.drops.rows.push(drop);
-    if (change.run) this.runs.put(change.run);
-    if (change.queue) for (const run of change.queue) this.runs.unfinished.set(run.id, run);
+
+    // The only step that can throw goes first.
+    if (state) this.#writeState(state);
+    for (let at = 0; at < artifacts.length; at++)
+      this.artifacts.add(artifacts[at] as StoredArtifact, this.artifacts.lastSeq + 1);
+    for (let at = 0; at < settle.length; at++) deliveries.delete((settle[at] as Delivery).id);
+    for (let at = 0; at < open.length; at++)
+      deliveries.set((open[at] as Delivery).id, open[at] as Delivery);
+    if (drops) for (const drop of drops) this.drops.rows.push(drop);
+    if (run) runs.put(run);
+    for (let at = 0; at < queue.length; at++)
+      runs.unfinished.set((queue[at] as QueuedRun).id, queue[at] as QueuedRun);
     return undefined;
   }
 
@@ -63,16 +80,6 @@ export class MemoryBoard {
     for (const run of runs) yield { kind: "run", run };
     for (const drop of drops) yield { kind: "drop", drop };
     for (const state of states) yield { kind: "state", state };
-  }
-
-  #refusal({ artifacts, settle, run, from }: Change): Refusal | undefined {
-    if (run && from && this.runs.unfinishedStatus(run.id) !== from) return CONFLICT;
-    if (settle?.some(({ id }) => !this.deliveries.has(id))) return CONFLICT;
-    for (const artifact of artifacts ?? NONE) {
-      const first = this.artifacts.duplicateOf(artifact);
-      if (first) return { refused: "duplicate", first };
-    }
-    return undefined;
   }
 
   #writeState(writes: readonly StateWrite[]): void {

@@ -1,4 +1,3 @@
-import type { RunRecord } from "../../board/work.js";
 import type { PruneRule } from "../backend.js";
 import type { MemoryBoard } from "./board.js";
 
@@ -32,8 +31,10 @@ function pruneRuns(
 ): void {
   const { finished } = board.runs;
   let surplus = finished.rows.filter(({ inputs }) => inputs.length === 0).length - keep;
-  finished.remove(finished.rows.length, ({ inputs, endedAt = 0 }: RunRecord) => {
-    if (inputs.length === 0) return surplus-- > 0 || endedAt < before;
+  finished.remove(finished.rows.length, (run) => {
+    const { inputs } = run;
+    if (inputs.length === 0)
+      return surplus-- > 0 || (board.runs.recordOf(run).endedAt ?? 0) < before;
     if (!inputs.some((id) => gone.has(id))) return false;
     return inputs.length === 1 || board.artifacts.select({ ids: inputs, limit: 1 }).length === 0;
   });

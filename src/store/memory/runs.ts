@@ -6,57 +6,69 @@ import {
   UNFINISHED,
 } from "../../board/work.js";
 import type { RunQuery } from "../backend.js";
+import { type FinishedRun, pack, unpack } from "./finished-run.js";
 import { Log } from "./log.js";
 import { page } from "./page.js";
 
-const byId = (run: RunRecord) => run.id;
-const byInput = ({ inputs }: RunRecord) => (inputs.length > 1 ? [...new Set(inputs)] : inputs);
-const byWorkflow = (run: RunRecord) => run.correlationId;
+const byId = (run: FinishedRun) => run.id;
+const byInput = ({ inputs }: FinishedRun) => (inputs.length > 1 ? [...new Set(inputs)] : inputs);
+const byWorkflow = (run: FinishedRun) => run.correlationId;
 
-const toRecord = (run: QueuedRun | RunRecord) => ("status" in run ? run : queuedRecord(run));
+type UnfinishedRun = QueuedRun | RunRecord;
+
+const statusOf = (run: UnfinishedRun) => ("status" in run ? run.status : "queued");
 
 /** The runs of a board in memory. */
 export class RunTable {
   /** A queued run is kept as it came: most finish before anyone asks for their record. */
-  readonly unfinished = new Map<string, QueuedRun | RunRecord>();
-  readonly finished = new Log<RunRecord>();
+  readonly unfinished = new Map<string, UnfinishedRun>();
+  readonly finished = new Log<FinishedRun>();
+  #epoch: number | undefined;
 
   unfinishedStatus(id: string): RunStatus | undefined {
     const run = this.unfinished.get(id);
-    return run && ("status" in run ? run.status : "queued");
+    return run && statusOf(run);
   }
 
   put(run: RunRecord): void {
-    if (UNFINISHED.includes(run.status)) {
+    if (run.status !== "completed" && UNFINISHED.includes(run.status)) {
       this.unfinished.set(run.id, run);
-    } else {
-      this.unfinished.delete(run.id);
-      this.finished.rows.push(run);
+      return;
     }
+    this.#epoch ??= run.startedAt;
+    this.unfinished.delete(run.id);
+    this.finished.rows.push(pack(run, this.#epoch ?? 0));
+  }
+
+  recordOf(run: FinishedRun): RunRecord {
+    return unpack(run, this.#epoch ?? 0);
   }
 
   select(query: RunQuery): RunRecord[] {
-    const { id, agent, correlationId, artifactId, statuses } = query;
+    const { id, agent, correlationId, artifactId, statuses, newestFirst, limit = Infinity } = query;
+    const selects = (run: FinishedRun | UnfinishedRun, status: RunStatus) =>
+      (statuses?.includes(status) ?? true) &&
+      (agent ?? run.agent) === run.agent &&
+      (correlationId ?? run.correlationId) === run.correlationId &&
+      (artifactId === undefined ||
+        run.inputs.some((input) => (typeof input === "string" ? input : input.id) === artifactId));
+
     const wantsFinished = statuses?.some((status) => !UNFINISHED.includes(status)) ?? true;
-    const open = (
-      id === undefined ? [...this.unfinished.values()] : [this.unfinished.get(id) ?? []].flat()
-    ).filter(
-      (run) =>
-        (agent ?? run.agent) === run.agent &&
-        (correlationId ?? run.correlationId) === run.correlationId,
+    const finished = page(wantsFinished ? this.#finished(query) : [], query, (run) =>
+      selects(run, "status" in run ? run.status : "completed"),
+    ).map((run) => this.recordOf(run));
+    const candidates =
+      id === undefined ? [...this.unfinished.values()] : [this.unfinished.get(id) ?? []].flat();
+    const unfinished = page(candidates, query, (run) => selects(run, statusOf(run))).map((run) =>
+      "status" in run ? run : queuedRecord(run),
     );
-    return page(
-      (wantsFinished ? this.#finished(query) : []).concat(open.map(toRecord)),
-      query,
-      (run) =>
-        (statuses?.includes(run.status) ?? true) &&
-        (agent ?? run.agent) === run.agent &&
-        (correlationId ?? run.correlationId) === run.correlationId &&
-        (artifactId === undefined || run.inputs.includes(artifactId)),
+    return (newestFirst ? unfinished.concat(finished) : finished.concat(unfinished)).slice(
+      0,
+      limit,
     );
   }
 
-  #finished({ id, artifactId, correlationId }: RunQuery): readonly RunRecord[] {
+  #finished({ id, artifactId, correlationId }: RunQuery): readonly FinishedRun[] {
     if (id !== undefined) return this.finished.find(byId, id);
     if (artifactId !== undefined) return this.finished.find(byInput, artifactId);
     return correlationId === undefined

@@ -60,7 +60,7 @@ export class Loans {
       if (held.record.id !== run.id || held.since >= position) continue;
       held.settled = true;
       this.#runtime.dispatcher.withdraw(({ id }) => id === run.id);
-      this.#runtime.runner.abandon(
+      this.#runtime.running.abandon(
         ({ id }) => id === run.id,
         "Another process has taken over this run.",
       );
