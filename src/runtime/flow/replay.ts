@@ -2,7 +2,7 @@ import { checkNames, checkOptions, invalidArgument } from "../../board/check.js"
 import { type ArtifactFilter, toQuery } from "../../board/filter.js";
 import { type Routes, routeTo } from "../intake/route.js";
 import type { Runtime } from "../runtime.js";
-import { highWater } from "./publish-many.js";
+import { highWater } from "./writer.js";
 
 const PAGE = 256;
 

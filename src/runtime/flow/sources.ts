@@ -9,7 +9,7 @@ import {
   publishParsed,
   toEnvelope,
 } from "./publish.js";
-import { highWater } from "./publish-many.js";
+import { highWater } from "./writer.js";
 
 /** Options of `source`. They apply to all it yields. */
 export type SourceOptions = Pick<

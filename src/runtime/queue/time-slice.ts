@@ -10,6 +10,10 @@ export class TimeSlice {
   #endsAt = 0;
   #nextTurn: Promise<void> | undefined;
 
+  nextTurn(): Promise<void> {
+    return this.pause() ?? (this.#nextTurn as Promise<void>);
+  }
+
   /** A promise to wait for if this turn of the event loop has had its share. */
   pause(): Promise<void> | undefined {
     if (this.#nextTurn) return Date.now() >= this.#endsAt ? this.#nextTurn : undefined;
