@@ -17,6 +17,8 @@ import { Lease } from "./lease.js";
 import { Loans } from "./loans.js";
 
 const LONGEST_POLL = 1000;
+/** With this many runs queued or under way, throughput matters more than hearing of each commit at once. */
+const LONG_BACKLOG = 100;
 
 /** Many processes share the board. Each hears every commit, leads some agents, and takes runs as it has slots. */
 export class Clustered implements Coordination {
@@ -52,7 +54,12 @@ export class Clustered implements Coordination {
     this.#barriers = new Barriers(runtime, cluster, this.#feed);
     this.#member = {
       consumersOf: (type) => runtime.roster.graph.consumersOf(type).map(({ name }) => name),
-      logged: (position) => this.#background.attempt(() => this.#feed.reach(position)),
+      logged: (position) =>
+        this.#background.attempt(() =>
+          this.#census.total < LONG_BACKLOG
+            ? this.#feed.reach(position)
+            : this.#feed.reachSoon(position),
+        ),
       regrouped: () => this.#background.attempt(() => this.#lease.renew()),
     };
   }

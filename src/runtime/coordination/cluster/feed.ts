@@ -1,6 +1,9 @@
+import { sleep } from "../../../board/alarm.js";
 import type { Cluster, Entry } from "../../../store/cluster.js";
 import type { TimeSlice } from "../../queue/time-slice.js";
 import { coalesce } from "./coalesce.js";
+
+const GATHER_MS = 25;
 
 /** Who hears the log. */
 export interface Audience {
@@ -34,7 +37,13 @@ export class Feed {
     await this.#follow();
   }
 
-  /** Reads as far as `reach` has been asked to. */
+  /** Like `reach`, but lets more entries gather first: one long read costs far less than many short ones. */
+  reachSoon(position: number): Promise<void> {
+    this.#heardOf = Math.max(this.#heardOf, position);
+    return this.#gather();
+  }
+
+  /** Reads up to the furthest position it has heard of. */
   reachKnown(): Promise<void> {
     return this.reach(this.#heardOf);
   }
@@ -52,6 +61,8 @@ export class Feed {
       }
     });
   }
+
+  readonly #gather = coalesce(() => sleep(GATHER_MS).then(() => this.reachKnown()));
 
   readonly #follow = coalesce(() => this.#inTurn(() => this.#readUpTo(this.#heardOf)));
 

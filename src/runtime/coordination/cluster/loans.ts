@@ -177,6 +177,7 @@ export class Loans {
       // What could not run or commit here must not come straight back.
       if (!held.settled && roster.agents.has(record.agent) && dispatcher.holds.size === 0)
         this.#delayed.add(record.id);
+      if (this.#limitOf(record.agent) !== Infinity) this.#expect(record.agent, true);
       this.#wake();
     };
     const job: Job = { ...record, inputs, giveBack };
