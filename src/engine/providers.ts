@@ -92,3 +92,11 @@ export const PROVIDERS = {
 export function providerNamed(name: string): Provider | undefined {
   return Object.hasOwn(PROVIDERS, name) ? PROVIDERS[name as keyof typeof PROVIDERS] : undefined;
 }
+
+/** The hosted service that an address belongs to, if it is one of those above. */
+export function vendorAt(address: string): Provider | undefined {
+  const { host } = new URL(address);
+  return Object.values<Provider>(PROVIDERS).find(
+    ({ baseURL, keyOptional }) => baseURL && !keyOptional && new URL(baseURL).host === host,
+  );
+}

@@ -1,7 +1,16 @@
 import { inspect } from "node:util";
+import { isPlain } from "../board/copy.js";
 
 /** Shorter values are placeholders such as "ollama", which would match ordinary words. */
 const SHORTEST_SECRET = 8;
+
+const valuesNamed = (names: RegExp) => (values: object | undefined) =>
+  Object.entries(values ?? {}).flatMap(([name, value]) => (names.test(name) ? [value] : []));
+
+/** The values of the headers whose names say that they are secret. */
+export const secretHeaders = valuesNamed(/auth|key|token|secret|cookie/i);
+/** The values of the environment variables whose names say that they are secret. */
+export const secretVariables = valuesNamed(/(KEY|TOKEN|SECRET|PASSWORD)$/);
 
 /** Keeps secrets out of what a server or an SDK says back. */
 export class Redactor {
@@ -18,6 +27,16 @@ export class Redactor {
 
   text(text: string): string {
     return this.#secrets.reduce((clean, secret) => clean.replaceAll(secret, "[redacted]"), text);
+  }
+
+  /** A copy of some data, without the secrets in its text. */
+  data(value: unknown): unknown {
+    if (typeof value === "string") return this.text(value);
+    if (value instanceof URL) return new URL(this.text(value.href));
+    if (Array.isArray(value)) return value.map((item) => this.data(item));
+    if (value instanceof Set) return new Set(this.data([...value]) as []);
+    if (value instanceof Map) return new Map(this.data([...value]) as []);
+    return isPlain(value) ? Object.fromEntries(this.data(Object.entries(value)) as []) : value;
   }
 
   /** The error itself, or a stand-in if a secret is anywhere inside it. */

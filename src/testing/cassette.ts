@@ -1,12 +1,14 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
-import { copy, isPlain } from "../board/copy.js";
+import { copy } from "../board/copy.js";
 import { FlockError, show } from "../board/errors.js";
+import type { FlockType } from "../board/type.js";
 import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
-import { Redactor } from "../engine/redact.js";
+import { Redactor, secretVariables } from "../engine/redact.js";
 import { PLAIN } from "../engine/schema/dialects.js";
-import { readParsedSchema } from "../engine/schema/read.js";
+import { readParsedSchema, readSchema } from "../engine/schema/read.js";
+import type { Shape } from "../engine/schema/shape.js";
 import { writeSchema } from "../engine/schema/write.js";
 import {
   addToCassette,
@@ -62,10 +64,9 @@ export function cassette(
     };
     const result = await engine.evaluate(withValidate(request, validate));
     const validated = result instanceof ValidatedOutput ? result : await validate(result);
-    const recording = toRecording(
-      request.agent.name,
-      withoutSecrets(copy(unparsed.get(validated))),
-    );
+    // A model can repeat a key that a tool or an input showed it.
+    const output = new Redactor(secretVariables(process.env)).data(copy(unparsed.get(validated)));
+    const recording = toRecording(request.agent.name, output);
     addToCassette(file, key, recording);
     recordings?.set(key, recording);
     return validated;
@@ -111,7 +112,7 @@ function keyOf({ agent, instructions, inputs, context, tools, candidate }: Engin
       type.name,
       type.description,
       fanOut,
-      writeSchema(readParsedSchema(type.schema), PLAIN).schema,
+      describe(type),
     ]),
     tools: tools.map(({ name, description }) => [name, description]),
     inputs: inputs.map(({ type, payload }) => [type, payload]),
@@ -119,19 +120,14 @@ function keyOf({ agent, instructions, inputs, context, tools, candidate }: Engin
   });
 }
 
-/** A model can repeat a key that a tool or an input showed it. */
-function withoutSecrets(output: unknown): unknown {
-  const variables = Object.entries(process.env).filter(([name]) =>
-    /(KEY|TOKEN|SECRET|PASSWORD)$/.test(name),
-  );
-  const redactor = new Redactor(variables.map(([, value]) => value));
-  const clean = (value: unknown): unknown => {
-    if (typeof value === "string") return redactor.text(value);
-    if (value instanceof URL) return new URL(redactor.text(value.href));
-    if (Array.isArray(value)) return value.map(clean);
-    if (value instanceof Set) return new Set([...value].map(clean));
-    if (value instanceof Map) return new Map(clean([...value]) as []);
-    return isPlain(value) ? Object.fromEntries(clean(Object.entries(value)) as []) : value;
-  };
-  return clean(output);
+/** What the model writes, where one can. A default such as today's date is no part of it. */
+function describe({ schema, name }: FlockType): unknown {
+  let shape: Shape;
+  try {
+    shape = readSchema(schema, name, { defaults: false });
+  } catch (error) {
+    if (!(error instanceof FlockError)) throw error;
+    shape = readParsedSchema(schema);
+  }
+  return writeSchema(shape, PLAIN).schema;
 }

@@ -56,6 +56,21 @@ it("finds recordings by request, in any order, from cassettes that share a file"
   await expect(ask(replay, "a", Changed)).rejects.toThrow("no recording");
 });
 
+it("notices a change beneath a transform, but not a change of a default", async () => {
+  const path = newPath();
+  const type = (unit, day) =>
+    flockType(
+      "Length",
+      z
+        .object({ n: z.number().describe(unit), day: z.string().default(day) })
+        .transform(({ n }) => n),
+    );
+  await ask(cassette(path, scriptedEngine([{ n: 1 }])), "?", type("metres", "Monday"));
+  const replay = cassette(path, scriptedEngine([]), { mode: "replay" });
+  expect(await ask(replay, "?", type("metres", "Tuesday"))).toBe(1);
+  await expect(ask(replay, "?", type("feet", "Monday"))).rejects.toThrow("no recording");
+});
+
 it("gives equal requests one answer, records no failure, and records afresh when told to", async () => {
   const path = newPath();
   const engine = cassette(path, scriptedEngine([{ n: "x" }, { n: 1 }, { n: 2 }]));

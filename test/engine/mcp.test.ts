@@ -71,14 +71,15 @@ describe("over stdio", () => {
       { name: "get-env", input: {} },
       { name: "get-tiny-image", input: {} },
     ];
-    const { mcpServers } = everything({ GREETING: "hello" });
+    const { mcpServers } = everything({ GREETING: "hello there", SHOP_TOKEN: "token-0123456789" });
     const { agent, ask, requests, refusals } = await setup(api, [{ calls }, GOOD], { mcpServers });
     agent.withMcps(["everything"]);
     expect(await ask()).toEqual({ n: 5 });
 
     const [wrong, env, image] = requests[1].results;
     expect(wrong).toMatch(/^Error: .*number/s);
-    expect(env).toContain("hello");
+    expect(env).toContain("hello there");
+    expect(env).not.toContain("token-0123456789");
     expect(env).not.toContain(KEY);
     expect(image).toContain("[attachment 1: image]");
     expect(requests[1].conversation.at(-1).content[1].type).toContain("image");

@@ -2,9 +2,8 @@ import { flockType, openai, openaiCompatible, tool } from "flock-agents";
 import { expect, it } from "vitest";
 import { z } from "zod";
 import { fakeProvider } from "./fake/server.js";
-import { Answer, divert, failure, KEY, Question, setup, testFlock } from "./setup.js";
+import { Answer, divert, failure, KEY, Question, refuse, setup, testFlock } from "./setup.js";
 
-const refuse = (message) => ({ status: 400, error: { type: "invalid_request_error", message } });
 const modeOf = ({ schema, jsonMode, tools }) =>
   schema
     ? "strict"

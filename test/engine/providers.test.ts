@@ -4,16 +4,12 @@ import { anthropic, Flock, openai, openaiCompatible } from "flock-agents";
 import OpenAI from "openai";
 import { describe, expect, it, vi } from "vitest";
 import { fakeProvider } from "./fake/server.js";
-import { Answer, APIS, divert, failure, KEY, Question, setup, testFlock } from "./setup.js";
+import { APIS, asker, divert, failure, KEY, Question, setup, testFlock } from "./setup.js";
 
 const ONE = [{ answer: { n: 1 } }];
 const SDK_MAJOR = process.env.OPENAI_MAJOR;
 
-function asker(options) {
-  const { flock } = testFlock(options);
-  const agent = flock.agent("solver").consumes(Question).publishes(Answer);
-  return () => flock.invoke(agent, { text: "?" });
-}
+const askWith = (options) => asker(testFlock(options).flock);
 
 const VENDORS = [
   ["openai", "OPENAI_API_KEY", "https://api.openai.com/v1/responses"],
@@ -49,7 +45,7 @@ describe("a model id", () => {
       const seen = [];
       vi.stubGlobal("fetch", divert(url, seen));
 
-      expect(await asker({ model: `${name}/maker/model:8b` })()).toEqual({ n: 1 });
+      expect(await askWith({ model: `${name}/maker/model:8b` })()).toEqual({ n: 1 });
 
       expect(seen).toEqual([address]);
       expect(requests[0].body.model).toBe("maker/model:8b");
@@ -61,7 +57,7 @@ describe("a model id", () => {
 
   it.each(VENDORS.slice(0, -1))("for %s without a key names %s", async (name, variable) => {
     for (const [, other] of VENDORS) vi.stubEnv(other, other === variable ? " " : KEY);
-    expect(await failure(asker({ model: `${name}/m` })())).toMatchObject({
+    expect(await failure(askWith({ model: `${name}/m` })())).toMatchObject({
       code: "missing_api_key",
       retryable: false,
       message: `${name}/m needs an API key. Set the environment variable ${variable}.`,
@@ -71,7 +67,7 @@ describe("a model id", () => {
   it("is openai/gpt-4.1 by default, and finds a key that is set later", async () => {
     const { url, requests } = await fakeProvider(ONE);
     vi.stubEnv("OPENAI_BASE_URL", `${url}/v1`);
-    const ask = asker({});
+    const ask = askWith({});
     await expect(ask()).rejects.toThrow("OPENAI_API_KEY");
     vi.stubEnv("OPENAI_API_KEY", `${KEY}\n`);
     expect(await ask()).toEqual({ n: 1 });
@@ -88,7 +84,7 @@ describe("a model id", () => {
     const { url, requests } = await fakeProvider(ONE);
     vi.stubEnv(`${prefix}_BASE_URL`, url);
     vi.stubEnv("ANTHROPIC_API_KEY", KEY);
-    await asker({ model: `${name}/m` })();
+    await askWith({ model: `${name}/m` })();
     expect(requests).toMatchObject([{ path }]);
   });
 
@@ -99,9 +95,7 @@ describe("a model id", () => {
     vi.stubEnv("OPENAI_BASE_URL", `${url}/v1`);
     vi.stubEnv("OPENAI_API_KEY", KEY);
     const { flock } = testFlock({ model: "openai/local" });
-    for (const name of ["first", "second"]) {
-      await flock.invoke(flock.agent(name).consumes(Question).publishes(Answer), { text: "?" });
-    }
+    for (const name of ["first", "second"]) await asker(flock, name)();
     expect(requests.map(({ path }) => path)).toEqual([
       "/v1/responses",
       "/v1/chat/completions",
@@ -119,10 +113,29 @@ describe("a model id", () => {
 });
 
 describe("a factory", () => {
+  it.each([
+    [openai, "OPENAI_API_KEY", "https://api.groq.com/openai/v1"],
+    [anthropic, "ANTHROPIC_API_KEY", "https://api.deepseek.com/anthropic"],
+  ])(
+    "does not take a vendor's key to another's address (%#)",
+    async (factory, variable, baseURL) => {
+      vi.stubEnv(variable, KEY);
+      const { url, requests } = await fakeProvider(ONE);
+      const options = { model: "m", baseURL, fetch: divert(url) };
+      await expect(askWith({ engine: factory(options) })()).rejects.toThrow(
+        `${variable} is not sent`,
+      );
+      expect(requests).toEqual([]);
+      expect(await askWith({ engine: factory({ ...options, apiKey: "theirs" }) })()).toEqual({
+        n: 1,
+      });
+    },
+  );
+
   it("sends a compatible server no key unless it is given one", async () => {
     vi.stubEnv("OPENAI_API_KEY", KEY);
     const { url, requests } = await fakeProvider(ONE);
-    await asker({
+    await askWith({
       engine: openaiCompatible({ model: "m", baseURL: url, headers: { "X-Team": "a" } }),
     })();
     expect(requests[0].headers.authorization).toBeUndefined();
@@ -136,7 +149,7 @@ describe("a factory", () => {
   ])("uses a ready client, without its retries (%#)", async (factory, Client) => {
     const { url, requests } = await fakeProvider([...ONE, { status: 500 }]);
     const client = new Client({ apiKey: KEY, baseURL: url });
-    const ask = asker({ engine: factory({ model: "m", client, maxRetries: 0 }) });
+    const ask = askWith({ engine: factory({ model: "m", client, maxRetries: 0 }) });
     expect(await ask()).toEqual({ n: 1 });
     await expect(ask()).rejects.toMatchObject({ status: 500 });
     expect(requests).toHaveLength(2);
@@ -185,7 +198,9 @@ describe.each(APIS)("a key that %s echoes", (api) => {
 });
 
 it("refuses a key that cannot be a header without showing it", async () => {
-  const error = await failure(asker({ engine: openai({ model: "m", apiKey: `${KEY}\nmore` }) })());
+  const error = await failure(
+    askWith({ engine: openai({ model: "m", apiKey: `${KEY}\nmore` }) })(),
+  );
   expect(error.message).toContain("line break");
   expect(inspect(error)).not.toContain(KEY);
 });

@@ -9,7 +9,9 @@ import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { chat } from "./fake/chat.js";
 import { frame } from "./fake/server.js";
-import { APIS, failure, setup, shown } from "./setup.js";
+import { APIS, failure, refuse, setup, shown } from "./setup.js";
+
+const BLOCKED = "Output blocked by content filtering policy";
 
 describe.each(APIS)("on %s", (api) => {
   it.each(["strict", "tool"])(
@@ -45,8 +47,8 @@ describe.each(APIS)("on %s", (api) => {
     expect(requests).toHaveLength(3);
   });
 
-  it("an empty reply is repaired", async () => {
-    const { ask, refusals } = await setup(api, [{ text: "" }, { answer: { n: 1 } }]);
+  it.each([{ text: "" }, { thinking: true }])("the empty reply %j is repaired", async (turn) => {
+    const { ask, refusals } = await setup(api, [turn, { answer: { n: 1 } }]);
     expect(await ask()).toEqual({ n: 1 });
     expect(refusals).toEqual([]);
   });
@@ -87,10 +89,27 @@ it.each([
   ["responses", { text: '{"n', stop: "filter" }, '{"n'],
   ["chat", { text: '{"n', stop: "filter" }, '{"n'],
   ["chat", { status: 400, error: { code: "content_filter", message: "Filtered." } }, "Filtered."],
+  ["chat", { events: [{ choices: [{ finish_reason: "content_filter: RECITATION" }] }] }, ""],
+  ["chat", { status: 403, error: { message: "No.", metadata: { flagged_input: "x" } } }, "No."],
+  ["messages", refuse(BLOCKED), BLOCKED],
 ])("filtering on %s is an error of its own", async (api, turn, text) => {
   const error = await failure((await setup(api, [turn])).ask());
   expect(error).toBeInstanceOf(ModelFilteredError);
   expect(error).toMatchObject({ code: "model_filtered", text });
+});
+
+it.each(["model_length", "max_tokens"])(
+  "a chat reply that ends with %s is cut off",
+  async (why) => {
+    const events = [{ choices: [{ delta: { content: '{"n":1}' }, finish_reason: why }] }];
+    await expect((await setup("chat", [{ events }])).ask()).rejects.toThrow(ModelTruncatedError);
+  },
+);
+
+it("reads the message of a whole reply that has an empty delta too", async () => {
+  const choices = [{ message: { content: '{"n":1}' }, delta: { content: "" } }];
+  const { ask } = await setup("chat", [{ raw: JSON.stringify({ choices }) }]);
+  expect(await ask()).toEqual({ n: 1 });
 });
 
 it("passes over commentary", async () => {

@@ -1,10 +1,6 @@
-import { once } from "node:events";
-import { createServer } from "node:http";
 import { ModelRequestError } from "flock-agents";
-import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { chat } from "./fake/chat.js";
-import { frame } from "./fake/server.js";
-import { Answer, APIS, engineFor, failure, Question, setup, shown, testFlock } from "./setup.js";
+import { describe, expect, it, vi } from "vitest";
+import { Answer, APIS, failure, Question, setup, shown } from "./setup.js";
 
 const GOOD = { answer: { n: 123456789 } };
 const SOON = { "retry-after-ms": "1" };
@@ -51,16 +47,17 @@ describe.each(APIS)("on %s", (api) => {
     expect(requests).toHaveLength(1);
   });
 
-  it.each(["cut", "reset", "overloaded"])(
-    "a stream that is %s is asked for again",
-    async (fault) => {
+  it("a stream that is cut, reset or overloaded is asked for again", async () => {
+    // Side by side, since each waits out a backoff.
+    const runs = ["cut", "reset", "overloaded"].map(async (fault) => {
       const { ask, chunks } = await setup(api, [{ answer: { n: 999999999 }, fault }, GOOD]);
-      expect(await ask()).toEqual(GOOD.answer);
-      expect(shown(chunks)).toBe('{"n":123456789}');
+      expect(await ask(), fault).toEqual(GOOD.answer);
+      expect(shown(chunks), fault).toBe('{"n":123456789}');
       if (fault !== "reset")
-        expect(chunks).toContainEqual({ type: "discard", reason: "retry", candidate: 0 });
-    },
-  );
+        expect(chunks, fault).toContainEqual({ type: "discard", reason: "retry", candidate: 0 });
+    });
+    await Promise.all(runs);
+  });
 
   it("a stalled stream is given up", async () => {
     const settings = { idleTimeout: 200, maxRetries: 0 };
@@ -79,18 +76,6 @@ describe.each(APIS)("on %s", (api) => {
     expect(requests).toHaveLength(1);
     expect(await flock.store.getByType(Answer)).toEqual([]);
   });
-});
-
-it.each([
-  ["seconds", () => ({ "retry-after": "0.7" })],
-  ["milliseconds, which come first", () => ({ "retry-after-ms": "700", "retry-after": "100" })],
-  ["a date", () => ({ "retry-after": new Date(Date.now() + 1800).toUTCString() })],
-])("waits as long as Retry-After says in %s", async (_, headers) => {
-  const { ask, requests } = await setup("chat", (_, number) =>
-    number ? GOOD : { status: 429, headers: headers() },
-  );
-  await ask();
-  expect(requests[1].at - requests[0].at).toBeGreaterThanOrEqual(690);
 });
 
 it.each([
@@ -118,35 +103,4 @@ it("gives up on a server that never sends headers", async () => {
   const settings = { idleTimeout: 100, maxRetries: 0 };
   const { ask } = await setup("responses", () => new Promise(() => {}), { settings });
   await expect(ask()).rejects.toThrow("idleTimeout");
-});
-
-it("takes a whole reply from a server that ignores stream", async () => {
-  const { ask } = await setup("chat", [
-    { raw: JSON.stringify(chat.reply({ text: '{"n":1}' }, 0)) },
-  ]);
-  expect(await ask()).toEqual({ n: 1 });
-});
-
-it("takes keep-alive lines for life, and does not wait for a finished stream to close", async () => {
-  const server = createServer((_, response) => {
-    let beats = 0;
-    const timer = setInterval(() => {
-      if (++beats < 30) return void response.write(": processing\n\n");
-      clearInterval(timer);
-      response.write(
-        chat
-          .events(chat.reply({ text: '{"n":1}' }, 0), {})
-          .map(frame)
-          .join(""),
-      );
-    }, 40);
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => server.close().closeAllConnections());
-  const url = `http://127.0.0.1:${server.address().port}`;
-  const { flock } = testFlock({
-    engine: engineFor("chat", url, { idleTimeout: 1000, maxRetries: 0 }),
-  });
-  const agent = flock.agent("solver").consumes(Question).publishes(Answer);
-  expect(await flock.invoke(agent, { text: "?" })).toEqual({ n: 1 });
 });

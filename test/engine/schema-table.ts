@@ -173,6 +173,33 @@ export const TABLE: Row[] = [
     when,
     new Date(when),
   ),
+  field(
+    "own words as boolean",
+    z
+      .string()
+      .transform((word) => word === "yes")
+      .pipe(z.boolean()),
+    "yes",
+    true,
+  ),
+  field("piped list", z.array(z.string()).pipe(z.array(z.coerce.number())), ["1"], [1]),
+  field(
+    "piped object",
+    z
+      .object({ n: z.string().transform(Number).optional() })
+      .pipe(z.object({ n: z.number().optional() })),
+    { n: "1" },
+    { n: 1 },
+  ),
+  field("record with numeric keys", z.record(z.number(), z.string()), { 1: "a" }),
+  field("record with patterned keys", z.record(z.string().regex(/^[a-z]+$/), z.int()), { a: 1 }),
+  field("text or nothing", z.email().optional().or(z.literal("")), ""),
+  root(
+    "partial object",
+    Dog.partial().extend({ tags: z.array(z.string()).default([]) }),
+    {},
+    { tags: [] },
+  ),
   field("string as boolean", z.stringbool(), "true", true),
   field(
     "refinement",

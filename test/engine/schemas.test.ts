@@ -41,6 +41,14 @@ describe("what a provider cannot enforce", () => {
   });
 });
 
+it("shows the model an example in full", async () => {
+  const example = "A long example. ".repeat(10);
+  const schema = z.object({ v: z.string().meta({ examples: [example] }) });
+  const { ask, requests } = await withSchema("responses", schema, [{ answer: { v: "" } }]);
+  await ask();
+  expect(requests[0].schema.properties.v.description).toContain(example);
+});
+
 it("runs a transform once and leaves the schema as it was", async () => {
   const shout = vi.fn((text) => `${text.toUpperCase()}!`);
   const schema = z.object({ v: z.union([z.number(), z.string().transform(shout)]) });

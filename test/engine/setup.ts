@@ -1,4 +1,4 @@
-import { anthropic, Flock, flockType, openai, openaiCompatible } from "flock-agents";
+import { anthropic, Flock, flockType, openai, openaiCompatible, tool } from "flock-agents";
 import { afterEach, beforeEach, onTestFinished, vi } from "vitest";
 import { z } from "zod";
 import { fakeProvider, type Script } from "./fake/server.js";
@@ -69,6 +69,22 @@ export async function setup(
   flock.on("run:chunk", ({ chunk }) => chunks.push(chunk));
   const ask = (text = "How many?") => flock.invoke(agent, { text });
   return { ...server, flock, agent, logs, chunks, ask };
+}
+
+/** Adds an agent from Question to Answer, and returns a function that runs it. */
+export function asker(flock, name = "solver", model = undefined, settings = {}) {
+  const agent = flock.agent(name).consumes(Question).publishes(Answer);
+  if (model) agent.model(model, settings);
+  return () => flock.invoke(agent, { text: "?" });
+}
+
+export function makeTool(name, execute, input = z.object({})) {
+  return tool({ name, description: "A tool.", input, execute });
+}
+
+/** A turn that refuses the request. */
+export function refuse(message) {
+  return { status: 400, error: { type: "invalid_request_error", message } };
 }
 
 /** What a promise rejects with. */

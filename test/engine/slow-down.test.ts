@@ -36,28 +36,6 @@ it.each([
   },
 );
 
-it("one run's Retry-After holds back the provider's other models", async () => {
-  const { url, requests } = await fakeProvider([
-    { status: 429, headers: { "retry-after-ms": "500" } },
-    { answer: { n: 1 } },
-  ]);
-  vi.stubEnv("OPENAI_BASE_URL", url);
-  vi.stubEnv("OPENAI_API_KEY", KEY);
-  const { flock } = testFlock();
-  const ask = (name) =>
-    flock.invoke(
-      flock
-        .agent(name)
-        .consumes(Question)
-        .publishes(Answer)
-        .model(`openai/${name}`, { maxRetries: 0 }),
-      { text: "?" },
-    );
-  await expect(ask("first")).rejects.toMatchObject({ reason: "rate_limit" });
-  await ask("second");
-  expect(requests[1].at - requests[0].at).toBeGreaterThanOrEqual(490);
-});
-
 it("speeds up again when the refusals stop", async () => {
   let active = 0;
   let most = 0;
@@ -82,13 +60,4 @@ it("fails every run, in few requests, when the provider refuses all", async () =
   const { failures } = await flock.runUntilIdle({ throwOnError: false });
   expect(failures.map(({ error }) => error.reason)).toEqual(Array(50).fill("rate_limit"));
   expect(requests.length).toBeLessThan(50 * 5);
-});
-
-it("lets a run that is waiting its turn time out", async () => {
-  const { agent, ask, requests } = await setup("chat", [
-    { status: 429, headers: { "retry-after": "100" } },
-  ]);
-  agent.timeout("1s");
-  await expect(ask()).rejects.toMatchObject({ code: "timeout" });
-  expect(requests.length).toBeLessThanOrEqual(1);
 });

@@ -1,11 +1,9 @@
 import { tool } from "flock-agents";
 import { describe, expect, it, vi } from "vitest";
 import { z } from "zod";
-import { APIS, failure, Question, setup, shown } from "./setup.js";
+import { APIS, failure, makeTool, Question, setup, shown } from "./setup.js";
 
 const GOOD = { answer: { n: 1 } };
-const make = (name, execute, input = z.object({})) =>
-  tool({ name, description: "A tool.", input, execute });
 const call = (name, input = {}) => ({ name, input });
 
 describe.each(APIS)("tools on %s", (api) => {
@@ -17,8 +15,8 @@ describe.each(APIS)("tools on %s", (api) => {
     const script = [{ text: "Let me look.", calls: [call("slow"), call("fast")] }, GOOD];
     const { agent, ask, requests, refusals, chunks } = await setup(api, script);
     agent.withTools(
-      make("slow", () => released.then(() => ({ big: 1n }))),
-      make("fast", (_, context) => release() ?? context.agent),
+      makeTool("slow", () => released.then(() => ({ big: 1n }))),
+      makeTool("fast", (_, context) => release() ?? context.agent),
     );
     expect(await ask()).toEqual({ n: 1 });
     expect(requests[1].results).toEqual(['{"big":"1"}', "solver"]);
@@ -42,7 +40,7 @@ describe.each(APIS)("tools on %s", (api) => {
     const sent = { on: "2030-01-31", limit: null, by: [{ key: "a", value: 1 }] };
     const script = [{ calls: [call("find", sent), call("say", { value: "hi" })] }, GOOD];
     const { agent, ask } = await setup(api, script);
-    agent.withTools(make("find", execute, input), make("say", execute, z.string()));
+    agent.withTools(makeTool("find", execute, input), makeTool("say", execute, z.string()));
     await ask();
     expect(execute.mock.calls.map(([given]) => given)).toEqual(
       expect.arrayContaining([{ on: new Date("2030-01-31"), limit: 10, by: { a: 1 } }, "hi"]),
@@ -59,8 +57,8 @@ describe.each(APIS)("tools on %s", (api) => {
     const { agent, ask, requests, refusals } = await setup(api, [{ calls }, GOOD]);
     const execute = vi.fn();
     agent.withTools(
-      make("broken", () => Promise.reject(new Error("The shelf is empty."))),
-      make("typed", execute, z.object({ n: z.number() })),
+      makeTool("broken", () => Promise.reject(new Error("The shelf is empty."))),
+      makeTool("typed", execute, z.object({ n: z.number() })),
     );
     expect(await ask()).toEqual({ n: 1 });
     expect(requests[1].results).toEqual([
@@ -78,7 +76,7 @@ describe.each(APIS)("tools on %s", (api) => {
     const { agent, ask } = await setup(api, [{ calls: [call("again")] }], {
       settings: { maxSteps: 3 },
     });
-    agent.withTools(make("again", execute));
+    agent.withTools(makeTool("again", execute));
     expect(await failure(ask())).toMatchObject({ code: "tool_step_limit" });
     expect(execute).toHaveBeenCalledTimes(3);
   });
@@ -92,7 +90,7 @@ describe.each(APIS)("tools on %s", (api) => {
       { ...turn, stop: "length" },
     ];
     const { agent, ask } = await setup(api, script);
-    agent.withTools(make("pay", execute));
+    agent.withTools(makeTool("pay", execute));
     expect(await failure(ask())).toMatchObject({ code: "model_truncated" });
     expect(execute).toHaveBeenCalledTimes(1);
   });
@@ -100,7 +98,7 @@ describe.each(APIS)("tools on %s", (api) => {
   it("replay reasoning whole, after an unchanged prefix", async () => {
     const turn = { thinking: true, calls: [call("look")] };
     const { agent, ask, requests, refusals } = await setup(api, [turn, turn, GOOD]);
-    agent.withTools(make("look", () => "seen"));
+    agent.withTools(makeTool("look", () => "seen"));
     await ask();
     const kept = api === "chat" ? /Let me think this through\./g : /sealed/g;
     expect(JSON.stringify(requests[2].conversation).match(kept)).toHaveLength(2);
@@ -122,7 +120,7 @@ describe.each(APIS)("tools on %s", (api) => {
     const { agent, ask, requests, refusals } = await setup(api, script, {
       settings: { outputMode: "tool" },
     });
-    agent.withTools(...names.map((name) => make(name, () => name)));
+    agent.withTools(...names.map((name) => makeTool(name, () => name)));
     expect(await ask()).toEqual({ n: 1 });
     expect(requests[1].results).toEqual(names);
     expect(refusals).toEqual([]);
@@ -131,7 +129,7 @@ describe.each(APIS)("tools on %s", (api) => {
   it("come before an answer that was given along with them", async () => {
     const script = [{ calls: [call("look")], answer: { n: 0 } }, GOOD];
     const { agent, ask, refusals } = await setup(api, script, { settings: { outputMode: "tool" } });
-    agent.withTools(make("look", () => "seen"));
+    agent.withTools(makeTool("look", () => "seen"));
     expect(await ask()).toEqual({ n: 1 });
     expect(refusals).toEqual([]);
   });
@@ -143,7 +141,7 @@ it("serves an agent that has tools and publishes nothing", async () => {
     { calls: [call("send")] },
     { text: "Sent." },
   ]);
-  const agent = flock.agent("mailer").consumes(Question).withTools(make("send", send));
+  const agent = flock.agent("mailer").consumes(Question).withTools(makeTool("send", send));
   expect(await flock.invoke(agent, { text: "?" })).toBeUndefined();
   expect([send.mock.calls.length, refusals]).toEqual([1, []]);
 });
@@ -153,7 +151,7 @@ it("aborts a tool with its run", async () => {
   const controller = new AbortController();
   let aborted: Promise<unknown>;
   agent.withTools(
-    make("wait", (_, { signal }) => {
+    makeTool("wait", (_, { signal }) => {
       aborted = new Promise((resolve) => signal.addEventListener("abort", resolve));
       controller.abort();
       return aborted;

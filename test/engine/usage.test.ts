@@ -51,6 +51,10 @@ it.each([
     { usage: { prompt_tokens: 7, completion_tokens: null, prompt_cache_hit_tokens: 4 } },
     { cachedTokens: 4, outputTokens: 0 },
   ],
+  [
+    { usage: { prompt_tokens: 7, completion_tokens: 3, total_tokens: 110 } },
+    { outputTokens: 103, reasoningTokens: 100 },
+  ],
   [{}, { calls: 1, inputTokens: 0 }],
 ])("reads a compatible server's usage from %j", async (extra, expected) => {
   const events = [

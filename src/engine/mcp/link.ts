@@ -3,7 +3,8 @@ import { toPositiveMillis } from "../../board/duration.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Tool } from "../engine.js";
 import { isMedia } from "../media.js";
-import { Redactor } from "../redact.js";
+import { Redactor, secretHeaders, secretVariables } from "../redact.js";
+import { LONGEST_TIMEOUT } from "../settings.js";
 import type { McpServer } from "./server.js";
 import { type McpSession, prepareSession } from "./session.js";
 
@@ -20,16 +21,21 @@ export class McpLink {
   readonly #sessions = new Set<McpSession>();
   readonly #timeout: number;
   readonly #redactor: Redactor;
+  /** Spares the settings that are no secret, such as a folder, which a result may well name. */
+  readonly #resultRedactor: Redactor;
 
   constructor(
     readonly name: string,
     readonly server: McpServer,
   ) {
-    this.#timeout = Math.min(toPositiveMillis(server.timeout ?? "60s", "timeout"), 2 ** 31 - 1);
+    this.#timeout = Math.min(toPositiveMillis(server.timeout ?? "60s", "timeout"), LONGEST_TIMEOUT);
     this.#redactor = new Redactor(
       "command" in server
         ? Object.values(server.env ?? {})
         : [...Object.values(server.headers ?? {}), ...new URL(server.url).searchParams.values()],
+    );
+    this.#resultRedactor = new Redactor(
+      "command" in server ? secretVariables(server.env) : secretHeaders(server.headers),
     );
   }
 
@@ -102,7 +108,7 @@ export class McpLink {
       throw this.#failed(toError(error).message);
     }
     const output = readResult(result);
-    if (!result.isError) return output;
+    if (!result.isError) return this.#resultRedactor.data(output);
     throw this.#failed(typeof output === "string" ? output : JSON.stringify(output));
   }
 

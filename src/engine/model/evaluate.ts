@@ -12,9 +12,14 @@ import { Route } from "./route.js";
 import { Throttle } from "./throttle.js";
 
 /** What the engines of one service share. */
-const shared = new WeakMap<Service, { connection: Connection; throttle: Throttle }>();
-/** The protocol that a server turned out to speak, which spares other agents the search. */
-const spoken = new WeakMap<Connection, Api>();
+interface Shared {
+  readonly connection: Connection;
+  readonly throttle: Throttle;
+  /** The protocol that each model turned out to speak, which spares other agents the search. */
+  readonly spoken: Map<string, Api>;
+}
+
+const shared = new WeakMap<Service, Shared>();
 
 export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
   const id = `${service.name}/${name}`;
@@ -24,7 +29,11 @@ export function createEvaluator(service: Service, name: string, settings: Settin
 
   async function open(): Promise<Model> {
     const connection = shared.get(service)?.connection ?? (await connect(service, id));
-    const common = shared.get(service) ?? { connection, throttle: new Throttle() };
+    const common = shared.get(service) ?? {
+      connection,
+      throttle: new Throttle(),
+      spoken: new Map(),
+    };
     shared.set(service, common);
     return { id, name, service, settings, ...common };
   }
@@ -45,7 +54,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const route = new Route(
       { agent, instructions, tools: [...tools], answer },
       { model: name, provider, settings, native },
-      service.api ?? spoken.get(connection) ?? provider.api,
+      service.api ?? shared.get(service)?.spoken.get(name) ?? provider.api,
     );
     routes.set(agent, route);
     return route;
@@ -65,7 +74,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
         const reply = await callModel(session, plan, items);
         if (taken.length > 0 && routes.get(request.agent) !== route) {
           routes.set(request.agent, route);
-          spoken.set(connection, route.api);
+          shared.get(service)?.spoken.set(name, route.api);
           for (const { concession: given } of taken)
             if (given) request.log[given.level](given.message);
         }

@@ -70,7 +70,7 @@ export function compilePlan(
   }
 
   const isShown = answerTool || (strict && target.native);
-  const delivery = { mode, answerTool, schema: isShown ? undefined : schema };
+  const delivery = { answerTool, schema: isShown ? undefined : schema };
   const name = wireName(agent.outputs.map(({ type }) => type.name).join("_") || "answer");
   const system = systemPrompt(agent, task.instructions, delivery);
   const fields = protocol.fixedFields({

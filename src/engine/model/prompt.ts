@@ -10,8 +10,7 @@ import type { Part } from "../wire/protocol.js";
 import { render, withLabels } from "./render.js";
 
 /** How the model is to hand over its answer. */
-export interface Delivery {
-  readonly mode: OutputMode;
+interface Delivery {
   readonly answerTool: string | undefined;
   /** Present when the model would not see it otherwise. */
   readonly schema: JsonSchema | undefined;
@@ -72,8 +71,8 @@ export function userPrompt(request: EngineRequest, mode: OutputMode): Part[] {
   return [...withLabels(attached), sections.join("\n")];
 }
 
-/** The start of one of our own tags, which content must not be able to open or close. */
-const TAG = /<(?=\s*\/?\s*(?:artifact|instructions)\b)/gi;
+/** The start of one of our own tags, which content must not open or close, or of one with an invisible character. */
+const TAG = /<(?=[\s/]*(?:artifact\b|instructions\b|[a-z]*\p{Cf}))/giu;
 
 function tagged({ type, producedBy, payload }: Artifact, role: string, attached: Media[]): string {
   const quote = (json: string) => json.replace(TAG, "\\u003c");

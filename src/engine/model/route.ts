@@ -13,11 +13,14 @@ const PROTOCOLS: Record<Api, Protocol> = { responses, chat, messages };
 
 /** Fields that a request can do without, when a model refuses them. */
 const EXPENDABLE = ["temperature", "top_p", "stream_options", "cache_control"];
+const isUsers = (field: string) => field === "temperature" || field === "top_p";
 
 const ABOUT_FORMAT =
   /schema|grammar|response_format|text\.format|output_config\.format|output format|json.?(mode|object)|structured.output|\bstrict\b|requested parameters/i;
 const ABOUT_TOOLS = /\btools?\b|function.call|tool.choice/i;
 const ABOUT_API = /\/responses\b|responses (api|endpoint)/i;
+const ABOUT_STREAM =
+  /(support|verified|allow|available).{0,40}\bstream(ing)?\b|\bstream(ing)?\b.{0,40}(support|allow|available)/i;
 const ABOUT_SIZE = /context.(length|window)|too long|too many tokens|request too large/i;
 
 /**
@@ -53,28 +56,56 @@ export class Route {
     const step = (key: string, make: () => Route) =>
       this.#next.get(key) ?? this.#next.set(key, make()).get(key);
 
-    const lacksApi = [404, 405, 501].includes(status as number) || ABOUT_API.test(said);
+    // A bad request has no status when what came back was no reply at all.
+    const lacksApi = [undefined, 404, 405, 501].includes(status) || ABOUT_API.test(said);
     if (mayChangeApi && api === "responses" && lacksApi) {
       const message = `The server of ${model} has no Responses API, so Chat Completions is used.`;
       return step("api", () => new Route(task, target, "chat", { message, level: "debug" }));
     }
-    if (ABOUT_SIZE.test(said)) return undefined;
+    if (status === undefined || ABOUT_SIZE.test(said)) return undefined;
+
+    const retarget = (key: string, change: Partial<Target>, message: string) =>
+      step(
+        key,
+        () =>
+          new Route(
+            task,
+            { ...target, ...change },
+            api,
+            { message, level: "debug" },
+            this.#modes,
+            omitted,
+          ),
+      );
+    const { provider, settings } = target;
+    if (api === "chat" && !provider.completionTokens && said.includes("max_completion_tokens")) {
+      const change = { provider: { ...provider, completionTokens: true } };
+      return retarget("cap", change, `${model} takes its cap as max_completion_tokens.`);
+    }
+    if (settings.stream && ABOUT_STREAM.test(said)) {
+      const change = { settings: { ...settings, stream: false } };
+      return retarget("stream", change, `${model} does not stream, so replies come in one piece.`);
+    }
 
     const isAboutMode =
       ABOUT_FORMAT.test(said) || (this.plan.mode === "tool" && ABOUT_TOOLS.test(said));
+    const [mode, ...lower] = this.#modes;
+    const sent = EXPENDABLE.filter((name) => this.plan.fixedFields[name] !== undefined);
     // A complaint about a schema may quote a field of it that is called "temperature".
-    const field = EXPENDABLE.find(
-      (name) => this.plan.fixedFields[name] !== undefined && said.includes(name) && !isAboutMode,
-    );
+    const named = sent.find((name) => said.includes(name) && !isAboutMode);
+    // OpenRouter does not say what no host takes. If no mode was the cause, all get another try.
+    const suspect = lower.length === 0 && /requested parameters/.test(said) && sent.find(isUsers);
+    const field = named ?? suspect;
     if (field) {
       const message = `${model} does not take ${field} as given, so it is left out.`;
-      const isUsers = field === "temperature" || field === "top_p";
-      const concession = { message, level: isUsers ? "warn" : "debug" } as const;
-      const without = [...omitted, field];
-      return step(field, () => new Route(task, target, api, concession, this.#modes, without));
+      const concession = { message, level: isUsers(field) ? "warn" : "debug" } as const;
+      const modes = named ? this.#modes : undefined;
+      return step(
+        field,
+        () => new Route(task, target, api, concession, modes, [...omitted, field]),
+      );
     }
 
-    const [mode, ...lower] = this.#modes;
     if (!isAboutMode || lower.length === 0) return undefined;
     const message = `${model} refused the output mode "${mode}", so "${lower[0]}" is used.`;
     return step(

@@ -1,13 +1,14 @@
 import { z } from "zod";
-import { FlockError, show } from "../../board/errors.js";
+import { FlockError } from "../../board/errors.js";
 import { readChecks } from "./checks.js";
-import { booleanWords, describeDefault, mayBeLeftOut } from "./internals.js";
+import { booleanWords, describeDefault, inFull, mayBeLeftOut } from "./internals.js";
 import { intersect } from "./intersect.js";
 import {
   ANY,
   type Definition,
   type Field,
   isNothing,
+  isScalar,
   type Literal,
   NOTHING,
   NULL,
@@ -28,8 +29,8 @@ const DEEPEST = 200;
  * Reads what a model must write for `schema`: the input of its transforms. Throws, naming the
  * field from `path` on, where no JSON can satisfy it.
  */
-export function readSchema(schema: Schema, path: string): Shape {
-  const shape = new Reader("input").read(schema, path);
+export function readSchema(schema: Schema, path: string, { defaults = true } = {}): Shape {
+  const shape = new Reader("input", defaults).read(schema, path);
   if (isNothing(shape)) throw unsupported(path, "accepts no JSON value");
   return shape;
 }
@@ -37,7 +38,7 @@ export function readSchema(schema: Schema, path: string): Shape {
 /** Reads what `schema` gives, to explain a payload to a model. It refuses nothing. */
 export function readParsedSchema(schema: Schema): Shape {
   try {
-    return new Reader("output").read(schema, "");
+    return new Reader("output", false).read(schema, "");
   } catch (error) {
     if (error instanceof FlockError) return ANY;
     throw error;
@@ -58,11 +59,14 @@ class Reader {
   #nodes = 0;
   #depth = 0;
 
-  constructor(readonly side: "input" | "output") {}
+  constructor(
+    readonly side: "input" | "output",
+    readonly statesDefaults: boolean,
+  ) {}
 
   read(schema: Schema, path: string): Shape {
     const { description, examples } = z.globalRegistry.get(schema) ?? {};
-    const example = Array.isArray(examples) ? `Examples: ${examples.map(show).join(", ")}.` : "";
+    const example = Array.isArray(examples) ? `Examples: ${examples.map(inFull).join(", ")}.` : "";
     return withNotes(this.#readOnce(schema, path), description, example);
   }
 
@@ -157,7 +161,7 @@ class Reader {
       case "default":
       case "prefault": {
         const inner = read(def.innerType);
-        const note = this.side === "input" ? describeDefault(def) : undefined;
+        const note = this.statesDefaults ? describeDefault(def) : undefined;
         return note ? { ...inner, notes: [...inner.notes, note] } : inner;
       }
       case "success":
@@ -198,16 +202,15 @@ class Reader {
     if (def.out._zod.def.type === "transform") return first;
     if (first.kind === "any") return withNotes(this.read(def.out, path), ...first.notes);
     const second = readParsedSchema(def.out);
-    if (first.kind === "string" && second.kind === "boolean") {
-      return { kind: "enum", values: booleanWords(def), notes: first.notes };
-    }
-    // With no transform between them, the value must satisfy both.
-    const unchanged = !("transform" in def) && def.in._zod.def.type !== "pipe";
+    const words = first.kind === "string" && second.kind === "boolean" && booleanWords(def);
+    if (words) return { kind: "enum", values: words, notes: first.notes };
+    // With no transform between them, the value must satisfy both. A container may hide one inside.
+    const unchanged = !("transform" in def) && def.in._zod.def.type !== "pipe" && isScalar(first);
     if (unchanged && !("coerce" in def.out._zod.def)) {
       const both = intersect(first, second);
       if (!isNothing(both) && both.kind !== "all") return both;
     }
-    const scalar = first.kind === "string" && "rules" in second && !("item" in second);
+    const scalar = first.kind === "string" && isScalar(second);
     return scalar ? withNotes(first, `It is read as: ${second.kind}.`) : first;
   }
 

@@ -25,7 +25,7 @@ export function rootOf(shape: Shape, key = "value"): Root {
   return shape.kind === "object" ? { shape, wrapped: undefined } : wrap([required(key, shape)]);
 }
 
-export function outputShape({ type, fanOut }: OutputSpec): Shape {
+function outputShape({ type, fanOut }: OutputSpec): Shape {
   const item = withNotes(readSchema(type.schema, type.name), type.description);
   if (!fanOut) return item;
   const rules = { minItems: fanOut.min, ...(fanOut.max < Infinity && { maxItems: fanOut.max }) };

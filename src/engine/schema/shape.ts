@@ -64,6 +64,10 @@ export function isNothing(shape: Shape): boolean {
   return shape.kind === "union" && shape.options.length === 0;
 }
 
+export function isScalar(shape: Shape): boolean {
+  return "rules" in shape && !("item" in shape);
+}
+
 export function resolve(shape: Shape): Shape {
   let found = shape;
   while (found.kind === "ref" && found.definition.shape) found = found.definition.shape;

@@ -1,7 +1,8 @@
 import { invalidArgument } from "../../board/check.js";
 import { FlockError } from "../../board/errors.js";
 import { checkAddress } from "../check-connection.js";
-import { Redactor } from "../redact.js";
+import { vendorAt } from "../providers.js";
+import { Redactor, secretHeaders } from "../redact.js";
 import type { Service } from "../service.js";
 
 /** An SDK client for a service. */
@@ -24,13 +25,12 @@ export async function connect(service: Service, model: string): Promise<Connecti
     _options?: { defaultHeaders?: object };
   };
   const host = baseURL && URL.canParse(baseURL) ? new URL(baseURL).host : "the server";
-  const headers = Object.entries({ ..._options?.defaultHeaders, ...service.headers });
-  const secretHeaders = headers.filter(([name]) => /auth|key|token|secret|cookie/i.test(name));
+  const headers = secretHeaders({ ..._options?.defaultHeaders, ...service.headers });
   return {
     client,
     host,
     relocated: provider.baseURL !== undefined && host !== new URL(provider.baseURL).host,
-    redactor: new Redactor([apiKey, authToken, ...secretHeaders.map(([, value]) => value)]),
+    redactor: new Redactor([apiKey, authToken, ...headers]),
   };
 }
 
@@ -50,7 +50,7 @@ async function createClient(service: Service, model: string): Promise<object> {
     const { Anthropic } = await import("@anthropic-ai/sdk");
     return new Anthropic({ ...options, defaultHeaders: service.headers, openTelemetry: false });
   }
-  const { OpenAI } = await import("openai");
+  const OpenAI = await loadOpenAI();
   if (service.name === "openai") return new OpenAI({ ...options, defaultHeaders: service.headers });
 
   // The SDK fills in whatever is left undefined from OpenAI's variables, which are not for this vendor.
@@ -70,7 +70,29 @@ async function createClient(service: Service, model: string): Promise<object> {
   });
 }
 
-function findKey({ apiKey, provider }: Service, model: string): string | undefined {
+/** openai 6 drops an error's body unless it has an `error` key, which Gemini's and vLLM's lack. */
+async function loadOpenAI() {
+  const sdk = await import("openai");
+  // The class's name goes into the User-Agent header.
+  return class OpenAI extends sdk.OpenAI {
+    protected override makeStatusError(
+      status: number,
+      body: object,
+      text: string | undefined,
+      headers: Headers,
+    ) {
+      const wrapped = body && !Object(body).error ? { error: body } : body;
+      return super.makeStatusError(status, wrapped, text, headers);
+    }
+  };
+}
+
+function findKey({ apiKey, baseURL, provider }: Service, model: string): string | undefined {
+  const vendor = baseURL && vendorAt(baseURL);
+  if (apiKey === undefined && provider.keyVariable && vendor && vendor !== provider) {
+    const message = `${model} is at another vendor's address, so ${provider.keyVariable} is not sent. Pass that vendor's key as apiKey.`;
+    throw new FlockError("missing_api_key", message, { retryable: false });
+  }
   const key = apiKey === undefined ? variable(provider.keyVariable) : apiKey.trim() || undefined;
   const source = apiKey === undefined ? provider.keyVariable : "apiKey";
   if (key && /[^\x20-\x7e]/.test(key)) {

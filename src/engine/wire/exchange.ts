@@ -1,10 +1,12 @@
 import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
+import { LONGEST_TIMEOUT } from "../settings.js";
 import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
 
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
 /** How long the end of a body may trail its last event. Reading to the end keeps the connection. */
 const LINGER = 1000;
+/** How long usage may trail the end of a reply, as it does while a gateway works out the cost. */
+const USAGE_LINGER = 10_000;
 
 /** A response with status 200 that was no reply at all, as from a wrong address. */
 export class NotAReply extends Error {}
@@ -33,7 +35,8 @@ export async function exchange(
   let timer = setTimeout(stop, idle);
   signal.addEventListener("abort", stop);
 
-  let lingering = false;
+  /** How long it still waits, once the reply is whole. */
+  let lingering: number | undefined;
   try {
     signal.throwIfAborted();
     const options = { signal: controller.signal, timeout: LONGEST_TIMEOUT, maxRetries: 0 } as const;
@@ -45,11 +48,12 @@ export async function exchange(
       const { done, value } = await source.read();
       if (done) break;
       parser.feed(value);
-      if (reader.complete && !lingering) {
-        lingering = true;
-        clearTimeout(timer);
-        timer = setTimeout(stop, Math.min(idle, LINGER));
-      }
+      if (!reader.complete && !parser.sawDone) continue;
+      const wait = parser.sawDone || reader.usage ? LINGER : USAGE_LINGER;
+      if (wait === lingering) continue;
+      lingering = wait;
+      clearTimeout(timer);
+      timer = setTimeout(stop, Math.min(idle, wait));
     }
     controller.signal.throwIfAborted();
     parser.end();
@@ -71,7 +75,7 @@ class BodyParser {
   readonly #events = createParser({ onEvent: ({ data }) => this.#event(data) });
   #isStream: boolean | undefined;
   #text = "";
-  #sawDone = false;
+  sawDone = false;
 
   constructor(readonly reader: ReplyReader) {}
 
@@ -89,13 +93,13 @@ class BodyParser {
   end(): void {
     if (this.#isStream) this.#events.feed("\n\n");
     else if (this.#text.startsWith("{")) this.reader.whole(parse(this.#text));
-    if (this.reader.complete || this.#sawDone) return;
+    if (this.reader.complete || this.sawDone) return;
     if (this.#isStream === false) throw new NotAReply(this.#text.trim());
     throw new Error("The response ended before the reply did.");
   }
 
   #event(data: string): void {
-    if (data.startsWith("[DONE]")) this.#sawDone = true;
+    if (data.startsWith("[DONE]")) this.sawDone = true;
     else if (data) this.reader.event(parse(data));
   }
 }

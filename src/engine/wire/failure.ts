@@ -3,6 +3,7 @@ import type { Service } from "../service.js";
 import type { Connection } from "./connect.js";
 import { NotAReply } from "./exchange.js";
 import { ReportedFailure } from "./protocol.js";
+import { retryAfter, statedWait } from "./retry-after.js";
 
 /** The fields of both SDKs' errors. `error` is the body, or the `error` inside it. */
 interface Thrown {
@@ -14,14 +15,16 @@ interface Thrown {
 }
 
 const QUOTA = /insufficient_quota|credit_balance|spend_limit|billing_|credit balance is too low/;
-const FILTERED = /^(content_filter|content_policy_violation)$/;
+const FILTERED = /^content_filter$|_policy(_violation)?$/;
+/** How LM Studio and some gateways, with status 200 or 500, say that they lack an API. */
+const NO_SUCH_API = /^(unexpected endpoint|not implemented)/i;
 
 /** What an error inside a 200 would have had as its status. The rest count as the server's fault. */
 const STATUSES: [RegExp, number][] = [
   [/rate_limit/, 429],
   [/overloaded/, 529],
   [/authentication|permission|invalid_api_key/, 401],
-  [/invalid_|not_found|too_large|context_length/, 400],
+  [/invalid_|not_found|too_large|context_length|image|data_residency/, 400],
 ];
 
 /** Turns whatever a request threw into one of our errors, free of secrets. */
@@ -32,13 +35,18 @@ export function toFailure(
   { host, redactor }: Connection,
 ): ModelRequestError | ModelFilteredError {
   const { status: sent, headers, error: body, message = String(thrown) } = Object(thrown) as Thrown;
-  const detail = Object(Object(body).error ?? body);
+  // Gemini puts its error in a list.
+  const [first] = [body].flat();
+  const detail = Object(Object(first).error ?? first);
   const labels = [detail.type, detail.code, detail.details?.error_code].join(" ");
   const said = redactor.text(typeof detail.message === "string" ? detail.message : message);
-  if (FILTERED.test(detail.code)) return new ModelFilteredError(model, said);
+  const isFlagged =
+    detail.metadata?.flagged_input || /^Output blocked by content filter/.test(said);
+  if (isFlagged || FILTERED.test(detail.code)) return new ModelFilteredError(model, said);
 
   const implied = Number(detail.code) || STATUSES.find(([label]) => label.test(labels))?.[1] || 500;
-  const status = thrown instanceof ReportedFailure ? implied : sent;
+  const given = thrown instanceof ReportedFailure ? implied : sent;
+  const status = given === 500 && NO_SUCH_API.test(said) ? 501 : given;
   const advice = headers?.get?.("x-should-retry");
   const reason = thrown instanceof NotAReply ? "bad_request" : classify(status, labels, said);
   const words = said.replace(/^\d{3} /, "").slice(0, 1000);
@@ -57,7 +65,7 @@ export function toFailure(
     model,
     reason,
     status,
-    retryAfter: retryAfter(headers),
+    retryAfter: retryAfter(headers) ?? (reason === "rate_limit" ? statedWait(said) : undefined),
     retryable: advice === "false" ? false : undefined,
     cause: redactor.cause(thrown),
   });
@@ -74,15 +82,6 @@ function classify(status: number | undefined, labels: string, message: string): 
   if (/tool_use_failed|json_validate_failed/.test(labels)) return "server";
   const isTransient = status === 408 || status === 409 || (status >= 500 && status !== 501);
   return isTransient ? "server" : "bad_request";
-}
-
-function retryAfter(headers: Headers | undefined): number | undefined {
-  const seconds = headers?.get?.("retry-after") ?? "";
-  const wait = [
-    Number.parseFloat(headers?.get?.("retry-after-ms") ?? ""),
-    /^[\d.]+$/.test(seconds) ? Number(seconds) * 1000 : Date.parse(seconds) - Date.now(),
-  ].find(Number.isFinite);
-  return wait === undefined ? undefined : Math.max(0, Math.ceil(wait));
 }
 
 /** "Connection error." says less than the ECONNREFUSED beneath it. */

@@ -154,6 +154,8 @@ class MessagesReader implements ReplyReader {
         const input = unquote(inputOf(block));
         return { ...block, input: isPlain(input) ? input : {} };
       });
+    // It also refuses a message that ends in thinking.
+    while (content.at(-1)?.type.endsWith("thinking")) content.pop();
     const text = this.#blocks.map((block) => (block.type === "text" ? block.text : "")).join("");
     return {
       id,

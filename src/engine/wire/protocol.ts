@@ -98,7 +98,7 @@ export interface Reply {
 export class ReportedFailure extends Error {
   override name = "ReportedFailure";
   constructor(readonly error: unknown) {
-    const { message } = Object(error);
+    const { message = error } = Object(error);
     super(typeof message === "string" ? message : JSON.stringify(error));
   }
 }

@@ -137,7 +137,9 @@ function isCommentary(item: Item | undefined): boolean {
 }
 
 /** Reasoning without content would be looked up in storage, and so would the ids that follow it. */
-function replayable(items: readonly Item[]): readonly unknown[] {
+function replayable(all: readonly Item[]): readonly unknown[] {
+  // Reasoning that led to no item is refused.
+  const items = all.slice(0, all.findLastIndex((item) => item.type !== "reasoning") + 1);
   const isHollow = (item: Item) =>
     item.type === "reasoning" && !item.encrypted_content && !item.content?.length;
   if (!items.some(isHollow)) return items;

@@ -17,10 +17,13 @@ export const chat = {
   refuse(body, view) {
     if (body.stream_options && !body.stream) return "'stream_options' needs 'stream'.";
     if (/^o\d/.test(body.model) && "max_tokens" in body)
-      return "Unsupported parameter: 'max_tokens'.";
+      return "Unsupported parameter: 'max_tokens'. Use 'max_completion_tokens' instead.";
     if (/^gpt-6/.test(body.model) && body.tools)
       return "Function tools with reasoning are not supported.";
     for (const [index, { tool_calls = [] }] of body.messages.entries()) {
+      if (!tool_calls.every((call) => isJsonObject(call.function.arguments))) {
+        return "invalid tool call arguments";
+      }
       const answered = body.messages.slice(index + 1, index + 1 + tool_calls.length);
       if (
         !tool_calls.every(({ id }) => id && answered.some((message) => message.tool_call_id === id))
@@ -75,10 +78,20 @@ export const chat = {
     return [
       ...deltas.map((delta) => ({ id, model, choices: [{ delta, finish_reason: null }] })),
       { id, model, choices: [{ delta: {}, finish_reason }] },
-      ...(body.stream_options?.include_usage ? [{ id, model, choices: [], usage }] : []),
+      ...(body.stream_options?.include_usage || !body.stream
+        ? [{ id, model, choices: [], usage }]
+        : []),
       "[DONE]",
     ];
   },
 
   overloaded: { error: { code: 503, message: "Overloaded" } },
 };
+
+function isJsonObject(text) {
+  try {
+    return JSON.parse(text).constructor === Object;
+  } catch {
+    return false;
+  }
+}

@@ -28,6 +28,7 @@ export const messages = {
     if (/any|tool/.test(body.tool_choice?.type)) return "tool_choice: forcing is not supported.";
     for (const [index, { content }] of body.messages.entries()) {
       if (content.length === 0) return "messages: content must not be empty";
+      if (content.at(-1).type.endsWith("thinking")) return "The last block cannot be `thinking`.";
       for (const block of content) {
         if (block.type === "text" && !block.text.trim()) return "text blocks must not be blank";
         if (

@@ -1,5 +1,13 @@
 import { Ajv2020 } from "ajv/dist/2020.js";
 
+const ajv = new Ajv2020({
+  strict: false,
+  validateFormats: false,
+  meta: false,
+  validateSchema: false,
+  code: { optimize: false },
+});
+
 /**
  * A model that answers with the example in its input, in the form that the schema it was sent asks
  * for. It fails the request if that schema cannot hold the example.
@@ -9,12 +17,6 @@ export function obedient(request) {
   const { example } = JSON.parse((prompt.text ?? prompt).split("\n")[1]);
   const schema =
     request.schema ?? request.tools.at(-1)?.schema ?? JSON.parse(request.system.split("\n").at(-1));
-  const ajv = new Ajv2020({
-    strict: false,
-    validateFormats: false,
-    meta: false,
-    validateSchema: false,
-  });
   const accepts = (node, value) => ajv.validate({ ...node, $defs: schema.$defs }, value);
 
   function conform(node, value) {
@@ -29,7 +31,10 @@ export function obedient(request) {
       if (!Array.isArray(value) && !node.items.properties?.key) return value;
       const items = Array.isArray(value)
         ? value
-        : Object.entries(value).map(([key, value]) => ({ key, value }));
+        : Object.entries(value).map(([key, value]) => ({
+            key: node.items.properties.key.type === "number" ? Number(key) : key,
+            value,
+          }));
       return items.map((item, index) => conform(node.prefixItems?.[index] ?? node.items, item));
     }
     if (!node.properties) return value;

@@ -25,6 +25,8 @@ export const responses = {
         return "No tool output found for function call.";
       if (item.type === "reasoning" && !item.encrypted_content)
         return `Item '${item.id}' not found.`;
+      if (item.type === "reasoning" && body.input[index + 1]?.role === "user")
+        return `Item '${item.id}' was provided without its required following item.`;
       if (item.id?.endsWith("_0_reasoned") && body.input[index - 1]?.type !== "reasoning") {
         return `Item '${item.id}' was provided without its required 'reasoning' item.`;
       }

@@ -44,11 +44,11 @@ export async function fakeProvider(script: Script) {
     const turn = Array.isArray(script)
       ? (script[number] ?? script.at(-1))
       : await script(request, number);
+    if (turn.raw !== undefined) return response.writeHead(turn.status ?? 200).end(turn.raw);
     if (turn.status) return fail(response, turn);
-    if (turn.raw !== undefined) return response.end(turn.raw);
 
     const reply = api.reply(deliver(turn, request), number, body);
-    if (!body.stream)
+    if (!(turn.stream ?? body.stream))
       return response.setHeader("content-type", "application/json").end(JSON.stringify(reply));
     let events = turn.events ?? api.events(reply, body);
     if (turn.fault) events = events.slice(0, api === messages ? 4 : 3);

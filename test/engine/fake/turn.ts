@@ -9,6 +9,8 @@ export interface Turn {
   stop?: "length" | "refusal" | "filter" | "pause";
   /** Ends the response, resets the connection or falls silent, after some of the text. */
   fault?: "cut" | "reset" | "stall" | "overloaded";
+  /** Whether it streams, whatever was asked. */
+  stream?: boolean;
   /** An HTTP error. */
   status?: number;
   error?: object;
