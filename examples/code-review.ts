@@ -2,6 +2,7 @@
 // Two analysers read each file in parallel, a gate joins their findings, and a batch sums them up.
 import { mkdir, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import { Flock } from "flock-agents";
 import { htmlReport, progress } from "flock-agents/inspect";
 import { readSources } from "./code-review/files.js";
@@ -11,13 +12,16 @@ import { review, summarize } from "./code-review/review.js";
 import { BUG_RULES, check, RISK_RULES } from "./code-review/rules.js";
 import { Bugs, Review, Risks, Source, Summary } from "./code-review/types.js";
 
-const sources = await readSources(process.argv.slice(2));
+const model = chooseModel();
+// Two paid calls for each of our several hundred files would be a poor welcome.
+const ownSource = fileURLToPath(new URL(model ? "../src/match" : "../src", import.meta.url));
+const paths = process.argv.slice(2);
+const sources = await readSources(paths.length > 0 ? paths : [ownSource]);
 if (sources.length === 0) {
   console.error("There is nothing to review. Usage: npm start [files or folders…]");
   process.exit(1);
 }
 
-const model = chooseModel();
 const flock = new Flock({ model, prices: PRICES, concurrency: 8 });
 
 // An agent without a handler runs on the model, which the schemas instruct.

@@ -132,7 +132,7 @@ export class Flock {
     payload: InputOf<Type>,
     options: PublishOptions = {},
   ): Promise<ArtifactOf<Type>> {
-    const runtime = this.#usable();
+    const runtime = this.#accepting();
     const envelope = toEnvelope(runtime, type, options, "publish()");
     const published = publishParsed(runtime, envelope, parseFor(runtime, type, payload));
     const artifact = published instanceof Promise ? await published : published;
@@ -147,7 +147,7 @@ export class Flock {
     payloads: Iterable<InputOf<Type>> | AsyncIterable<InputOf<Type>>,
     options: PublishManyOptions<PayloadOf<Type>> = {},
   ): Promise<number> {
-    return publishMany(this.#usable(), type, payloads, options);
+    return publishMany(this.#accepting(), type, payloads, options);
   }
 
   /**
@@ -175,7 +175,7 @@ export class Flock {
     payload: InputOf<Type>,
     options: RunOptions = {},
   ): Promise<RunResult> {
-    return runWorkflow(this.#usable(), type, payload, options);
+    return runWorkflow(this.#accepting(), type, payload, options);
   }
 
   /** Like `run`, but yields the workflow's events. Leaving the loop early cancels the workflow. */
@@ -202,7 +202,7 @@ export class Flock {
     input: unknown,
     options: InvokeOptions = {},
   ): Promise<unknown> {
-    const { roster, membership } = this.#usable();
+    const { roster, membership } = this.#accepting();
     return invoke(this.#runtime, roster.require(membership.nameOf(agent)), input, options);
   }
 
@@ -350,6 +350,11 @@ export class Flock {
   /** `await using flock = new Flock()` closes it at the end of the block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #accepting(): Runtime {
+    this.#runtime.checkAccepting();
+    return this.#runtime;
   }
 
   #usable(): Runtime {

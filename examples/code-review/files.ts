@@ -1,6 +1,5 @@
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { join, relative, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { decode } from "./decode.js";
 import type { Source } from "./types.js";
 
@@ -13,10 +12,9 @@ const here = process.env.INIT_CWD ?? process.cwd();
 
 /** Each file that is named, and the source files in each folder. What is left out is said on stderr. */
 export async function readSources(paths: string[]): Promise<Source[]> {
-  const ownSource = fileURLToPath(new URL("../../src", import.meta.url));
   const seen = new Set<string>();
   const sources: Source[] = [];
-  for (const path of paths.length > 0 ? paths : [ownSource])
+  for (const path of paths)
     for await (const source of visit(resolve(here, path), seen)) sources.push(source);
   return sources;
 }

@@ -1,82 +1,69 @@
-import { type AgentDefinition, type Subscription, triggersOf } from "./definition.js";
+import type { AgentDefinition, Subscription } from "./definition.js";
 import type { Graph } from "./graph.js";
-
-/** How many artifacts of each type there are, by who produced them. The first one has no known producer. */
-type Tally = Map<string, Map<string | undefined, number>>;
-
-/** Loops yield without end, and no gate needs more than this. */
-const PLENTY = 1_000_000;
+import { type Catchment, fills, reachOf, stepsOf } from "./yields.js";
 
 /**
  * The types by which a gate pairs its inputs. A type is a candidate if one artifact of it can
  * yield all the gate needs, and a source if it can without passing through another candidate.
  */
 export function sourcesOf(graph: Graph, owner: AgentDefinition, gate: Subscription): string[] {
-  const upstream = new Set(gate.types.map(({ name }) => name));
-  for (const type of upstream) {
+  const upstream = walkUpstream({ graph, owner, gate }, () => false);
+  const strict = find({ graph, owner, gate, upstream, lenient: false });
+  // Failing that, a branch may pass through a join. Each of the join's types would then do, and one must be chosen.
+  return strict.length > 0
+    ? strict.sort()
+    : find({ graph, owner, gate, upstream, lenient: true }).slice(0, 1);
+}
+
+function find(catchment: Catchment): string[] {
+  const candidates: string[] = [];
+  // What lies behind a candidate alone cannot be a source.
+  walkUpstream(
+    catchment,
+    (type) =>
+      fills(catchment, type) && candidates.push(type) > 0 && !catchment.gate.typeByName.has(type),
+  );
+  const sources = candidates.filter((type) => fills(catchment, type, candidates));
+  return withoutRivals(catchment, sources);
+}
+
+/** The gate's types and those they are made from, nearest first, going no further than where `stop` says. */
+function walkUpstream(
+  { graph, owner, gate }: Pick<Catchment, "graph" | "owner" | "gate">,
+  stop: (type: string) => boolean,
+): Set<string> {
+  const seen = new Set(gate.typeByName.keys());
+  for (const type of seen) {
+    if (stop(type)) continue;
     for (const agent of graph.producersOf(type)) {
-      for (const { types } of stepsOf(agent, owner))
-        for (const { name } of types) upstream.add(name);
+      for (const { types } of stepsOf(agent, owner)) for (const { name } of types) seen.add(name);
     }
   }
-  const fills = (root: string, stops: readonly string[]) => {
-    const tally: Tally = new Map([[root, new Map([[undefined, 1]])]]);
-    const runs = new Map<Subscription, number>();
-    const changed = new Set([root]);
-    const filled = () => firings(gate, owner, tally, () => true) > 0;
-    const passable = (type: string) => type === root || !stops.includes(type);
+  return seen;
+}
 
-    for (const type of changed) {
-      if (filled()) return true;
-      changed.delete(type);
-      for (const agent of graph.consumersOf(type)) {
-        for (const step of stepsOf(agent, owner)) {
-          // A loop that feeds something else could otherwise be followed a million times.
-          const cap = (runs.get(step) ?? 0) > gate.types.length * 64 ? 0 : PLENTY;
-          const added =
-            Math.min(firings(step, agent, tally, passable), cap) - (runs.get(step) ?? 0);
-          if (added <= 0) continue;
-          runs.set(step, (runs.get(step) ?? 0) + added);
-          for (const { type: output, fanOut } of agent.outputs) {
-            // Another artifact of the root's type starts a family of its own.
-            if (output.name === root || !upstream.has(output.name)) continue;
-            const counts = tally.get(output.name) ?? new Map<string | undefined, number>();
-            tally.set(
-              output.name,
-              counts.set(agent.name, (counts.get(agent.name) ?? 0) + added * (fanOut?.max ?? 1)),
-            );
-            changed.add(output.name);
-          }
-        }
-      }
-    }
-    return filled();
+/**
+ * A source that is one of the gate's own types stands for itself, so it never meets partners that
+ * stand for another source. It gives way to a source it comes from; on a loop, the loop's entry
+ * stays, or else the type declared first.
+ */
+function withoutRivals(catchment: Catchment, sources: string[]): string[] {
+  const { graph, gate } = catchment;
+  const isEntry = (type: string) => {
+    const reach = reachOf(catchment, type);
+    return graph
+      .producersOf(type)
+      .some(({ subscriptions }) =>
+        subscriptions.every(({ types }) => types.every(({ name }) => !reach.has(name))),
+      );
   };
-  const candidates = [...upstream].filter((type) => fills(type, []));
-  return candidates.filter((type) => fills(type, candidates)).sort();
-}
-
-function stepsOf(agent: AgentDefinition, owner: AgentDefinition): Subscription[] {
-  return agent.name === owner.name ? [] : triggersOf(agent).filter(({ batch }) => !batch);
-}
-
-/** How often a subscription can fire on what is in the tally. */
-function firings(
-  { types, from }: Subscription,
-  agent: AgentDefinition,
-  tally: Tally,
-  usable: (type: string) => boolean,
-): number {
-  const accepts = (producer: string | undefined) =>
-    producer === undefined ||
-    ((from?.includes(producer) ?? true) && !(producer === agent.name && agent.preventSelfTrigger));
-  return Math.min(
-    ...types.map(({ name }) => {
-      let available = 0;
-      if (usable(name))
-        for (const [producer, count] of tally.get(name) ?? [])
-          if (accepts(producer)) available += count;
-      return Math.floor(available / types.filter((type) => type.name === name).length);
-    }),
-  );
+  const kept = new Set(sources);
+  const own = sources.filter((type) => gate.typeByName.has(type)).reverse();
+  for (const type of sources.length > 1
+    ? own.sort((a, b) => Number(isEntry(a)) - Number(isEntry(b)))
+    : []) {
+    if ([...kept].some((other) => other !== type && reachOf(catchment, other).has(type)))
+      kept.delete(type);
+  }
+  return [...kept];
 }

@@ -56,17 +56,13 @@ export class Batcher {
     this.#fire(batch.items.flat(), reason);
   }
 
-  /** Takes out the items that hold one of `ids`, and returns their other members. */
-  remove(ids: ReadonlySet<string>): Delivery[] {
+  /** Takes the items that hold one of `ids` out of a batch, and returns their members. */
+  remove(batch: OpenBatch, ids: ReadonlySet<string>): Delivery[] {
     const isHit = (item: Delivery[]) => item.some(({ id }) => ids.has(id));
-    const partners: Delivery[] = [];
-    for (const batch of this.batches.values()) {
-      for (const item of batch.items.filter(isHit))
-        partners.push(...item.filter(({ id }) => !ids.has(id)));
-      batch.items = batch.items.filter((item) => !isHit(item));
-      if (batch.items.length === 0) this.#close(batch);
-    }
-    return partners;
+    const removed = batch.items.filter(isHit).flat();
+    batch.items = batch.items.filter((item) => !isHit(item));
+    if (batch.items.length === 0) this.#close(batch);
+    return removed;
   }
 
   #close(batch: OpenBatch): void {

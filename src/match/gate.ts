@@ -76,14 +76,11 @@ export class Gate {
     }
   }
 
-  remove(ids: ReadonlySet<string>): void {
-    for (const group of this.groups.values()) {
-      if (!group.slots.some((slot) => slot.some(({ id }) => ids.has(id)))) continue;
-      this.#reopen(
-        group,
-        group.slots.map((slot) => slot.filter(({ id }) => !ids.has(id))),
-      );
-    }
+  /** Takes `ids` out of a group, and returns how many it held. */
+  remove(group: GateGroup, ids: ReadonlySet<string>): number {
+    const left = group.slots.map((slot) => slot.filter(({ id }) => !ids.has(id)));
+    this.#reopen(group, left);
+    return group.slots.flat().length - left.flat().length;
   }
 
   /** The type names a group still needs, once for each missing artifact. */

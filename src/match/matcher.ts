@@ -1,7 +1,7 @@
 import type { Subscription } from "../agent/definition.js";
 import type { Delivery, DropReason, StoredTrigger } from "../board/work.js";
 import { Batcher, type OpenBatch } from "./batch.js";
-import { Gate } from "./gate.js";
+import { Gate, type GateGroup } from "./gate.js";
 import { batchKey, gateKey, type Key } from "./keys.js";
 import { type Waiting, waitingOf } from "./waiting.js";
 
@@ -19,6 +19,10 @@ export interface Collection {
   /** Runs it now, if it is a partial batch. */
   flush(): void;
 }
+
+type Place = GateGroup | OpenBatch;
+
+const membersOf = (place: Place) => ("slots" in place ? place.slots : place.items).flat();
 
 export const BY_ARTIFACT: StoredTrigger = Object.freeze({ type: "artifact" });
 
@@ -103,24 +107,14 @@ export class Matcher {
 
   /** Whether a delivery takes another's place or helps others to leave, so that a full matcher must still take it. */
   isRelievedBy(delivery: Delivery): boolean {
-    const { types, gate, batch } = this.subscription;
-    try {
-      if (!gate) {
-        const open = batch && this.#batcher?.batches.get(batchKey([delivery], types, batch));
-        return open !== undefined && open.items.length + 1 === batch?.size;
-      }
-      const group = this.#gate?.groups.get(
-        gateKey(delivery.artifact, this.subscription, gate, this.sources),
-      );
-      if (!group) return false;
-      return (
-        gate.surplus === "latest" ||
-        this.#gate?.lacks(group).includes(delivery.artifact.type) === true
-      );
-    } catch {
-      // Offering it reports the key function's error.
-      return true;
-    }
+    const { gate, batch } = this.subscription;
+    const place = this.#placeByKey(delivery);
+    if (!place) return false;
+    if ("items" in place) return place.items.length + 1 === batch?.size;
+    return (
+      gate?.surplus === "latest" ||
+      this.#gate?.lacks(place).includes(delivery.artifact.type) === true
+    );
   }
 
   /** Closes the windows and batches that have run out by this time and board position. */
@@ -135,34 +129,70 @@ export class Matcher {
   }
 
   /** Forgets deliveries that were settled elsewhere. Their partners in a batch go back to the gate, and are returned. */
-  remove(ids: ReadonlySet<string>): Delivery[] {
-    this.#gate?.remove(ids);
-    const partners = this.#batcher?.remove(ids) ?? [];
-    this.size = this.held().length;
+  remove(deliveries: readonly Delivery[]): Delivery[] {
+    const ids = new Set(deliveries.map(({ id }) => id));
+    const unbatched: Delivery[] = [];
+    for (const place of this.#placesOf(deliveries)) {
+      if ("slots" in place) this.size -= this.#gate?.remove(place, ids) ?? 0;
+      else for (const member of this.#batcher?.remove(place, ids) ?? []) unbatched.push(member);
+    }
+    const partners = this.#leave(unbatched).filter(({ id }) => !ids.has(id));
     for (const partner of partners) this.offer(partner);
     return partners;
   }
 
   held(): Delivery[] {
-    const inGate = [...(this.#gate?.groups.values() ?? [])].flatMap(({ slots }) => slots.flat());
-    return inGate.concat(
-      [...(this.#batcher?.batches.values() ?? [])].flatMap(({ items }) => items.flat()),
-    );
+    return [...this.#places()].flatMap(membersOf);
   }
 
-  *waiting(agent: string): Generator<Waiting> {
-    const artifactsOf = (lists: Delivery[][]) => lists.flat().map(({ artifact }) => artifact);
+  /** Each group and batch, or those that hold one of `deliveries`. */
+  *waiting(agent: string, deliveries?: readonly Delivery[]): Generator<Waiting> {
     const { isJoin, withinMs } = this.subscription.gate ?? {};
-    for (const group of this.#gate?.groups.values() ?? []) {
-      const details = {
-        lacks: this.#gate?.lacks(group),
-        key: group.key,
-        until: withinMs && group.deadline,
-      };
-      yield waitingOf(agent, isJoin ? "join" : "gate", artifactsOf(group.slots), details);
+    for (const place of deliveries ? this.#placesOf(deliveries) : this.#places()) {
+      const { key, deadline } = place;
+      const artifacts = membersOf(place).map(({ artifact }) => artifact);
+      yield "slots" in place
+        ? waitingOf(agent, isJoin ? "join" : "gate", artifacts, {
+            lacks: this.#gate?.lacks(place),
+            key,
+            until: withinMs && deadline,
+          })
+        : waitingOf(agent, "batch", artifacts, { key, until: deadline });
     }
-    for (const { items, key, deadline } of this.#batcher?.batches.values() ?? []) {
-      yield waitingOf(agent, "batch", artifactsOf(items), { key, until: deadline });
+  }
+
+  *#places(): Generator<Place> {
+    yield* this.#gate?.groups.values() ?? [];
+    yield* this.#batcher?.batches.values() ?? [];
+  }
+
+  /** Looks where the keys lead, and everywhere only for what is not there: it may be in a batch behind the gate. */
+  #placesOf(deliveries: readonly Delivery[]): Set<Place> {
+    const missing = new Set(deliveries.map(({ id }) => id));
+    const found = new Set<Place>();
+    const search = (places: Iterable<Place | undefined>) => {
+      for (const place of places) {
+        if (missing.size === 0) return;
+        for (const { id } of place ? membersOf(place) : [])
+          if (missing.delete(id)) found.add(place as Place);
+      }
+    };
+    search(new Set(deliveries.map((delivery) => this.#placeByKey(delivery))));
+    search(this.#batcher?.batches.values() ?? []);
+    search(this.#places());
+    return found;
+  }
+
+  #placeByKey(delivery: Delivery): Place | undefined {
+    const { types, gate, batch } = this.subscription;
+    try {
+      if (gate)
+        return this.#gate?.groups.get(
+          gateKey(delivery.artifact, this.subscription, gate, this.sources),
+        );
+      return batch && this.#batcher?.batches.get(batchKey([delivery], types, batch));
+    } catch {
+      return undefined;
     }
   }
 

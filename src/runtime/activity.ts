@@ -1,3 +1,5 @@
+import { wokenOrAborted } from "../board/abort.js";
+
 /** Counts the work under way in this process, and says when there is none. */
 export class Activity {
   #count = 0;
@@ -35,16 +37,7 @@ export class Activity {
 
   /** Resolves when nothing is under way, or when `signal` aborts. */
   async idle(signal: AbortSignal): Promise<void> {
-    if (this.isIdle || signal.aborted) return;
-    await new Promise<void>((resolve) => {
-      const wake = () => {
-        this.#waiters.delete(wake);
-        signal.removeEventListener("abort", wake);
-        resolve();
-      };
-      this.#waiters.add(wake);
-      signal.addEventListener("abort", wake);
-    });
+    if (!this.isIdle && !signal.aborted) await wokenOrAborted(this.#waiters, signal);
   }
 
   #check(): void {

@@ -1,5 +1,6 @@
 import { setAlarm } from "../board/alarm.js";
 import { FlockError } from "../board/errors.js";
+import { closeStore } from "./coordination/claim.js";
 import { CLOSED } from "./observe/listen.js";
 import type { Runtime } from "./runtime.js";
 
@@ -22,14 +23,9 @@ export async function close(runtime: Runtime, graceMs: number): Promise<void> {
   const sourcesStopped = runtime.sources.stop();
   await step("stopping the timers", () => runtime.timers.sync());
   await step("finishing the work", async () => {
-    if (
-      runtime.hasBegun &&
-      (await runtime.open().then(
-        () => true,
-        () => false,
-      ))
-    )
-      await Promise.race([coordination.finish(grace.signal), overdue]);
+    // Whoever made the flock open has been told if that failed.
+    if (runtime.hasBegun) await runtime.open().catch(() => {});
+    if (runtime.isOpen) await Promise.race([coordination.finish(grace.signal), overdue]);
     await Promise.race([running.ended(running.select()), overdue]);
   });
 
@@ -51,6 +47,5 @@ export async function close(runtime: Runtime, graceMs: number): Promise<void> {
   await step("closing the MCP connections", () => runtime.mcp.close());
   events.send(CLOSED, undefined);
   events.clear();
-  // A flock that was refused the board must not close it under its owner.
-  if (!runtime.refused) await runtime.backend.close();
+  await closeStore(runtime);
 }

@@ -1,3 +1,4 @@
+import { onAbort } from "../board/abort.js";
 import { setAlarm } from "../board/alarm.js";
 import { invalidArgument } from "../board/check.js";
 import { type Duration, toMillis } from "../board/duration.js";
@@ -36,7 +37,7 @@ export async function withDeadline<T>(
     );
   const cancelAlarm = millis === undefined ? undefined : setAlarm(Date.now() + millis, expire);
   if (signal?.aborted) abort();
-  signal?.addEventListener("abort", abort);
+  const stopListening = onAbort(signal, abort);
   try {
     controller.signal.throwIfAborted();
     return await new Promise<T>((resolve, reject) => {
@@ -45,6 +46,6 @@ export async function withDeadline<T>(
     });
   } finally {
     cancelAlarm?.();
-    signal?.removeEventListener("abort", abort);
+    stopListening();
   }
 }

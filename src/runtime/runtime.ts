@@ -69,8 +69,6 @@ export class Runtime {
   phase: "open" | "closing" | "closed" = "open";
   /** Whether the board has been claimed and its unfinished work taken up. */
   isOpen = false;
-  /** Whether another flock had the board when this one last asked. */
-  refused = false;
   /** Whether timers and sources are to run. */
   started = false;
   #opening: Promise<void> | undefined;
@@ -113,10 +111,8 @@ export class Runtime {
           await this.coordination.join();
         } catch (error) {
           this.#opening = undefined;
-          this.refused = error instanceof FlockError && error.code === "store_locked";
           throw error;
         }
-        this.refused = false;
         this.retention.start();
       })
       .then(() => {
@@ -191,6 +187,11 @@ export class Runtime {
       `${method} was called inside a handler or hook, and would wait for that very call. Call it from outside, or return an output.`,
       { retryable: false },
     );
+  }
+
+  /** While a flock closes, the runs it is finishing may still publish. */
+  checkAccepting(): void {
+    if (this.running.size === 0 || this.dispatcher.closed.aborted) this.checkUsable();
   }
 
   checkUsable(): void {

@@ -13,7 +13,7 @@ export interface Change {
   /** Deliveries that end here. If one is not open, the commit is a conflict. */
   readonly settle?: readonly Delivery[];
   readonly drops?: readonly Drop[];
-  /** New runs, stored as `queuedRecord(run)`. */
+  /** New runs, each stored as a `"queued"` record without attempts or outputs. */
   readonly queue?: readonly QueuedRun[];
   /** A run's new record, in place of the old one. Its agent, workflow and inputs never change. */
   readonly run?: RunRecord;
@@ -120,6 +120,10 @@ export interface StoreBackend {
   restore(records: AsyncIterable<BoardRecord>): Promise<void>;
   /** Finishes pending commits, and gives up the claim and all connections. */
   close(): Promise<void>;
-  /** Present when several processes may run agents on the board at once. */
+  /**
+   * Present when several processes may run agents on the board at once.
+   *
+   * @internal
+   */
   readonly cluster?: Cluster;
 }

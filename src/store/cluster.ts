@@ -70,8 +70,6 @@ export interface Loan {
 /**
  * How the processes that share a board share its work. Leases and leaders only spare work being
  * done twice: `Change.from` and `Change.settle` are what keeps it from being committed twice.
- *
- * @experimental Only `postgresStore` implements it, and it may change in a minor release.
  */
 export interface Cluster {
   /** This process runs no agent and leads none. */

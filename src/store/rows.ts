@@ -1,7 +1,7 @@
 import { type ArtifactExtras, NONE, type StoredArtifact } from "../board/artifact.js";
 import { fromTrail, toTrail } from "../board/trail.js";
 import { PUBLIC, type Visibility } from "../board/visibility.js";
-import type { RunRecord, RunStatus } from "../board/work.js";
+import type { Delivery, Drop, RunRecord, RunStatus } from "../board/work.js";
 import { decode, type Encoded, encode } from "./codec.js";
 
 /** An artifact as an SQL row. What no query selects by is JSON text in `envelope`. */
@@ -133,4 +133,31 @@ export function escapeText(text: string): string {
 
 export function unescapeText(escaped: string): string {
   return escaped.includes("\\") ? JSON.parse(`"${escaped}"`) : escaped;
+}
+
+export interface DeliveryRow extends Omit<Delivery, "artifact"> {
+  readonly artifact_id: string;
+}
+
+export interface DropRow extends Pick<Drop, "agent" | "reason"> {
+  readonly artifact_id: string;
+  readonly correlation_id: string;
+}
+
+export function fromDeliveryRow({
+  id,
+  agent,
+  subscription,
+  at,
+}: DeliveryRow): Omit<Delivery, "artifact"> {
+  return {
+    id: unescapeText(id),
+    agent,
+    subscription: subscription && unescapeText(subscription),
+    at,
+  };
+}
+
+export function fromDropRow({ agent, artifact_id, correlation_id, reason }: DropRow): Drop {
+  return { agent, artifactId: artifact_id, correlationId: correlation_id, reason };
 }

@@ -34,6 +34,7 @@ function membersOf(symbol) {
     .filter(({ declarations }) =>
       declarations?.some((each) => !each.getSourceFile().fileName.includes("node_modules")),
     )
+    .filter((member) => !member.getJsDocTags().some(({ name }) => name === "internal"))
     .map((member) => checker.symbolToString(member))
     .filter((name) => !name.startsWith("#"))
     .sort();

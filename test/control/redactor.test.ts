@@ -210,3 +210,11 @@ it.each([
 ])("refuses bad options (%#)", (options, message) => {
   expect(() => Context.redacted(options)).toThrow(message);
 });
+
+it("still applies, as the flock's, under an agent's own provider", async () => {
+  const { flock } = setup({ contextProvider: Context.redacted({ patterns: [/EMP-\d+/] }) });
+  const agent = flock.agent("reader").consumes(Note).publishes(Note).withContext(Context.board());
+  agent.handle(({ text }, { context }) => ({ text: `${text} ${context[0].payload.value}` }));
+  await flock.publish(Data, { value: "EMP-2" });
+  expect(await flock.invoke(agent, { text: "EMP-1" })).toEqual({ text: `${X} ${X}` });
+});

@@ -7,6 +7,7 @@ import type { WaitingList } from "../observe/report.js";
 import type { Job } from "../queue/job.js";
 import { idsOf, withInputs } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
+import { claimStore } from "./claim.js";
 import type { Coordination } from "./coordination.js";
 
 /** One process owns the board: it leads every agent and runs every run. */
@@ -22,7 +23,7 @@ export class Solo implements Coordination {
 
   async join(): Promise<void> {
     const { backend, intake, parked } = this.#runtime;
-    await backend.claim();
+    await claimStore(this.#runtime);
     const records = await backend.runs({ statuses: ["queued", "waiting"] });
     const runs = await withInputs(
       backend,

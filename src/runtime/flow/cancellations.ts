@@ -1,4 +1,6 @@
+import { NONE } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
+import { addTo, type Multimap, removeFrom } from "../../board/multimap.js";
 import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
 import type { Change, WorkQuery } from "../../store/backend.js";
 import { dropOf } from "../intake/settler.js";
@@ -21,7 +23,9 @@ interface Sweep {
 /** Ends open work without running it. */
 export class Cancellations {
   readonly #runtime: Runtime;
-  readonly #sweeps = new Set<Sweep>();
+  /** By workflow; those of removed agents are under `undefined`. */
+  readonly #sweeps: Multimap<string | undefined, Sweep> = new Map();
+  #unqueueing: Promise<void> | undefined;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -29,7 +33,11 @@ export class Cancellations {
 
   /** Whether a run that is about to start is being cancelled. If so, it is left to the cancellation. */
   takes(run: QueuedRun): boolean {
-    return this.#sweeps.size > 0 && [...this.#sweeps].some((sweep) => takes(sweep, run));
+    if (this.#sweeps.size === 0) return false;
+    for (const sweep of this.#sweeps.get(run.correlationId) ?? NONE)
+      if (takes(sweep, run)) return true;
+    for (const sweep of this.#sweeps.get(undefined) ?? NONE) if (takes(sweep, run)) return true;
+    return false;
   }
 
   /** Resolves to how many runs and waiting artifacts it ended. */
@@ -77,17 +85,17 @@ export class Cancellations {
 
   /** Work moves on while it is being read, so this goes round until it has twice found nothing. */
   async #run(sweep: Sweep): Promise<number> {
-    const { activity, ledger, dispatcher } = this.#runtime;
-    this.#sweeps.add(sweep);
+    const { activity, ledger } = this.#runtime;
+    addTo(this.#sweeps, sweep.query.correlationId, sweep);
     activity.begin();
     try {
       await this.#runtime.open();
       let ended = 0;
       for (let quietRounds = 0; quietRounds < 2; ) {
         await ledger.drained();
-        dispatcher.withdraw((job) => takes(sweep, job));
         const taken = sweep.taken.size;
         const changes = await this.#endings(sweep);
+        if (changes.some(({ from }) => from === "queued")) await this.#unqueue();
         const refusals = await Promise.all(changes.map((change) => ledger.commit(change)));
         for (const [index, change] of changes.entries())
           if (!refusals[index]) ended += change.settle?.length ?? 1;
@@ -95,9 +103,18 @@ export class Cancellations {
       }
       return ended;
     } finally {
-      this.#sweeps.delete(sweep);
+      removeFrom(this.#sweeps, sweep.query.correlationId, sweep);
       activity.end();
     }
+  }
+
+  /** One pass over the backlog serves all the sweeps of the moment. */
+  #unqueue(): Promise<void> {
+    this.#unqueueing ??= Promise.resolve().then(() => {
+      this.#unqueueing = undefined;
+      this.#runtime.dispatcher.withdraw((job) => this.takes(job));
+    });
+    return this.#unqueueing;
   }
 
   async #endings(sweep: Sweep): Promise<Change[]> {

@@ -2,8 +2,7 @@ import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { checkCount, checkName, checkOptions } from "../../board/check.js";
 import { FlockError, show } from "../../board/errors.js";
 import { ifGiven } from "../../board/filter.js";
-import type { RunRecord, StoredError } from "../../board/work.js";
-import type { RunQuery } from "../../store/backend.js";
+import type { RunRecord, RunStatus, StoredError } from "../../board/work.js";
 import { isServed } from "../intake/waiting.js";
 import { withInputs } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
@@ -27,32 +26,49 @@ export interface WorkFilter {
   limit?: number;
 }
 
-export function toRunQuery(filter: WorkFilter, method: string): RunQuery {
+/** The unfinished runs that a filter selects. A run belongs to the workflow of each of its inputs. */
+export async function selectRuns(
+  { backend }: Runtime,
+  status: RunStatus,
+  filter: WorkFilter,
+  method: string,
+) {
   checkOptions(filter, ["agent", "correlationId", "limit"], method);
-  return {
-    agent: ifGiven(filter.agent, (name) => checkName(name, "agent")),
-    correlationId: ifGiven(filter.correlationId, (id) => checkName(id, "correlationId")),
-    limit:
-      filter.limit === Infinity
-        ? undefined
-        : ifGiven(filter.limit, (limit) => checkCount(limit, "limit", 0)),
-  };
+  const agent = ifGiven(filter.agent, (name) => checkName(name, "agent"));
+  const workflow = ifGiven(filter.correlationId, (id) => checkName(id, "correlationId"));
+  const limit = checkCount(filter.limit ?? Infinity, "limit", 0);
+  if (workflow === undefined) {
+    return withInputs(
+      backend,
+      await backend.runs({
+        agent,
+        statuses: [status],
+        limit: limit === Infinity ? undefined : limit,
+      }),
+    );
+  }
+  const all = await backend.runs({ agent, statuses: [status] });
+  const runs = await withInputs(
+    backend,
+    all.filter(({ correlationId, inputs }) => correlationId === workflow || inputs.length > 1),
+  );
+  return runs
+    .filter((run) => [run, ...run.inputs].some(({ correlationId }) => correlationId === workflow))
+    .slice(0, limit);
 }
 
-export async function deadLetters({ backend }: Runtime, filter: WorkFilter): Promise<DeadLetter[]> {
-  const records = await backend.runs({
-    ...toRunQuery(filter, "deadLetters()"),
-    statuses: ["failed"],
-  });
-  return (await withInputs(backend, records)).map(({ record, inputs }) => ({
-    runId: record.id,
-    agent: record.agent,
-    correlationId: record.correlationId,
-    inputs: inputs.map((input) => toArtifact(input)),
-    error: { ...(record.error as StoredError) },
-    attempts: record.attempts,
-    failedAt: new Date(record.endedAt ?? 0),
-  }));
+export async function deadLetters(runtime: Runtime, filter: WorkFilter): Promise<DeadLetter[]> {
+  return (await selectRuns(runtime, "failed", filter, "deadLetters()")).map(
+    ({ record, inputs }) => ({
+      runId: record.id,
+      agent: record.agent,
+      correlationId: record.correlationId,
+      inputs: inputs.map((input) => toArtifact(input)),
+      error: { ...(record.error as StoredError) },
+      attempts: record.attempts,
+      failedAt: new Date(record.endedAt ?? 0),
+    }),
+  );
 }
 
 /** Queues a dead letter again, under its own id and with all its attempts. One that failed in matching is matched again. */

@@ -1,16 +1,14 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, RunRecord } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
+import { isServed } from "../intake/waiting.js";
 import { Tally } from "../observe/report.js";
 import type { Runtime } from "../runtime.js";
 import type { Watch } from "./watch.js";
 
 /** For a repeated idempotency key: picks up the first call's workflow from the board, however far it has come. */
-export async function rejoin(
-  { backend, watches, coordination }: Runtime,
-  watch: Watch,
-  root: StoredArtifact,
-): Promise<void> {
+export async function rejoin(runtime: Runtime, watch: Watch, root: StoredArtifact): Promise<void> {
+  const { backend, watches, coordination } = runtime;
   watches.remove(watch);
   watch.family.clear();
   watches.add(watch, root);
@@ -28,7 +26,14 @@ export async function rejoin(
     watch.tally = new Tally();
     watch.tally.published = known;
     watches.observe({ open }, watch);
-    for (const run of runs) watches.observe({ run, usage: run.usage }, watch);
+    for (const run of runs) {
+      // Like a person's answer, a run without its agent is not waited for.
+      const stranded = run.status === "queued" && !isServed(runtime, run);
+      watches.observe(
+        { run: stranded ? { ...run, status: "waiting" } : run, usage: run.usage },
+        watch,
+      );
+    }
     return;
   }
 }

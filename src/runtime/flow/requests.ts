@@ -5,13 +5,13 @@ import { checkName } from "../../board/check.js";
 import { FlockError, show } from "../../board/errors.js";
 import { jsonSchemaOf } from "../../board/json-schema.js";
 import { Attempt } from "../run/attempt.js";
-import { completion } from "../run/completion.js";
+import { completion, instructedRuns } from "../run/completion.js";
 import { RunContext } from "../run/context.js";
 import { postPublish } from "../run/hooks.js";
 import { withInputs } from "../run/records.js";
 import { tracedProduce } from "../run/traced.js";
 import type { Runtime } from "../runtime.js";
-import { toRunQuery, type WorkFilter } from "./dead-letters.js";
+import { selectRuns, type WorkFilter } from "./dead-letters.js";
 
 /** A run that waits for a person. */
 export interface HumanRequest {
@@ -27,27 +27,22 @@ export interface HumanRequest {
 }
 
 export async function requests(runtime: Runtime, filter: WorkFilter): Promise<HumanRequest[]> {
-  const { backend, roster } = runtime;
-  const records = await backend.runs({
-    ...toRunQuery(filter, "requests()"),
-    statuses: ["waiting"],
-  });
-  const runs = await withInputs(
-    backend,
-    records.filter((record) => roster.declares(record)),
-  );
-  return runs.map((run) => {
-    const agent = roster.require(run.agent);
-    return {
-      id: run.id,
-      agent: run.agent,
-      correlationId: run.correlationId,
-      inputs: new RunContext(new Attempt(runtime, run, agent), {}).inputs,
-      schema: answerSchema(agent),
-      askedAt: new Date(run.record.startedAt ?? 0),
-      expiresAt: run.dueAt === undefined ? undefined : new Date(run.dueAt),
-    };
-  });
+  const { roster } = runtime;
+  const runs = await selectRuns(runtime, "waiting", filter, "requests()");
+  return runs
+    .filter((run) => roster.declares(run))
+    .map((run) => {
+      const agent = roster.require(run.agent);
+      return {
+        id: run.id,
+        agent: run.agent,
+        correlationId: run.correlationId,
+        inputs: new RunContext(new Attempt(runtime, run, agent), {}).inputs,
+        schema: answerSchema(agent),
+        askedAt: new Date(run.record.startedAt ?? 0),
+        expiresAt: run.dueAt === undefined ? undefined : new Date(run.dueAt),
+      };
+    });
 }
 
 /** The answer goes the way of any output, hooks and rules included. If it fails there, the request stays open. */
@@ -82,7 +77,12 @@ export async function respond(runtime: Runtime, id: string, output: unknown): Pr
   let committed = false;
   try {
     const product = await tracedProduce(attempt);
-    const change = completion(attempt, product, "waiting");
+    const change = completion(
+      attempt,
+      product,
+      "waiting",
+      await instructedRuns(attempt, product, run.inputs),
+    );
     if (await runtime.ledger.commit(change)) throw closed;
     committed = true;
     await postPublish(attempt, change.artifacts ?? [], new RunContext(attempt, {}));

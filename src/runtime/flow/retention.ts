@@ -1,19 +1,21 @@
 import type { Runtime } from "../runtime.js";
 
 const LEAST_STEP = 100;
+/** Up to this size every report finds the board within its bounds; a larger one may be a hundredth over. */
+const SMALL_BOARD = 10_000;
 const LONGEST_SWEEP_INTERVAL = 60_000;
 
 /** Prunes the board to `retention`: after each tenth of `maxArtifacts`, on a timer for `maxAge`, and before a report. */
 export class Retention {
   readonly #runtime: Runtime;
-  readonly #step: number;
+  /** The size of the board after the last pruning, which a pruning costs in proportion to. */
+  #size = 0;
   #added = 0;
   #pruning: Promise<void> | undefined;
   #sweeper: NodeJS.Timeout | undefined;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
-    this.#step = Math.max((runtime.settings.maxArtifacts ?? Infinity) / 10, LEAST_STEP);
   }
 
   start(): void {
@@ -28,14 +30,16 @@ export class Retention {
   /** Counts new rows; a commit without artifacts counts as one, for its run's record. */
   count(artifacts: number): void {
     this.#added += artifacts || 1;
-    if (this.#added >= this.#step) this.#prune();
+    const { maxArtifacts } = this.#runtime.settings;
+    if (maxArtifacts && this.#added >= Math.max(maxArtifacts / 10, this.#size / 10, LEAST_STEP))
+      this.#prune();
   }
 
   async catchUp(): Promise<void> {
     const { maxAgeMs, maxArtifacts } = this.#runtime.settings;
     if ((maxAgeMs ?? maxArtifacts) === undefined || this.#runtime.phase === "closed") return;
     await this.#pruning;
-    await this.#prune();
+    if (this.#size <= SMALL_BOARD || this.#added >= this.#size / 100) await this.#prune();
   }
 
   async stop(): Promise<void> {
@@ -62,6 +66,7 @@ export class Retention {
         before: maxAgeMs && Date.now() - maxAgeMs,
         keep: maxArtifacts === Infinity ? undefined : maxArtifacts,
       });
+      this.#size = await backend.count({});
     } catch (error) {
       events.logError("Pruning the board failed", error);
     }

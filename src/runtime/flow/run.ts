@@ -47,6 +47,9 @@ export type WorkflowEvent = {
   };
 }[Exclude<EventName, "idle" | `agent:${string}`>];
 
+/** How long a caller who gives up waits for the store to take the cancellation. */
+const CANCELLING_MS = 1000;
+
 const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
 
 export async function runWorkflow(
@@ -62,7 +65,8 @@ export async function runWorkflow(
     options.budget && new Account(`The budget of this ${method}`, options.budget),
     tap,
   );
-  await withDeadline(options, `The workflow of ${method}`, async (signal) => {
+  let following: Promise<void> | undefined;
+  const follow = async (signal: AbortSignal) => {
     signal.addEventListener("abort", () => watch.interrupt(signal.reason));
     let fresh: StoredArtifact | undefined;
     let repeated = false;
@@ -83,8 +87,16 @@ export async function runWorkflow(
       await watch.finished(runtime);
     } finally {
       runtime.watches.remove(watch);
-      if (signal.aborted && fresh && !repeated) giveUp(runtime, fresh.correlationId);
+      if (signal.aborted && fresh && !repeated) await giveUp(runtime, fresh.correlationId);
     }
+  };
+  await withDeadline(options, `The workflow of ${method}`, (signal) => {
+    following = follow(signal);
+    return following;
+  }).catch(async (error: unknown) => {
+    // What the caller publishes next, in the same workflow, must not be caught by the cancellation.
+    await withDeadline({ timeout: CANCELLING_MS }, "", async () => following).catch(() => {});
+    throw error;
   });
 
   const result = await resultOf(runtime, watch);
@@ -103,13 +115,22 @@ export function streamWorkflow(
   options: RunOptions,
 ): AsyncIterableIterator<WorkflowEvent> {
   const left = new AbortController();
-  const channel = new Channel<WorkflowEvent>(() => left.abort());
+  const channel = new Channel<WorkflowEvent>(() => {
+    left.abort();
+    return ended;
+  });
   const signal =
     options.signal instanceof AbortSignal
       ? AbortSignal.any([options.signal, left.signal])
       : (options.signal ?? left.signal);
   const tap: Tap = (name, make) => channel.push({ type: name, data: make() } as WorkflowEvent);
-  runWorkflow(runtime, type, payload, { ...options, signal }, tap).then(
+  const ended: Promise<void> = runWorkflow(
+    runtime,
+    type,
+    payload,
+    { ...options, signal },
+    tap,
+  ).then(
     () => channel.end(),
     (error) => channel.end(error),
   );
@@ -117,8 +138,11 @@ export function streamWorkflow(
 }
 
 /** Cancels a workflow that its caller has left, but not the work that other callers still wait for. */
-function giveUp({ cancellations, watches, events }: Runtime, correlationId: string): void {
-  cancellations
+function giveUp(
+  { cancellations, watches, events }: Runtime,
+  correlationId: string,
+): Promise<unknown> {
+  return cancellations
     .cancel(correlationId, (subject) => watches.covering(subject).length > 0)
     .catch((error) => events.logError("Cancelling a workflow failed", error));
 }

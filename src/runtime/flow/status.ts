@@ -5,6 +5,7 @@ import type { RunStatus } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
 import { isServed, waitingFor } from "../intake/waiting.js";
 import type { Runtime } from "../runtime.js";
+import { runsOfWorkflow } from "./workflow-runs.js";
 
 /** Where a workflow stands, by the board. */
 export interface WorkflowStatus {
@@ -12,7 +13,7 @@ export interface WorkflowStatus {
   /** The first of these that applies. */
   readonly status: "running" | "failed" | "cancelled" | "waiting" | "completed";
   readonly artifacts: number;
-  /** `queued` includes the runs under way. */
+  /** `queued` includes the runs under way. A run shared with other workflows counts in each. */
   readonly runs: {
     readonly queued: number;
     readonly completed: number;
@@ -28,7 +29,7 @@ export async function statusOf(runtime: Runtime, correlationId: string): Promise
   const query = { correlationId: checkName(correlationId, "The correlationId of status()") };
   // Work moves from deliveries to runs, so read in this order none slips between the two.
   const open = await backend.deliveries(query);
-  const records = await backend.runs(query);
+  const records = await runsOfWorkflow(runtime, correlationId, open);
   // A hook that asks would otherwise wait for itself.
   if (runtime.isOpen && !runtime.components.isWorking) await coordination.matched();
   const [artifacts, drops, waiting] = await Promise.all([
@@ -71,6 +72,8 @@ export async function statusOf(runtime: Runtime, correlationId: string): Promise
       cancelled: count("cancelled"),
     },
     waiting,
-    usage: records.reduce((sum, { usage }) => addUsage(sum, usage), { ...NO_USAGE }),
+    usage: records
+      .filter((run) => run.correlationId === correlationId)
+      .reduce((sum, { usage }) => addUsage(sum, usage), { ...NO_USAGE }),
   };
 }

@@ -15,6 +15,8 @@ interface Position {
   readonly seq: number;
 }
 
+const RETRY_MS = 1000;
+
 /** Thrown inside a commit when another process has moved the timer. */
 class Overtaken extends Error {}
 
@@ -25,31 +27,27 @@ export class Timer {
   readonly #key: StateKey;
   #stored: Position | undefined;
   #cancelAlarm: (() => void) | undefined;
+  readonly #afresh: boolean;
+  #loaded = false;
   #stopped = false;
   /** With `overlap: "queue"`: firings are owed, and the end of the present run lets the next go. */
   #blocked = false;
   #behind = false;
   #runsEnded = 0;
 
-  constructor(runtime: Runtime, agent: string, schedule: Schedule) {
+  constructor(runtime: Runtime, agent: string, schedule: Schedule, afresh: boolean) {
+    this.#afresh = afresh;
     this.#runtime = runtime;
     this.schedule = schedule;
     this.#key = { scope: "agent", owner: agent, key: "timer" };
   }
 
-  async start(afresh: boolean): Promise<void> {
-    const now = Date.now();
-    this.#stored = (await this.#runtime.backend.state(this.#key)) as Position | undefined;
-    const { summary } = this.schedule;
-    if (afresh || this.#stored?.schedule !== summary) {
-      await this.#move({
-        schedule: summary,
-        iteration: 0,
-        next: this.schedule.first(now),
-        seq: this.#stored?.seq ?? 0,
-      });
-    }
-    await this.#tick();
+  /** Rejects if the store fails, and goes on trying. */
+  start(): Promise<void> {
+    return this.#tick().catch((error: unknown) => {
+      this.#arm(Date.now() + RETRY_MS);
+      throw error;
+    });
   }
 
   stop(): void {
@@ -68,16 +66,27 @@ export class Timer {
   #arm(time: number): void {
     if (this.#stopped) return;
     this.#cancelAlarm = setAlarm(time, () =>
-      this.#runtime.inBackground(this.#key.owner, () =>
-        this.#tick().catch((error: unknown) => {
-          this.#arm(Date.now() + 1000);
-          throw error;
-        }),
-      ),
+      this.#runtime.inBackground(this.#key.owner, () => this.start()),
     );
   }
 
+  async #load(): Promise<void> {
+    const now = Date.now();
+    const { summary } = this.schedule;
+    this.#stored = (await this.#runtime.backend.state(this.#key)) as Position | undefined;
+    if (this.#afresh || this.#stored?.schedule !== summary) {
+      await this.#move({
+        schedule: summary,
+        iteration: 0,
+        next: this.schedule.first(now),
+        seq: this.#stored?.seq ?? 0,
+      });
+    }
+    this.#loaded = true;
+  }
+
   async #tick(): Promise<void> {
+    if (!this.#loaded) await this.#load();
     const { next = Infinity, iteration = 0 } = this.#stored ?? {};
     if (next <= Date.now() && iteration < this.schedule.maxRepeats)
       await this.#fire(this.#stored as Position, next);

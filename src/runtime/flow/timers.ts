@@ -6,7 +6,6 @@ import { Timer } from "./timer.js";
 export class Timers {
   readonly #runtime: Runtime;
   readonly #running = new Map<string, Timer>();
-
   readonly #afresh = new Set<string>();
 
   constructor(runtime: Runtime) {
@@ -28,9 +27,9 @@ export class Timers {
     const starts = [...roster.agents.keys()].flatMap((agent) => {
       const schedule = wanted(agent);
       if (!schedule || this.#running.has(agent)) return [];
-      const timer = new Timer(this.#runtime, agent, schedule);
+      const timer = new Timer(this.#runtime, agent, schedule, this.#afresh.delete(agent));
       this.#running.set(agent, timer);
-      return activity.during(() => timer.start(this.#afresh.delete(agent)));
+      return activity.during(() => timer.start());
     });
     await Promise.all(starts);
   }

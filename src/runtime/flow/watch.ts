@@ -78,7 +78,10 @@ export class Watch {
       if (!gate && (timed || !batch)) return true;
       if (timed || components.watchScheduling) uncertain.push(delivery);
     }
+    if (uncertain.length === 0) return false;
     const waits = await waitsHolding(runtime, uncertain);
+    // A delivery that is in none of them has just left its matcher, and its commit is on the way.
+    await runtime.coordination.matched();
     return waits.some(
       ({ kind, until }) => kind === "deferred" || (kind === "batch" && until !== undefined),
     );

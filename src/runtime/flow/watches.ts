@@ -1,4 +1,5 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import { addTo, type Multimap, removeFrom } from "../../board/multimap.js";
 import type { Delivery } from "../../board/work.js";
 import type { Change } from "../../store/backend.js";
 import type { Events, Subject } from "../observe/events.js";
@@ -12,8 +13,8 @@ export class Watches {
   /** How many have a budget. */
   budgeted = 0;
   #tapped = 0;
-  readonly #byWorkflow = new Map<string, Watch[]>();
-  readonly #byArtifact = new Map<string, Watch[]>();
+  readonly #byWorkflow: Multimap<string, Watch> = new Map();
+  readonly #byArtifact: Multimap<string, Watch> = new Map();
   readonly #events: Events;
 
   constructor(events: Events) {
@@ -24,7 +25,7 @@ export class Watches {
     watch.correlationId = root.correlationId;
     watch.family.set(root.id, root);
     this.all.add(watch);
-    link(this.#byWorkflow, root.correlationId, watch);
+    addTo(this.#byWorkflow, root.correlationId, watch);
     if (watch.account) this.budgeted++;
     if (watch.tap && this.#tapped++ === 0) {
       this.#events.setTap((name, make, subject) => {
@@ -35,8 +36,8 @@ export class Watches {
 
   remove(watch: Watch): void {
     if (!this.all.delete(watch)) return;
-    unlink(this.#byWorkflow, watch.correlationId, watch);
-    for (const id of watch.artifactIds.splice(0)) unlink(this.#byArtifact, id, watch);
+    removeFrom(this.#byWorkflow, watch.correlationId, watch);
+    for (const id of watch.artifactIds.splice(0)) removeFrom(this.#byArtifact, id, watch);
     if (watch.account) this.budgeted--;
     if (watch.tap && --this.#tapped === 0) this.#events.setTap(undefined);
   }
@@ -69,9 +70,9 @@ export class Watches {
       for (const watch of watches) touched.add(watch);
       return watches;
     };
-    for (const artifact of change.artifacts ?? NONE) {
-      for (const watch of concerning(artifact.correlationId, artifact.parents))
-        this.#adopt(watch, artifact);
+    for (const siblings of bySiblings(change.artifacts ?? NONE)) {
+      const { correlationId, parents } = siblings[0] as StoredArtifact;
+      for (const watch of concerning(correlationId, parents)) this.#adopt(watch, siblings);
     }
     for (const { id, artifact } of change.settle ?? NONE) {
       for (const watch of concerning(artifact.correlationId, [artifact.id]))
@@ -97,22 +98,29 @@ export class Watches {
     for (const watch of touched) watch.touch();
   }
 
-  #adopt(watch: Watch, artifact: StoredArtifact): void {
-    if (this.#byArtifact.get(artifact.id)?.includes(watch)) return;
-    watch.tally.published++;
-    watch.artifactIds.push(artifact.id);
-    link(this.#byArtifact, artifact.id, watch);
-    if (watch.family.has(artifact.id) || artifact.parents.some((id) => watch.family.has(id)))
-      watch.family.set(artifact.id, artifact);
+  /** The outputs of one run share their parents, which are looked at once for all of them. */
+  #adopt(watch: Watch, siblings: readonly StoredArtifact[]): void {
+    const descends = siblings[0]?.parents.some((id) => watch.family.has(id));
+    for (const artifact of siblings) {
+      if (this.#byArtifact.get(artifact.id)?.has(watch)) continue;
+      watch.tally.published++;
+      watch.artifactIds.push(artifact.id);
+      addTo(this.#byArtifact, artifact.id, watch);
+      if (descends || watch.family.has(artifact.id)) watch.family.set(artifact.id, artifact);
+    }
   }
 }
 
-function link(index: Map<string, Watch[]>, key: string, watch: Watch): void {
-  index.set(key, [...(index.get(key) ?? NONE), watch]);
-}
-
-function unlink(index: Map<string, Watch[]>, key: string, watch: Watch): void {
-  const left = index.get(key)?.filter((each) => each !== watch) ?? [];
-  if (left.length > 0) index.set(key, left);
-  else index.delete(key);
+/** Splits artifacts into stretches that have the same parents and workflow. */
+function* bySiblings(artifacts: readonly StoredArtifact[]): Generator<StoredArtifact[]> {
+  let siblings: StoredArtifact[] = [];
+  for (const artifact of artifacts) {
+    const first = siblings[0] ?? artifact;
+    if (first.parents !== artifact.parents || first.correlationId !== artifact.correlationId) {
+      yield siblings;
+      siblings = [];
+    }
+    siblings.push(artifact);
+  }
+  if (siblings.length > 0) yield siblings;
 }

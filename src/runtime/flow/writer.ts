@@ -44,7 +44,7 @@ export class Writer {
 
   async #waitAndWrite(envelope: Envelope, payload: unknown): Promise<void> {
     const { coordination, slice } = this.#runtime;
-    this.#runtime.checkUsable();
+    this.#runtime.checkAccepting();
     await this.finish();
     await this.#runtime.open();
     if (this.#mark < this.#ceiling && coordination.backlog() >= this.#mark) {
@@ -59,7 +59,7 @@ export class Writer {
   }
 
   #send(envelope: Envelope, payload: unknown): void {
-    this.#runtime.checkUsable();
+    this.#runtime.checkAccepting();
     const published = publishParsed(this.#runtime, envelope, payload);
     this.count++;
     if (published instanceof Promise) this.#track(published);

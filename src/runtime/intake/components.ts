@@ -60,7 +60,9 @@ export class Components {
 
   /** Resolves when the tasks given so far, and those they gave, are done. */
   async drained(): Promise<void> {
-    await this.#working;
+    // A task gives at most one more, so twice round is enough, however busy the line stays.
+    for (let round = 0; round < 2 && this.#working; round++)
+      await new Promise<void>((resolve) => this.inTurn(resolve));
   }
 
   /** Initialises the components that are new. Runs wait meanwhile. Resolves to the first error, if any. */

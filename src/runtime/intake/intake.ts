@@ -10,6 +10,7 @@ import type { Change } from "../../store/backend.js";
 import type { Runtime } from "../runtime.js";
 import { type Routes, routeTo, routingErrors } from "./route.js";
 import { Settler } from "./settler.js";
+import type { Station } from "./station.js";
 import { Stations } from "./stations.js";
 
 /** A delivery that is not in a matcher yet. */
@@ -98,16 +99,28 @@ export class Intake {
     return [...this.stations].reduce((sum, { matcher }) => sum + matcher.groups, this.#held.size);
   }
 
-  *waiting(only?: string): Generator<Waiting> {
-    for (const { agent, matcher } of this.stations)
-      if ((only ?? agent) === agent) yield* matcher.waiting(agent);
-    for (const {
-      delivery: { agent, artifact },
-      kind,
-      until,
-    } of this.#held.values()) {
-      if ((only ?? agent) === agent) yield waitingOf(agent, kind, [artifact], { until });
+  /** Everything that waits, or the waits that hold one of `deliveries`. */
+  *waiting(deliveries?: readonly Delivery[]): Generator<Waiting> {
+    const held = deliveries?.flatMap(({ id }) => this.#held.get(id) ?? []) ?? this.#held.values();
+    if (!deliveries) for (const { agent, matcher } of this.stations) yield* matcher.waiting(agent);
+    else
+      for (const [{ agent, matcher }, own] of this.#byStation(deliveries))
+        yield* matcher.waiting(agent, own);
+    for (const { delivery, kind, until } of held)
+      yield waitingOf(delivery.agent, kind, [delivery.artifact], { until });
+  }
+
+  #byStation(deliveries: readonly Delivery[]): Map<Station, Delivery[]> {
+    const grouped = new Map<Station, Delivery[]>();
+    for (const delivery of deliveries) {
+      const subscription = this.#runtime.roster.subscription(delivery.agent, delivery.subscription);
+      const station =
+        subscription && !this.#held.has(delivery.id) && this.stations.find(subscription);
+      if (!station) continue;
+      if (grouped.has(station)) grouped.get(station)?.push(delivery);
+      else grouped.set(station, [delivery]);
     }
+    return grouped;
   }
 
   #advanceTo(seq: number): void {
@@ -193,14 +206,10 @@ export class Intake {
   }
 
   #withdraw(deliveries: readonly Delivery[]): void {
-    const ids = new Set(
-      deliveries.filter((delivery) => !this.#unhold(delivery)).map(({ id }) => id),
-    );
-    const agents = new Set(deliveries.map(({ agent }) => agent));
-    for (const station of this.stations) {
-      if (!agents.has(station.agent)) continue;
-      for (const partner of station.matcher.remove(ids)) this.#runtime.watches.moved(partner);
+    for (const [station, own] of this.#byStation(deliveries)) {
+      for (const partner of station.matcher.remove(own)) this.#runtime.watches.moved(partner);
       station.arm();
     }
+    for (const delivery of deliveries) this.#unhold(delivery);
   }
 }

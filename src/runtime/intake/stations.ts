@@ -28,6 +28,10 @@ export class Stations {
     return this.#counting.size > 0;
   }
 
+  find(subscription: Subscription): Station | undefined {
+    return this.#all.get(subscription);
+  }
+
   of(agent: AgentDefinition, subscription: Subscription): Station {
     if (this.#graph !== this.#roster.graph) this.#followGraph();
     return this.#all.get(subscription) ?? this.#create(agent, subscription);

@@ -30,13 +30,14 @@ export async function waitsHolding(
   runtime: Runtime,
   deliveries: readonly Delivery[],
 ): Promise<Waiting[]> {
-  const wanted = new Set(deliveries.map(({ artifact }) => artifact.id));
-  const found: Waiting[] = [];
-  for (const agent of new Set(deliveries.map((delivery) => delivery.agent))) {
-    const waits = runtime.coordination.leads(agent)
-      ? runtime.intake.waiting(agent)
-      : rematch(runtime, await runtime.backend.deliveries({ agent }));
-    for (const wait of waits) if (wait.artifactIds.some((id) => wanted.has(id))) found.push(wait);
+  const { backend, coordination, intake } = runtime;
+  const found = [...intake.waiting(deliveries.filter(({ agent }) => coordination.leads(agent)))];
+  const elsewhere = deliveries.filter(({ agent }) => !coordination.leads(agent));
+  const wanted = new Set(elsewhere.map(({ artifact }) => artifact.id));
+  for (const agent of new Set(elsewhere.map((delivery) => delivery.agent))) {
+    for (const wait of rematch(runtime, await backend.deliveries({ agent }))) {
+      if (wait.artifactIds.some((id) => wanted.has(id))) found.push(wait);
+    }
   }
   return found;
 }

@@ -4,12 +4,12 @@ import { Fifo } from "../queue/fifo.js";
 export class Channel<Item> implements AsyncIterableIterator<Item> {
   readonly #buffer = new Fifo<Item>();
   readonly #readers = new Fifo<() => void>();
-  readonly #onLeave: () => void;
+  readonly #onLeave: () => unknown;
   #ended = false;
   #error: unknown;
 
-  /** `onLeave` is called if the reader stops before the end. */
-  constructor(onLeave: () => void) {
+  /** `onLeave` is called, and waited for, if the reader stops before the end. */
+  constructor(onLeave: () => unknown) {
     this.#onLeave = onLeave;
   }
 
@@ -42,10 +42,11 @@ export class Channel<Item> implements AsyncIterableIterator<Item> {
   }
 
   async return(): Promise<IteratorResult<Item, undefined>> {
-    if (!this.#ended) this.#onLeave();
+    const leaving = !this.#ended && this.#onLeave();
     this.end();
     this.#error = undefined;
     this.#buffer.extract(() => true);
+    await leaving;
     return { done: true, value: undefined };
   }
 

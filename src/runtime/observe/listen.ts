@@ -1,3 +1,4 @@
+import { onAbort } from "../../board/abort.js";
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
 import { checkFunction, checkOptions } from "../../board/check.js";
 import { FlockError } from "../../board/errors.js";
@@ -62,9 +63,8 @@ export function listen(
       if (--left === 0) end();
     }),
     runtime.events.add(CLOSED, leave),
-    () => signal?.removeEventListener("abort", leave),
+    onAbort(signal, leave),
   ];
-  signal?.addEventListener("abort", leave);
   if (left === 0 || signal?.aborted) end();
   return channel;
 }

@@ -1,3 +1,4 @@
+import { wokenOrAborted } from "../../board/abort.js";
 import { checkCount, checkOptions, invalidArgument } from "../../board/check.js";
 import { BudgetError, show } from "../../board/errors.js";
 
@@ -93,15 +94,7 @@ export class Account {
 
   /** Resolves when room may have come free, or `signal` aborts. */
   changed(signal: AbortSignal): Promise<void> {
-    return new Promise((resolve) => {
-      const wake = () => {
-        this.#waiters.delete(wake);
-        signal.removeEventListener("abort", wake);
-        resolve();
-      };
-      this.#waiters.add(wake);
-      signal.addEventListener("abort", wake);
-    });
+    return wokenOrAborted(this.#waiters, signal);
   }
 
   #wake(): void {

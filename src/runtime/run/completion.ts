@@ -4,7 +4,7 @@ import { syncResult } from "../../board/call.js";
 import { checkNames } from "../../board/check.js";
 import { copy } from "../../board/copy.js";
 import { trailAfter } from "../../board/trail.js";
-import { checkVisibility, inherit, Visibility } from "../../board/visibility.js";
+import { checkVisibility, hiddenFor, inherit, Visibility } from "../../board/visibility.js";
 import type { QueuedRun, RunStatus } from "../../board/work.js";
 import type { Change } from "../../store/backend.js";
 import { route } from "../intake/route.js";
@@ -13,7 +13,10 @@ import { parseInput } from "./input.js";
 import type { Product } from "./produce.js";
 import { idsOf, recordOf } from "./records.js";
 
-/** The runs that `ctx.instruct` asked for. Their inputs go on the board, visible to the instructed agent alone. */
+/**
+ * The runs that `ctx.instruct` asked for. Their inputs go on the board and trigger nobody else. They are as
+ * restricted as the caller's inputs, or private to the instructed agent if it may not see those.
+ */
 export async function instructedRuns(
   attempt: Attempt,
   { instructions = [] }: Product,
@@ -21,14 +24,16 @@ export async function instructedRuns(
 ): Promise<QueuedRun[]> {
   const { runtime, job } = attempt;
   const { correlationId } = job;
+  const inherited = inherit(parents);
   const runs: QueuedRun[] = [];
   for (const { agent, input } of instructions) {
-    const parsed = await parseInput(runtime, runtime.roster.require(agent), input, {
+    const instructed = runtime.roster.require(agent);
+    const parsed = await parseInput(runtime, instructed, input, {
       correlationId,
       producedBy: job.agent,
       parents: idsOf(parents),
       trail: trailAfter(parents),
-      visibility: Visibility.private([agent]),
+      visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
       extras: extrasOf(attempt),
     });
     runs.push({

@@ -1,3 +1,4 @@
+import { subscriptionOf } from "../../agent/definition.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Change } from "../../store/backend.js";
 import type { Job } from "../queue/job.js";
@@ -23,7 +24,9 @@ export class Runner {
   async execute(job: Job): Promise<Job | undefined> {
     const { roster, breaker, meter, events, ledger, cancellations, running } = this.#runtime;
     const agent = roster.agents.get(job.agent);
-    if (!agent || cancellations.takes(job)) return undefined;
+    if (cancellations.takes(job) || !agent) return undefined;
+    // Its agent has been replaced by one that consumes something else, and the removal will drop it.
+    if (job.subscription !== null && !subscriptionOf(agent, job.subscription)) return undefined;
     const attempt = new Attempt(this.#runtime, job, agent);
     running.add(attempt);
     let lap: Lap | undefined;

@@ -4,6 +4,7 @@ import type { BoardRecord, Change, Refusal, StateKey, StateWrite } from "../back
 import { ArtifactTable } from "./artifacts.js";
 import { Log } from "./log.js";
 import { RunTable } from "./runs.js";
+import { Table } from "./table.js";
 
 type StateRow = StateKey & { readonly value: unknown };
 
@@ -15,7 +16,7 @@ const CONFLICT: Refusal = { refused: "conflict" };
 export class MemoryBoard {
   readonly artifacts = new ArtifactTable();
   readonly runs = new RunTable();
-  readonly deliveries = new Map<string, Delivery>();
+  readonly deliveries = new Table<Delivery>();
   readonly drops = new Log<Drop>();
   readonly state = new Map<string, StateRow>();
 
@@ -33,7 +34,7 @@ export class MemoryBoard {
     const { deliveries, runs } = this;
     if (run && from && runs.unfinishedStatus(run.id) !== from) return CONFLICT;
     for (let at = 0; at < settle.length; at++)
-      if (!deliveries.has((settle[at] as Delivery).id)) return CONFLICT;
+      if (!deliveries.get((settle[at] as Delivery).id)) return CONFLICT;
     for (let at = 0; at < artifacts.length; at++) {
       const first = this.artifacts.duplicateOf(artifacts[at] as StoredArtifact);
       if (first) return { refused: "duplicate", first };
@@ -44,12 +45,10 @@ export class MemoryBoard {
     for (let at = 0; at < artifacts.length; at++)
       this.artifacts.add(artifacts[at] as StoredArtifact, this.artifacts.lastSeq + 1);
     for (let at = 0; at < settle.length; at++) deliveries.delete((settle[at] as Delivery).id);
-    for (let at = 0; at < open.length; at++)
-      deliveries.set((open[at] as Delivery).id, open[at] as Delivery);
+    for (let at = 0; at < open.length; at++) deliveries.put(open[at] as Delivery);
     if (drops) for (const drop of drops) this.drops.rows.push(drop);
     if (run) runs.put(run);
-    for (let at = 0; at < queue.length; at++)
-      runs.unfinished.set((queue[at] as QueuedRun).id, queue[at] as QueuedRun);
+    for (let at = 0; at < queue.length; at++) runs.unfinished.put(queue[at] as QueuedRun);
     return undefined;
   }
 
@@ -62,14 +61,14 @@ export class MemoryBoard {
       const { artifactId, ...delivery } = record.delivery;
       const [artifact] = this.artifacts.select({ ids: [artifactId] });
       if (!artifact) throw new Error(`The artifact ${artifactId} of a delivery is missing.`);
-      this.deliveries.set(delivery.id, { ...delivery, artifact });
+      this.deliveries.put({ ...delivery, artifact });
     }
   }
 
   /** Takes its lists at once, so that later commits do not show in it. */
   *records(): Generator<BoardRecord> {
     const artifacts = [...this.artifacts.all];
-    const deliveries = [...this.deliveries.values()];
+    const deliveries = this.deliveries.all();
     const runs = this.runs.select({});
     const drops = [...this.drops.rows];
     const states = [...this.state.values()];

@@ -1,5 +1,5 @@
 import { FlockError } from "../../board/errors.js";
-import type { Drop } from "../../board/work.js";
+import type { Delivery, Drop } from "../../board/work.js";
 import type { StoreBackend, WorkQuery } from "../backend.js";
 import { Store } from "../store.js";
 import { MemoryBoard, stateId } from "./board.js";
@@ -13,6 +13,8 @@ export class MemoryStore extends Store {
   }
 }
 
+const deliveriesByArtifact = ({ artifact }: Delivery) => [artifact.id];
+const deliveriesByWorkflow = ({ artifact }: Delivery) => [artifact.correlationId];
 const dropsByArtifact = (drop: Drop) => drop.artifactId;
 const dropsByWorkflow = (drop: Drop) => drop.correlationId;
 
@@ -46,10 +48,17 @@ function memoryBackend(): StoreBackend {
     artifacts: async (query) => board.artifacts.select(query),
     count: async (query) => board.artifacts.count(query),
     runs: async (query) => board.runs.select(query),
-    deliveries: async (query) =>
-      page([...board.deliveries.values()], query, ({ agent, artifact }) =>
+    async deliveries(query) {
+      const { artifactId, correlationId } = query;
+      const rows = artifactId
+        ? board.deliveries.find(deliveriesByArtifact, artifactId)
+        : correlationId
+          ? board.deliveries.find(deliveriesByWorkflow, correlationId)
+          : board.deliveries.all();
+      return page(rows, query, ({ agent, artifact }) =>
         selects(query, agent, artifact.id, artifact.correlationId),
-      ),
+      );
+    },
     async drops(query) {
       const { artifactId, correlationId } = query;
       const rows = artifactId

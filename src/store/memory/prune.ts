@@ -1,14 +1,15 @@
 import type { PruneRule } from "../backend.js";
 import type { MemoryBoard } from "./board.js";
+import { inputIds } from "./runs.js";
 
 /** Applies `StoreBackend.prune` to a board in memory. */
 export function prune(board: MemoryBoard, rule: PruneRule): number {
   const needed = new Set<string>();
   const busyWorkflows = new Set<string>();
-  for (const { artifact } of board.deliveries.values()) needed.add(artifact.id);
-  for (const run of board.runs.unfinished.values()) {
+  for (const { artifact } of board.deliveries.all()) needed.add(artifact.id);
+  for (const run of board.runs.unfinished.all()) {
     busyWorkflows.add(run.correlationId);
-    for (const input of run.inputs) needed.add(typeof input === "string" ? input : input.id);
+    for (const id of inputIds(run)) needed.add(id);
   }
 
   const removed = board.artifacts.prune(rule, ({ id }) => needed.has(id));

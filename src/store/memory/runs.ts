@@ -9,6 +9,7 @@ import type { RunQuery } from "../backend.js";
 import { type FinishedRun, pack, unpack } from "./finished-run.js";
 import { Log } from "./log.js";
 import { page } from "./page.js";
+import { Table } from "./table.js";
 
 const byId = (run: FinishedRun) => run.id;
 const byInput = ({ inputs }: FinishedRun) => (inputs.length > 1 ? [...new Set(inputs)] : inputs);
@@ -16,12 +17,16 @@ const byWorkflow = (run: FinishedRun) => run.correlationId;
 
 type UnfinishedRun = QueuedRun | RunRecord;
 
+export const inputIds = ({ inputs }: FinishedRun | UnfinishedRun) =>
+  inputs.map((input) => (typeof input === "string" ? input : input.id));
+const workflowOf = (run: UnfinishedRun) => [run.correlationId];
+const agentOf = (run: UnfinishedRun) => [run.agent];
 const statusOf = (run: UnfinishedRun) => ("status" in run ? run.status : "queued");
 
 /** The runs of a board in memory. */
 export class RunTable {
   /** A queued run is kept as it came: most finish before anyone asks for their record. */
-  readonly unfinished = new Map<string, UnfinishedRun>();
+  readonly unfinished = new Table<UnfinishedRun>();
   readonly finished = new Log<FinishedRun>();
   #epoch: number | undefined;
 
@@ -32,7 +37,7 @@ export class RunTable {
 
   put(run: RunRecord): void {
     if (run.status !== "completed" && UNFINISHED.includes(run.status)) {
-      this.unfinished.set(run.id, run);
+      this.unfinished.put(run);
       return;
     }
     this.#epoch ??= run.startedAt;
@@ -45,27 +50,32 @@ export class RunTable {
   }
 
   select(query: RunQuery): RunRecord[] {
-    const { id, agent, correlationId, artifactId, statuses, newestFirst, limit = Infinity } = query;
+    const { agent, correlationId, artifactId, statuses, newestFirst, limit = Infinity } = query;
     const selects = (run: FinishedRun | UnfinishedRun, status: RunStatus) =>
       (statuses?.includes(status) ?? true) &&
       (agent ?? run.agent) === run.agent &&
       (correlationId ?? run.correlationId) === run.correlationId &&
-      (artifactId === undefined ||
-        run.inputs.some((input) => (typeof input === "string" ? input : input.id) === artifactId));
+      (artifactId === undefined || inputIds(run).includes(artifactId));
 
     const wantsFinished = statuses?.some((status) => !UNFINISHED.includes(status)) ?? true;
     const finished = page(wantsFinished ? this.#finished(query) : [], query, (run) =>
       selects(run, "status" in run ? run.status : "completed"),
     ).map((run) => this.recordOf(run));
-    const candidates =
-      id === undefined ? [...this.unfinished.values()] : [this.unfinished.get(id) ?? []].flat();
-    const unfinished = page(candidates, query, (run) => selects(run, statusOf(run))).map((run) =>
-      "status" in run ? run : queuedRecord(run),
-    );
+
+    const unfinished = page(this.#unfinished(query), query, (run) =>
+      selects(run, statusOf(run)),
+    ).map((run) => ("status" in run ? run : queuedRecord(run)));
     return (newestFirst ? unfinished.concat(finished) : finished.concat(unfinished)).slice(
       0,
       limit,
     );
+  }
+
+  #unfinished({ id, artifactId, correlationId, agent }: RunQuery): readonly UnfinishedRun[] {
+    if (id !== undefined) return [this.unfinished.get(id) ?? []].flat();
+    if (artifactId !== undefined) return this.unfinished.find(inputIds, artifactId);
+    if (correlationId !== undefined) return this.unfinished.find(workflowOf, correlationId);
+    return agent === undefined ? this.unfinished.all() : this.unfinished.find(agentOf, agent);
   }
 
   #finished({ id, artifactId, correlationId }: RunQuery): readonly FinishedRun[] {

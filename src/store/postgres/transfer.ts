@@ -1,6 +1,14 @@
 import { FlockError } from "../../board/errors.js";
 import type { BoardRecord, StateKey } from "../backend.js";
-import { fromRunRow, type RunRow, unescapeText } from "../rows.js";
+import {
+  type DeliveryRow,
+  type DropRow,
+  fromDeliveryRow,
+  fromDropRow,
+  fromRunRow,
+  type RunRow,
+  unescapeText,
+} from "../rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { artifactsInsert, insertDeliveries, insertDrops, putRuns, putState } from "./insert.js";
 import type { Board } from "./open.js";
@@ -8,10 +16,6 @@ import type { Statement } from "./pipeline.js";
 import {
   ARTIFACT_COLUMNS,
   DELIVERY_COLUMNS,
-  type DeliveryRow,
-  type DropRow,
-  fromDeliveryRow,
-  fromDropRow,
   fromWire,
   RUN_COLUMNS,
   toWire,

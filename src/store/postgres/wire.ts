@@ -1,8 +1,7 @@
 import type { StoredArtifact } from "../../board/artifact.js";
-import type { Delivery, Drop } from "../../board/work.js";
 import type { StateKey } from "../backend.js";
 import { decode, type Encoded, encode, toBytes } from "../codec.js";
-import { type ArtifactRow, fromArtifactRow, toArtifactRow, unescapeText } from "../rows.js";
+import { type ArtifactRow, fromArtifactRow, toArtifactRow } from "../rows.js";
 import { hashOf } from "./database.js";
 
 /** An artifact's row as it travels, in JSON and in results: with its bytes in base64. */
@@ -10,15 +9,6 @@ export interface WireArtifact extends Omit<ArtifactRow, "metadata" | "payload"> 
   readonly key_hash: string | null;
   readonly metadata: string | null;
   readonly payload: string;
-}
-
-export interface DeliveryRow extends Omit<Delivery, "artifact"> {
-  readonly artifact_id: string;
-}
-
-export interface DropRow extends Pick<Drop, "agent" | "reason"> {
-  readonly artifact_id: string;
-  readonly correlation_id: string;
 }
 
 export const ARTIFACT_COLUMNS = `seq, id, type, produced_by, correlation_id, created_at, idempotency_key,
@@ -47,22 +37,4 @@ export function toWire(artifact: StoredArtifact): WireArtifact {
 export function fromWire(row: WireArtifact): StoredArtifact {
   const metadata = row.metadata === null ? null : fromBase64(row.metadata);
   return fromArtifactRow({ ...row, metadata, payload: fromBase64(row.payload) });
-}
-
-export function fromDeliveryRow({
-  id,
-  agent,
-  subscription,
-  at,
-}: DeliveryRow): Omit<Delivery, "artifact"> {
-  return {
-    id: unescapeText(id),
-    agent,
-    subscription: subscription && unescapeText(subscription),
-    at,
-  };
-}
-
-export function fromDropRow({ agent, artifact_id, correlation_id, reason }: DropRow): Drop {
-  return { agent, artifactId: artifact_id, correlationId: correlation_id, reason };
 }

@@ -1,15 +1,18 @@
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
 import type { RunQuery, StateKey, WorkQuery } from "../backend.js";
-import { fromRunRow, type RunRow } from "../rows.js";
+import {
+  type DeliveryRow,
+  type DropRow,
+  fromDeliveryRow,
+  fromDropRow,
+  fromRunRow,
+  type RunRow,
+} from "../rows.js";
 import type { Database } from "./database.js";
 import type { Statement } from "./pipeline.js";
 import { anyOf, type Condition, page, select } from "./select.js";
 import {
   ARTIFACT_COLUMNS,
-  type DeliveryRow,
-  type DropRow,
-  fromDeliveryRow,
-  fromDropRow,
   fromWire,
   RUN_COLUMNS,
   stateId,

@@ -4,14 +4,17 @@ import type { BoardRecord, StateKey } from "../backend.js";
 import { decode, type Encoded } from "../codec.js";
 import {
   type ArtifactRow,
+  type DeliveryRow,
+  type DropRow,
   fromArtifactRow,
+  fromDeliveryRow,
+  fromDropRow,
   fromRunRow,
   type RunRow,
   unescapeText,
 } from "../rows.js";
 import type { Connection } from "./connection.js";
 import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
-import { type DeliveryRow, type DropRow, fromDeliveryRow, fromDropRow } from "./work.js";
 
 const ROWS_PER_TURN = 250;
 const TABLES = ["artifacts", "runs", "deliveries", "drops", "state"];

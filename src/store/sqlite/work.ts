@@ -1,24 +1,19 @@
 import { type Delivery, type Drop, type RunRecord, UNFINISHED } from "../../board/work.js";
 import type { RunQuery, StateKey, WorkQuery } from "../backend.js";
 import { decode, type Encoded } from "../codec.js";
-import { escapeText, fromRunRow, type RunRow, unescapeText } from "../rows.js";
+import {
+  type DeliveryRow,
+  type DropRow,
+  escapeText,
+  fromDeliveryRow,
+  fromDropRow,
+  fromRunRow,
+  type RunRow,
+} from "../rows.js";
 import { selectArtifacts } from "./artifacts.js";
 import type { Connection } from "./connection.js";
 import { IS_UNFINISHED } from "./schema.js";
 import { anyOf, type Condition, direction, limitOf, where } from "./where.js";
-
-export interface DeliveryRow {
-  readonly id: string;
-  readonly artifact_id: string;
-  readonly agent: string;
-  readonly subscription: string | null;
-  readonly at: number;
-}
-
-export interface DropRow extends Pick<Drop, "agent" | "reason"> {
-  readonly artifact_id: string;
-  readonly correlation_id: string;
-}
 
 function select<Row>(db: Connection, from: string, query: WorkQuery, ...more: Condition[]): Row[] {
   const { sql, values } = where(["agent = ?", query.agent], ...more);
@@ -62,20 +57,6 @@ export async function selectDeliveries(db: Connection, query: WorkQuery): Promis
   });
 }
 
-export function fromDeliveryRow({
-  id,
-  agent,
-  subscription,
-  at,
-}: DeliveryRow): Omit<Delivery, "artifact"> {
-  return {
-    id: unescapeText(id),
-    agent,
-    subscription: subscription && unescapeText(subscription),
-    at,
-  };
-}
-
 export function selectDrops(db: Connection, query: WorkQuery): Drop[] {
   return select<DropRow>(
     db,
@@ -84,10 +65,6 @@ export function selectDrops(db: Connection, query: WorkQuery): Drop[] {
     ["artifact_id = ?", query.artifactId],
     ["correlation_id = ?", query.correlationId],
   ).map(fromDropRow);
-}
-
-export function fromDropRow({ agent, artifact_id, correlation_id, reason }: DropRow): Drop {
-  return { agent, artifactId: artifact_id, correlationId: correlation_id, reason };
 }
 
 export function readState(db: Connection, { scope, owner, key }: StateKey): unknown {

@@ -1,0 +1,35 @@
+const listening = new WeakMap<AbortSignal, { listeners: Set<() => void>; notify(): void }>();
+
+/**
+ * Calls `listener` when `signal` aborts, and returns a function that ends this. Any number of waits
+ * share one listener on the signal, where Node would warn of a leak from the eleventh.
+ */
+export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
+  if (!signal) return () => {};
+  const shared = listening.get(signal) ?? {
+    listeners: new Set<() => void>(),
+    notify() {
+      for (const each of shared.listeners) each();
+    },
+  };
+  listening.set(signal, shared);
+  shared.listeners.add(listener);
+  signal.addEventListener("abort", shared.notify);
+  return () => {
+    shared.listeners.delete(listener);
+    if (shared.listeners.size === 0) signal.removeEventListener("abort", shared.notify);
+  };
+}
+
+/** Resolves when the function it adds to `waiters` is called, or `signal` aborts. */
+export function wokenOrAborted(waiters: Set<() => void>, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = () => {
+      waiters.delete(wake);
+      stopListening();
+      resolve();
+    };
+    const stopListening = onAbort(signal, wake);
+    waiters.add(wake);
+  });
+}
