@@ -59,6 +59,15 @@ describe.each(APIS)("on %s", (api) => {
     await Promise.all(runs);
   });
 
+  it("an error inside a stream is told from a cut", async () => {
+    const settings = { maxRetries: 0 };
+    const { ask } = await setup(api, [{ ...GOOD, fault: "overloaded" }], { settings });
+    expect(await failure(ask())).toMatchObject({
+      reason: "server",
+      message: expect.stringContaining("Overloaded"),
+    });
+  });
+
   it("a stalled stream is given up", async () => {
     const settings = { idleTimeout: 200, maxRetries: 0 };
     const { ask, chunks } = await setup(api, [{ ...GOOD, fault: "stall" }], { settings });

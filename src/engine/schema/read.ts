@@ -53,6 +53,14 @@ function unsupported(path: string, problem: string): FlockError {
   );
 }
 
+/** Says what a string will be converted to, also where it is an item of a list. */
+function readAs(given: Shape, result: Shape): Shape {
+  if ("item" in given && "item" in result)
+    return { ...given, item: readAs(given.item, result.item) };
+  const isConverted = given.kind === "string" && isScalar(result);
+  return isConverted ? withNotes(given, `It is read as: ${result.kind}.`) : given;
+}
+
 class Reader {
   /** By zod's `def`, which a schema shares with the copies that `.describe()` makes. */
   readonly #seen = new Map<object, Definition & { size?: number }>();
@@ -210,8 +218,7 @@ class Reader {
       const both = intersect(first, second);
       if (!isNothing(both) && both.kind !== "all") return both;
     }
-    const scalar = first.kind === "string" && isScalar(second);
-    return scalar ? withNotes(first, `It is read as: ${second.kind}.`) : first;
+    return readAs(first, second);
   }
 
   #refuse(path: string, problem: string): Shape {

@@ -6,7 +6,7 @@ export type Shape = {
   readonly notes: readonly string[];
 } & Form;
 
-export type Form =
+type Form =
   | Scalar
   | { readonly kind: "any" }
   | { readonly kind: "enum"; readonly values: readonly Literal[] }

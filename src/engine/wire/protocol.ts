@@ -23,7 +23,7 @@ export interface Protocol {
 export type Body = Record<string, unknown>;
 export type Part = string | Media;
 
-export interface Setup {
+interface Setup {
   readonly model: string;
   readonly provider: Provider;
   readonly settings: Settings;
@@ -42,7 +42,7 @@ export interface WireTool {
   readonly strict: boolean;
 }
 
-export interface SendOptions {
+interface SendOptions {
   readonly signal: AbortSignal;
   readonly timeout: number;
   readonly maxRetries: 0;

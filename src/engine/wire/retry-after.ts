@@ -17,7 +17,7 @@ export function statedWait(message: string): number | undefined {
   if (!span) return undefined;
   let wait = 0;
   for (const [, count, unit = "s"] of span.toLowerCase().matchAll(/([\d.]+) ?(ms|[hms])/g)) {
-    wait += Number(count) * UNITS[unit];
+    wait += Number(count) * (UNITS[unit] ?? 0);
   }
   return Math.round(wait);
 }
