@@ -1,7 +1,7 @@
 import { onAbort } from "./abort.js";
 
 /** `setTimeout` fires at once when asked to wait longer than this. */
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
+export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const CLOCK_STEP = 1000;
 
 /** Calls `ring` at `time` (epoch milliseconds), however far off. Returns a function that cancels it. */

@@ -10,9 +10,6 @@ import { toPositiveMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
 import type { ModelSettings } from "./engine.js";
 
-/** The SDKs hand a timeout to `setTimeout`, which fires at once for a longer one. */
-export const LONGEST_TIMEOUT = 2 ** 31 - 1;
-
 export const SETTING_NAMES = [
   "temperature",
   "topP",

@@ -1,10 +1,10 @@
 import type { CallToolResult } from "@modelcontextprotocol/client";
+import { LONGEST_TIMEOUT } from "../../board/alarm.js";
 import { toPositiveMillis } from "../../board/duration.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Tool } from "../engine.js";
 import { isMedia } from "../media.js";
 import { Redactor, secretHeaders, secretVariables } from "../redact.js";
-import { LONGEST_TIMEOUT } from "../settings.js";
 import type { McpServer } from "./server.js";
 import { type McpSession, prepareSession } from "./session.js";
 

@@ -1,5 +1,4 @@
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
-import { setAlarm } from "../../board/alarm.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { limitExceeded } from "../../board/limits.js";
 import { hiddenFor } from "../../board/visibility.js";
@@ -8,18 +7,11 @@ import type { Collection } from "../../match/matcher.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
 import type { Change } from "../../store/backend.js";
 import type { Runtime } from "../runtime.js";
+import { type Held, Holds } from "./holds.js";
 import { type Routes, routeTo, routingErrors } from "./route.js";
 import { Settler } from "./settler.js";
 import type { Station } from "./station.js";
 import { Stations } from "./stations.js";
-
-/** A delivery that is not in a matcher yet. */
-interface Held {
-  readonly delivery: Delivery;
-  readonly kind: "embargo" | "deferred" | "stranded";
-  readonly until?: number;
-  readonly cancelAlarm?: () => void;
-}
 
 /** The drops that no matcher makes, and so has to be told of. */
 const WITHDRAWN: readonly unknown[] = ["cancelled", "removed"];
@@ -29,7 +21,7 @@ export class Intake {
   readonly stations: Stations;
   readonly #runtime: Runtime;
   readonly #settler: Settler;
-  readonly #held = new Map<string, Held>();
+  readonly #holds = new Holds((delivery) => this.accept(delivery));
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -56,22 +48,22 @@ export class Intake {
     if (!coordination.leads(delivery.agent)) return;
     const agent = roster.agents.get(delivery.agent);
     const subscription = agent && subscriptionOf(agent, delivery.subscription);
-    if (!agent || agent.schedule) this.#hold(delivery, "stranded");
+    if (!agent || agent.schedule) this.#holds.add(delivery, "stranded");
     else if (delivery.subscription === null) this.#examine(agent, delivery);
     // Its identity may have changed since: what it may not see, it neither gets nor loses.
     else if (!subscription || hiddenFor(delivery.artifact.visibility, agent) === Infinity)
-      this.#hold(delivery, "stranded");
+      this.#holds.add(delivery, "stranded");
     else if (components.watchScheduling) this.#ask(agent, subscription, delivery);
     else this.#offer(agent, subscription, delivery);
   }
 
   /** Tries held deliveries of one kind again, ahead of their time. */
   askAgain(kind: Held["kind"] = "deferred"): void {
-    const due = [...this.#held.values()].filter(
-      (held) => held.kind === kind && (kind === "stranded" || held.cancelAlarm),
+    const due = [...this.#holds.values()].filter(
+      (held) => held.kind === kind && (kind === "stranded" || held.until !== undefined),
     );
     due.sort((a, b) => a.delivery.artifact.seq - b.delivery.artifact.seq);
-    for (const { delivery } of due) this.#release(delivery);
+    for (const { delivery } of due) this.#holds.release(delivery);
   }
 
   /** Sets aside what waits for a removed agent, until it is dropped or a new agent of that name takes it over. */
@@ -79,29 +71,30 @@ export class Intake {
     const inMatchers = [...this.stations].flatMap((station) =>
       station.agent === agent ? station.matcher.held() : [],
     );
-    const held = [...this.#held.values()].flatMap(({ delivery }) =>
+    const held = [...this.#holds.values()].flatMap(({ delivery }) =>
       delivery.agent === agent ? delivery : [],
     );
     this.forget(agent);
     for (const delivery of [...inMatchers, ...held].sort((a, b) => a.artifact.seq - b.artifact.seq))
-      this.#hold(delivery, "stranded");
+      this.#holds.add(delivery, "stranded");
   }
 
   /** Lets go of the deliveries of an agent, or of all agents. In the store they stay open. */
   forget(agent?: string): void {
     for (const station of this.stations)
       if ((agent ?? station.agent) === station.agent) this.stations.delete(station);
-    for (const { delivery } of this.#held.values())
-      if ((agent ?? delivery.agent) === delivery.agent) this.#unhold(delivery);
+    for (const { delivery } of this.#holds.values())
+      if ((agent ?? delivery.agent) === delivery.agent) this.#holds.remove(delivery);
   }
 
   get waitingCount(): number {
-    return [...this.stations].reduce((sum, { matcher }) => sum + matcher.groups, this.#held.size);
+    return [...this.stations].reduce((sum, { matcher }) => sum + matcher.groups, this.#holds.size);
   }
 
   /** Everything that waits, or the waits that hold one of `deliveries`. */
   *waiting(deliveries?: readonly Delivery[]): Generator<Waiting> {
-    const held = deliveries?.flatMap(({ id }) => this.#held.get(id) ?? []) ?? this.#held.values();
+    const held =
+      deliveries?.flatMap((delivery) => this.#holds.get(delivery) ?? []) ?? this.#holds.values();
     if (!deliveries) for (const { agent, matcher } of this.stations) yield* matcher.waiting(agent);
     else
       for (const [{ agent, matcher }, own] of this.#byStation(deliveries))
@@ -115,7 +108,7 @@ export class Intake {
     for (const delivery of deliveries) {
       const subscription = this.#runtime.roster.subscription(delivery.agent, delivery.subscription);
       const station =
-        subscription && !this.#held.has(delivery.id) && this.stations.find(subscription);
+        subscription && !this.#holds.get(delivery) && this.stations.find(subscription);
       if (!station) continue;
       if (grouped.has(station)) grouped.get(station)?.push(delivery);
       else grouped.set(station, [delivery]);
@@ -136,7 +129,7 @@ export class Intake {
     if (error) {
       this.#settler.fail([delivery], error);
     } else if (delivery.at > now) {
-      this.#hold(delivery, "embargo", delivery.at);
+      this.#holds.add(delivery, "embargo", delivery.at);
     } else {
       const routes: Routes = { open: undefined, queue: undefined };
       routeTo(this.#runtime, agent, delivery.artifact, delivery.at, routes);
@@ -148,17 +141,17 @@ export class Intake {
 
   #ask(agent: AgentDefinition, subscription: Subscription, delivery: Delivery): void {
     const { components } = this.#runtime;
-    this.#hold(delivery, "deferred");
+    this.#holds.add(delivery, "deferred");
     components.inTurn(async () => {
       const decision = await components
         .beforeSchedule(delivery)
         .catch((thrown: unknown) => ({ thrown }));
-      if (!this.#unhold(delivery)) return;
+      if (!this.#holds.remove(delivery)) return;
       if (decision === "skip") return this.#settler.drop([delivery], "skipped");
       if (typeof decision === "object") return this.#settler.fail([delivery], decision.thrown);
       if (typeof decision === "number") {
         const until = Date.now() + decision;
-        return this.#hold(delivery, "deferred", until);
+        return this.#holds.add(delivery, "deferred", until);
       }
       let collection: Collection | undefined;
       this.#offer(agent, subscription, delivery, (collected) => {
@@ -188,28 +181,11 @@ export class Intake {
     }
   }
 
-  #hold(delivery: Delivery, kind: Held["kind"], until?: number): void {
-    const cancelAlarm =
-      until === undefined ? undefined : setAlarm(until, () => this.#release(delivery));
-    this.#held.set(delivery.id, { delivery, kind, until, cancelAlarm });
-  }
-
-  #unhold({ id }: Delivery): boolean {
-    this.#held.get(id)?.cancelAlarm?.();
-    return this.#held.delete(id);
-  }
-
-  /** Windows and batch timeouts count from when a delivery is let through. */
-  #release(delivery: Delivery): void {
-    const deferred = this.#held.get(delivery.id)?.kind === "deferred";
-    if (this.#unhold(delivery)) this.accept(deferred ? { ...delivery, at: Date.now() } : delivery);
-  }
-
   #withdraw(deliveries: readonly Delivery[]): void {
     for (const [station, own] of this.#byStation(deliveries)) {
       for (const partner of station.matcher.remove(own)) this.#runtime.watches.moved(partner);
       station.arm();
     }
-    for (const delivery of deliveries) this.#unhold(delivery);
+    for (const delivery of deliveries) this.#holds.remove(delivery);
   }
 }
