@@ -218,3 +218,14 @@ it("still applies, as the flock's, under an agent's own provider", async () => {
   await flock.publish(Data, { value: "EMP-2" });
   expect(await flock.invoke(agent, { text: "EMP-1" })).toEqual({ text: `${X} ${X}` });
 });
+
+it("leaves an image whole, though its base64 may spell a key or a card number", () => {
+  const url = `data:image/png;base64,iVBORw0KGgo/AIza${filler(20)}+4111111111111111/A==`;
+  expect(redact({ media: "image", url })).toEqual({ media: "image", url });
+  expect(redact(new URL(url))).toEqual(new URL(url));
+  expect(redact(`data:image/png;base64,AAAA and ${jwt}`)).toBe(
+    `data:image/png;base64,AAAA and ${X}`,
+  );
+  const large = `data:application/pdf;base64,${filler(3).repeat(5_000_000)}`;
+  expect(redact(large) === large).toBe(true);
+});

@@ -1,5 +1,5 @@
 /** A stretch of text: its start, and the index after its end. */
-export type Span = [start: number, end: number];
+type Span = [start: number, end: number];
 
 const LABEL =
   "(?:passw(?:or)?d|passphrase|pwd|secret|token|(?:api|access|secret|private)[ _-]?key|cv[vc])";

@@ -22,6 +22,9 @@ export interface RedactOptions {
 const SECRET_FIELD =
   /passw(?:or)?d|passphrase|(?:pwd|secrets?|token|(?:api|access|secret|private)keys?|authorization|cookies?|credentials?|cardnumbers?|creditcard|cv[vc])\d*$/;
 
+/** An image or other bytes as text. A large one spells a key's prefix by chance, and would be ruined. */
+const BINARY = /^data:[\w/.+-]+;base64,[A-Za-z0-9+/]*={0,2}$/;
+
 const fold = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
 
 export function redactor(options: RedactOptions): ContextProvider {
@@ -41,6 +44,7 @@ export function redactor(options: RedactOptions): ContextProvider {
   }
 
   function cleanText(text: string): string {
+    if (BINARY.test(text)) return text;
     let clean = "";
     let from = 0;
     for (const [start, end] of findSecrets(text, patterns)) {
