@@ -69,10 +69,8 @@ export function toSettings(options: SetupTracingOptions) {
   const otlp =
     ifGiven(options.otlp, checkOtlp) ?? named?.includes("otlp") ?? endpoint !== undefined;
   const elsewhere = otlp !== false || exporters.length > 0;
-  const file =
-    options.file ??
-    envSwitchOrText("FLOCK_TRACE_FILE") ??
-    !(elsewhere || named?.includes("console"));
+  const fileByDefault = !elsewhere && !named?.some((name) => name !== "otlp");
+  const file = options.file ?? envSwitchOrText("FLOCK_TRACE_FILE") ?? fileByDefault;
   return {
     file: file === false ? undefined : tracePath(file === true ? undefined : file),
     ttlDays: options.ttlDays,

@@ -74,6 +74,11 @@ it("is set up once, and can be again after a shutdown that leaves no listener", 
   expect(await traced({})).toHaveLength(5);
 });
 
+it("writes no file when OTEL_TRACES_EXPORTER is none", () => {
+  vi.stubEnv("OTEL_TRACES_EXPORTER", "none");
+  expect(started().tracing.file).toBeUndefined();
+});
+
 it("does not push the host's SDK aside", () => {
   hostSdk();
   expect(() => setupTracing()).toThrow("duckdbExporter()");

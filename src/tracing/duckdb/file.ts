@@ -10,7 +10,7 @@ const LOCK_WAIT_MS = 10_000;
 const BUSY =
   /^(IO Error: (Could not set lock|.*used by another process)|Connection Error: .*different configuration|TransactionContext Error: .*conflict|Binder Error: Unique file handle conflict)/is;
 
-export interface Access {
+interface Access {
   readonly mode: "READ_ONLY" | "READ_WRITE";
   readonly waitMs?: number;
 }
