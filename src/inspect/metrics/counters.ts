@@ -2,7 +2,7 @@ import { type RunUsage, usageMeter } from "../usage-meter.js";
 import { Family } from "./family.js";
 
 export const OUTCOMES = ["completed", "failed", "cancelled"] as const;
-export type Outcome = (typeof OUTCOMES)[number];
+type Outcome = (typeof OUTCOMES)[number];
 
 /** Upper bounds in seconds, from instant handlers to long model calls. */
 const BUCKETS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300];

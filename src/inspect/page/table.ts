@@ -1,7 +1,7 @@
 import { formatCount } from "../format.js";
 import { type Child, h } from "./dom.js";
 
-export interface Column<Row> {
+interface Column<Row> {
   readonly title: string;
   readonly cell: (row: Row) => Child;
   /** `"wide"` columns share the width that is left. */

@@ -1,6 +1,6 @@
 import type { Point, Size } from "../../report/data.js";
 
-export interface Step {
+interface Step {
   readonly id: string;
   readonly parents: readonly string[];
 }
