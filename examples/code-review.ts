@@ -6,11 +6,11 @@ import { fileURLToPath } from "node:url";
 import { Flock } from "flock-agents";
 import { htmlReport, progress } from "flock-agents/inspect";
 import { readSources } from "./code-review/files.js";
-import { chooseModel, PRICES } from "./code-review/model.js";
 import { printResult } from "./code-review/print.js";
 import { review, summarize } from "./code-review/review.js";
 import { BUG_RULES, check, RISK_RULES } from "./code-review/rules.js";
 import { Bugs, Review, Risks, Source, Summary } from "./code-review/types.js";
+import { chooseModel } from "./model.js";
 
 const model = chooseModel();
 // Two paid calls for each of our several hundred files would be a poor welcome.
@@ -22,7 +22,9 @@ if (sources.length === 0) {
   process.exit(1);
 }
 
-const flock = new Flock({ model, prices: PRICES, concurrency: 8 });
+// Dollars per million tokens. Add your model's price to see what a review costs.
+const prices = { "openai/gpt-4.1": { input: 2, output: 8, cachedInput: 0.5 } };
+const flock = new Flock({ model, prices, concurrency: 8 });
 
 // An agent without a handler runs on the model, which the schemas instruct.
 const bugs = flock.agent("bugs").consumes(Source).publishes(Bugs);

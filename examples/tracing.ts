@@ -25,8 +25,10 @@ const traceId = await flock.tracedRun("one upload", async (span) => {
   return span.spanContext().traceId;
 });
 
-const rows = await queryTraces(`
-  SELECT child.name, parent.name AS parent, round(child.duration_ms) AS ms
-  FROM spans child JOIN spans parent ON child.parent_id = parent.span_id
-  WHERE child.trace_id = '${traceId}' ORDER BY child.start_time`);
+const rows = await queryTraces(
+  `SELECT child.name, parent.name AS parent, round(child.duration_ms) AS ms
+   FROM spans child JOIN spans parent ON child.parent_id = parent.span_id
+   WHERE child.trace_id = ? ORDER BY child.start_time`,
+  { params: [traceId] },
+);
 for (const { name, parent, ms } of rows) console.log(`${name}, under ${parent}: ${ms} ms`);
