@@ -86,6 +86,8 @@ export interface Cluster {
   renew(state: { offers: readonly Offer[]; position: number; closing: boolean }): Promise<Standing>;
   /** The next entries, none past `until`, and a position that the log has reached: without `until`, its end. */
   read(after: number, until?: number): Promise<{ entries: readonly Entry[]; end: number }>;
+  /** Removes the entries that no member will ask for any more. */
+  trim(): Promise<void>;
   snapshot(agents: readonly string[]): Promise<Snapshot>;
   /** Says that this leader has matched the deliveries up to `position`, and committed the results. */
   matched(agents: readonly string[], position: number): Promise<void>;

@@ -1,8 +1,20 @@
 import { type ArtifactExtras, NONE, type StoredArtifact } from "../board/artifact.js";
 import { fromTrail, toTrail } from "../board/trail.js";
 import { PUBLIC, type Visibility } from "../board/visibility.js";
-import type { Delivery, Drop, RunRecord, RunStatus } from "../board/work.js";
+import {
+  type Delivery,
+  type Drop,
+  type RunRecord,
+  type RunStatus,
+  UNFINISHED,
+} from "../board/work.js";
 import { decode, type Encoded, encode } from "./codec.js";
+
+/** The tables that hold a board's records. */
+export const TABLES = ["artifacts", "runs", "deliveries", "drops", "state"];
+
+/** A partial index is used only for a query that repeats its condition. */
+export const IS_UNFINISHED = `status IN (${UNFINISHED.map((status) => `'${status}'`).join(", ")})`;
 
 /** An artifact as an SQL row. What no query selects by is JSON text in `envelope`. */
 export interface ArtifactRow {

@@ -198,6 +198,7 @@ CREATE SCHEMA format_1;
     );
     CREATE INDEX ON format_1.artifacts (type, seq);
     CREATE INDEX ON format_1.artifacts (correlation_id);
+    CREATE INDEX ON format_1.artifacts (created_at);
     CREATE UNIQUE INDEX ON format_1.artifacts (key_hash) WHERE key_hash IS NOT NULL;
 
     CREATE TABLE format_1.runs (
@@ -281,6 +282,14 @@ CREATE SCHEMA format_1;
       member uuid NOT NULL
     );
     CREATE INDEX ON format_1.holds (agent);
+
+    -- A later format may replace this, to let an older release go on writing.
+    CREATE FUNCTION format_1.expect_format(known integer) RETURNS void LANGUAGE plpgsql AS $$
+    BEGIN
+      IF (SELECT version FROM format_1.flock_format) > known THEN
+        RAISE EXCEPTION 'the board has a newer format' USING ERRCODE = 'FL002';
+      END IF;
+    END $$;
 
     CREATE FUNCTION format_1.expect(holds boolean) RETURNS void LANGUAGE plpgsql AS $$
     BEGIN

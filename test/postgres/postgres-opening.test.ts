@@ -74,6 +74,9 @@ test("a schema with other tables, and a database that cannot hold all text, are 
   await sql("CREATE DATABASE latin ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0");
   expect((await errorOf({ connectionString, schema: "shop" })).code).toBe("store_format");
   expect(await sql("SELECT FROM pg_namespace WHERE nspname = 'shop_jobs'")).toEqual([]);
+  await sql("CREATE SCHEMA night_jobs; CREATE TABLE night_jobs.shifts (id int)");
+  expect((await errorOf({ connectionString, schema: "night" })).code).toBe("store_format");
+  expect(await sql("SELECT FROM pg_tables WHERE schemaname LIKE 'night%'")).toHaveLength(1);
   expect(
     (await errorOf({ connectionString: connectionString.replace(/postgres$/, "latin") })).message,
   ).toContain("UTF8");
@@ -85,6 +88,8 @@ test("a wrong password, database or port is named at once, without the password"
     [PASSWORD, "s3cret", "Check the user and password"],
     [/postgres$/, "missing", "Create the database"],
     [`${port}`, `${await freePort()}`, "Check the host and port"],
+    [/$/, "?sslrootcert=missing.pem", "Check the connection string"],
+    [PASSWORD, "s3cret%ff", "Check the connection string"],
   ] as const) {
     const error = await errorOf({ connectionString: connectionString.replace(from, to) });
     expect(error).toMatchObject({ code: "store_failed", message: expect.stringContaining(advice) });

@@ -96,6 +96,18 @@ test("a row that does not decode is an error that names the file", async () => {
   await store.close();
 });
 
+test("a board that a newer release migrates while it is open here is not written to", async () => {
+  const path = newPath();
+  await makeBoard(path);
+  const store = sqliteStore(path);
+  const count = await store.count();
+  await withSql(path, (db) => db.pragma("user_version = 2"));
+  await expect(store.backend.claim()).rejects.toThrow(/format version 2, newer/);
+  await expect(store.prune({ keep: 0 })).rejects.toThrow(/format version 2, newer/);
+  expect(await store.count()).toBe(count);
+  await store.close();
+});
+
 test("an empty file becomes a board", async () => {
   const path = newPath();
   writeFileSync(path, "");

@@ -6,7 +6,7 @@ import { COMMIT } from "./database.js";
 import { toBody } from "./entry.js";
 import { requeue, take } from "./holds.js";
 import { Listener } from "./listener.js";
-import { appending, LogReader, trimming } from "./log.js";
+import { appending, LogReader, trim } from "./log.js";
 import { expel, renew } from "./members.js";
 import type { Board } from "./open.js";
 import type { Settings } from "./options.js";
@@ -25,6 +25,7 @@ export function postgresCluster(
   let reader: LogReader;
   let listener: Listener | undefined;
   let announced = "";
+  let trims = false;
 
   return {
     publishOnly: settings.publishOnly,
@@ -43,8 +44,10 @@ export function postgresCluster(
       writer.joined = { member, reader };
       listener ??= new Listener(db, member);
       await listener.ensure();
-      const [head] = await db.rows<{ position: number }>(`SELECT position FROM ${db.schema}.head`);
-      return head?.position ?? 0;
+      const [[head]] = await db.upkeep<[[{ position: number }]]>([
+        `SELECT position FROM ${db.schema}.head`,
+      ]);
+      return head.position;
     },
     register: (agents) => register(board.db, agents),
     unregister: (agent) => unregister(board.db, agent),
@@ -52,13 +55,15 @@ export function postgresCluster(
       const news = JSON.stringify([state.offers, state.closing]);
       const standing = await renew(board, id, state, news !== announced);
       announced = news;
-      await listener?.ensure();
+      void listener?.ensure();
       // One member is enough to trim the log, and this is rarely more than one.
-      if (standing.terms.size > 0 || standing.others.size === 0)
-        await board.db.rows(...trimming(board.db));
+      trims = standing.terms.size > 0 || standing.others.size === 0;
       return standing;
     },
     read: (after, until) => reader.read(after, until),
+    async trim() {
+      if (trims) await trim(board.db);
+    },
     snapshot: (agents) => snapshot(board.db, agents),
     async matched(agents, position) {
       const { db } = board;
@@ -86,11 +91,11 @@ export function postgresCluster(
     take: (agents, most) => take(board, id, agents, most),
     async giveBack(keep, delay) {
       const which = "member = $1 AND run <> ALL ($2)";
-      const any = await board.db.rows(
+      const [any] = await board.db.upkeep<[unknown[]]>([
         `SELECT FROM ${board.db.schema}.holds WHERE ${which} LIMIT 1`,
         id,
         keep,
-      );
+      ]);
       const delayed = (run: string) => (delay.includes(run) ? Date.now() + renewMs : undefined);
       if (any.length > 0) await requeue(board, [which, id, keep], { delayed });
     },

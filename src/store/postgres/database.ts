@@ -1,10 +1,14 @@
 import { createHash } from "node:crypto";
+import PQueue from "p-queue";
 import type { PoolClient } from "pg";
-import { setAlarm, sleep } from "../../board/alarm.js";
-import { mayPass, storeError, wasBlocked } from "./errors.js";
+import { sleep } from "../../board/alarm.js";
+import { mayPass } from "../errors.js";
+import { storeError, wasBlocked } from "./errors.js";
+import { Lender } from "./lender.js";
 import type { Settings } from "./options.js";
 import { type Naming, pipeline, type Statement, UNNAMED } from "./pipeline.js";
 import type { Connections } from "./pool.js";
+import { MIGRATIONS } from "./schema.js";
 
 /** Sends statements in one round trip, and resolves to the rows of each. */
 export type Send = <Results extends unknown[][] = unknown[][]>(
@@ -13,9 +17,12 @@ export type Send = <Results extends unknown[][] = unknown[][]>(
 
 /** Kept with the connection, since two stores may share a pool. */
 const PREPARED = Symbol.for("flock-agents.prepared");
+const TAKE_LOCK = "pg_advisory_xact_lock(hashtextextended($1, 0))";
 const LONGEST_PAUSE = 1000;
 const LEAST_TIMEOUT = 30_000;
-const LAST_WAIT = 5000;
+/** Connections that reads leave free: to listen, to commit, to take jobs, and for the lease and the log. */
+const RESERVED = 4;
+const LEAST_READS = 2;
 
 export const COMMIT: Statement = ["COMMIT"];
 
@@ -26,14 +33,17 @@ export const hashOf = (text: string) =>
 export class Database {
   readonly settings: Settings;
   readonly connections: Connections;
+  readonly lender: Lender;
   /** The schema's name, quoted. */
   readonly schema: string;
   /** How long a stalled process may keep a transaction open. */
   readonly stallMs: number;
+  /** How long the server may be silent over work that should be short. */
+  readonly silenceMs: number;
   /** Off until the server has answered once, so that a wrong address fails at once. */
   patient = false;
-  #hurried = false;
-  readonly #underWay = new Set<() => void>();
+  #outage: unknown;
+  readonly #reads: PQueue;
   readonly #names = new Map<string, string>();
 
   constructor(settings: Settings, connections: Connections) {
@@ -41,23 +51,10 @@ export class Database {
     this.connections = connections;
     this.schema = `"${settings.schema}"`;
     this.stallMs = Math.ceil(settings.leaseMs / 3);
-  }
-
-  /** Lends a connection until `release`. One that has failed, or may be in a transaction, must go as `broken`. */
-  async connect(): Promise<{ client: PoolClient; release(broken?: boolean): void }> {
-    const client = await this.connections.pool.connect().catch((thrown) => this.fail(thrown));
-    const ignore = () => {};
-    client.on("error", ignore);
-    let released = false;
-    return {
-      client,
-      release(broken) {
-        if (released) return;
-        released = true;
-        client.release(broken);
-        if (!broken) client.off("error", ignore);
-      },
-    };
+    this.silenceMs = Math.max(2 * settings.leaseMs, LEAST_TIMEOUT);
+    this.lender = new Lender(connections);
+    const size = connections.pool.options?.max ?? settings.maxConnections;
+    this.#reads = new PQueue({ concurrency: Math.max(size - RESERVED, LEAST_READS) });
   }
 
   sender(client: PoolClient, naming = UNNAMED): Send {
@@ -65,11 +62,12 @@ export class Database {
       pipeline(client, statements, naming).catch((thrown) => this.fail(thrown)) as Promise<never>;
   }
 
-  /** Work on one connection, planned anew each time and with no limit on how long it takes. */
+  /** Work on one connection, planned anew each time. The server may be silent for `silenceMs`, or without limit. */
   async session<Result>(
     work: (send: Send, client: PoolClient) => Promise<Result>,
+    silenceMs?: number,
   ): Promise<Result> {
-    const { client, release } = await this.connect();
+    const { client, release } = await this.lender.lend(silenceMs);
     try {
       const result = await work(this.sender(client), client);
       release();
@@ -83,28 +81,16 @@ export class Database {
 
   /** Short and frequent work: its statements are prepared, and a connection that has gone silent is given up. */
   brief<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
-    return this.session((_, client) => {
-      const cut = () => client.connection.stream.destroy();
-      const limit = this.#hurried ? LAST_WAIT : Math.max(2 * this.settings.leaseMs, LEAST_TIMEOUT);
-      let cancel = setAlarm(Date.now() + limit, cut, false);
-      const hurry = () => {
-        cancel();
-        cancel = setAlarm(Date.now() + LAST_WAIT, cut, false);
-      };
-      this.#underWay.add(hurry);
-      return work(this.sender(client, this.#namingFor(client))).finally(() => {
-        cancel();
-        this.#underWay.delete(hurry);
-      });
-    });
+    return this.session(
+      (_, client) => work(this.sender(client, this.#namingFor(client))),
+      this.silenceMs,
+    );
   }
 
   /** For closing: nothing is repeated any more, and a silent connection is given up soon. */
   hurry(): void {
     this.patient = false;
-    this.#hurried = true;
-    for (const hurry of this.#underWay) hurry();
-    this.#underWay.clear();
+    this.lender.hurry();
   }
 
   /** Repeats `work` while it fails for a reason that may pass, up to `reconnectFor`. */
@@ -126,8 +112,23 @@ export class Database {
     return this.persist(() => this.brief(work));
   }
 
+  /** Statements that keep the cluster going: planned anew each time, and repeated if the server goes silent. */
+  readonly upkeep: Send = (...statements) =>
+    this.persist(() => this.session((send) => send(...statements), this.silenceMs));
+
+  /** A read that may take any time. Reads take turns, so that they leave connections for the lease and for commits. */
   async rows<Row>(...statement: Statement): Promise<Row[]> {
-    const [rows] = await this.persist(() => this.session((send) => send<[Row[]]>(statement)));
+    const [rows] = await this.persist(() => {
+      const known = this.#outage;
+      return this.#reads.add(async () => {
+        // Those in line need not each wait for a server that is away.
+        if (this.#outage !== known && this.patient) throw this.#outage;
+        return this.session((send) => send<[Row[]]>(statement)).catch((error: unknown) => {
+          if (mayPass(error)) this.#outage = error;
+          throw error;
+        });
+      });
+    });
     return rows;
   }
 
@@ -153,12 +154,19 @@ export class Database {
     const calls = Object.entries(settings).map(
       ([name, value]) => `set_config('${name}', '${value}', true)`,
     );
+    // A durable one checks once it has the lock.
+    if (kind === "volatile") calls.push(this.#formatCheck);
     return [["BEGIN ISOLATION LEVEL READ COMMITTED"], [`SELECT concat(${calls.join()})`]];
   }
 
   /** Writers take turns under this lock, so that `seq` and the log's positions rise in the order of the commits. */
   get lock(): Statement {
-    return ["SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", this.#label];
+    return [`SELECT ${TAKE_LOCK}, ${this.#formatCheck}`, this.#label];
+  }
+
+  /** The same lock, whatever the board's format. */
+  get migrationLock(): Statement {
+    return [`SELECT ${TAKE_LOCK}`, this.#label];
   }
 
   /** Opens a transaction under the lock, sends `statements`, and resolves to their rows. */
@@ -178,15 +186,21 @@ export class Database {
    * keep its locks for ever. The server's own timeout sees only a stall between two messages.
    */
   async #endStalled(): Promise<void> {
-    await this.session((send) =>
-      send([
-        `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    await this.session(
+      (send) =>
+        send([
+          `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
          WHERE application_name = $1 AND datname = current_database() AND usename = current_user
            AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - $2 * interval '1 ms'`,
-        this.#label,
-        this.stallMs,
-      ]),
+          this.#label,
+          this.stallMs,
+        ]),
+      this.silenceMs,
     ).catch(() => {});
+  }
+
+  get #formatCheck(): string {
+    return `${this.schema}.expect_format(${MIGRATIONS.length})`;
   }
 
   get #label(): string {

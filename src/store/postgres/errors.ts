@@ -1,9 +1,12 @@
 import { FlockError, toError } from "../../board/errors.js";
+import { badFormat } from "../errors.js";
 
 /** Lost connections, a server that is stopping, starting, full or no longer the primary, and lost races. */
 const PASSING = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300|55P03)/;
 /** What the function `expect` raises. */
 const UNEXPECTED = "FL001";
+/** What the function `expect_format` raises. */
+const MIGRATED = "FL002";
 const LOCK_TIMEOUT = "55P03";
 
 const ADVICE: Record<string, string> = {
@@ -23,6 +26,7 @@ export function storeError(
   board: string,
   thrown: unknown,
   passwords: readonly string[],
+  driverAdvice = "Check the host and port, and that the server is up.",
 ): FlockError {
   const error = toError(thrown) as Error & { code?: string; severity?: string; errors?: Error[] };
   const { code = "", severity } = error;
@@ -30,16 +34,17 @@ export function storeError(
     (text, password) => text.replaceAll(password, "***"),
     error.message || error.errors?.[0]?.message || code,
   );
-  const advice = severity ? ADVICE[code] : "Check the host and port, and that the server is up.";
+  if (code === MIGRATED) {
+    return badFormat(
+      `A newer release has migrated the board ${board}, so this process no longer writes to it. Upgrade flock-agents.`,
+    );
+  }
+  const advice = severity ? ADVICE[code] : driverAdvice;
   const text = `The board ${board} failed: ${message}.${advice ? ` ${advice}` : ""}`;
   return new FlockError("store_failed", text, {
     cause: Object.assign(new Error(message), { code }),
     retryable: !severity || PASSING.test(code),
   });
-}
-
-export function mayPass(error: unknown): boolean {
-  return error instanceof FlockError && error.code === "store_failed" && error.retryable;
 }
 
 /** Whether a commit found the board other than it had assumed. */
@@ -53,10 +58,6 @@ export function wasBlocked(error: unknown): boolean {
 
 function codeOf(error: unknown): string | undefined {
   return (error as { cause?: { code?: string } } | undefined)?.cause?.code;
-}
-
-export function badFormat(message: string): FlockError {
-  return new FlockError("store_format", message, { retryable: false });
 }
 
 export function closed(): FlockError {

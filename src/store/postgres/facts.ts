@@ -27,6 +27,8 @@ export interface Facts {
   /** By the hash of their idempotency keys. */
   readonly keyed: Map<string, StoredArtifact>;
   readonly state: Map<string, unknown>;
+  /** Ids of replayed artifacts that have been pruned since they were read. */
+  readonly pruned: Set<string>;
   readonly roster: Roster;
 }
 
@@ -44,12 +46,14 @@ export function assumeFacts(group: readonly Pending[], roster: Roster): Facts | 
     open: new Set(),
     keyed: new Map(),
     state: new Map(),
+    pruned: new Set(),
     roster,
   };
   const [runsMet, opened] = [new Set<string>(), new Set<string>()];
   for (const { change, rows } of group) {
     const { run, from, settle = NONE, open = NONE, queue = NONE, state = NONE } = change;
     if (state.length > 0 || rows.some((row) => row.key_hash !== null)) return undefined;
+    if (replayedIn(change).length > 0) return undefined;
     if (run && from && !runsMet.has(run.id)) facts.statuses.set(run.id, from);
     for (const { id } of settle) if (!opened.has(id)) facts.open.add(id);
     for (const { id } of open) opened.add(id);
@@ -57,6 +61,14 @@ export function assumeFacts(group: readonly Pending[], roster: Roster): Facts | 
     if (run) runsMet.add(run.id);
   }
   return facts;
+}
+
+/** The ids of the artifacts that a change gives to agents, though no open work has kept them on the board. */
+function replayedIn({ artifacts, settle, run, open = NONE, queue = NONE }: Change): string[] {
+  if (artifacts || settle || run) return [];
+  return [...open.map(({ artifact }) => artifact), ...queue.flatMap(({ inputs }) => inputs)].map(
+    ({ id }) => id,
+  );
 }
 
 /** A statement that ends its transaction unless assumed facts hold. */
@@ -81,6 +93,7 @@ type Found = [
   open: { id: string }[],
   keyed: (WireArtifact & { key_hash: string })[],
   state: { id: string; value: string }[],
+  pruned: { id: string }[],
   roster: [Roster],
 ];
 
@@ -93,7 +106,7 @@ export async function readFacts(
 ): Promise<{ facts: Facts; earlier: Logged | undefined }> {
   const { schema } = db;
   const changes = group.map(({ change }) => change);
-  const [[earlier], runs, open, keyed, state, [roster]] = await db.locked<Found>(
+  const [[earlier], runs, open, keyed, state, pruned, [roster]] = await db.locked<Found>(
     send,
     [`SELECT position, seq, attempt FROM ${schema}.log WHERE token = $1`, token],
     [
@@ -113,6 +126,11 @@ export async function readFacts(
       changes.flatMap(({ state = NONE }) => state.map(stateId)),
     ],
     [
+      `SELECT id FROM unnest($1::text[]) AS replayed (id)
+       WHERE (SELECT seq FROM ${schema}.artifacts WHERE id = replayed.id) IS NULL`,
+      changes.flatMap(replayedIn),
+    ],
+    [
       `SELECT roster AS version,
          (SELECT coalesce(json_agg(consumers), '[]') FROM ${schema}.consumers) AS consumers
        FROM ${schema}.head`,
@@ -123,6 +141,7 @@ export async function readFacts(
     open: new Set(open.map(({ id }) => unescapeText(id))),
     keyed: new Map(keyed.map((row) => [row.key_hash, fromWire(row)])),
     state: new Map(state.map(({ id, value }) => [id, valueFromWire(value)])),
+    pruned: new Set(pruned.map(({ id }) => id)),
     roster,
   };
   return { facts, earlier };

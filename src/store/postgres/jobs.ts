@@ -15,6 +15,7 @@ const LATEST = Date.UTC(9999, 0);
 
 /** Jobs of one transaction are fetched in the order of their ids, and run ids rise. */
 const jobId = (run: string) => (UUID.test(run) ? run : hashOf(run));
+export const jobsSchemaOf = (db: Database) => `${db.settings.schema}_jobs`;
 const queueOf = (agent: string) => `agent_${hashOf(agent)}`;
 
 /**
@@ -40,7 +41,7 @@ export class Jobs {
   }
 
   constructor(db: Database, Boss: typeof PgBoss) {
-    this.schema = `${db.settings.schema}_jobs`;
+    this.schema = jobsSchemaOf(db);
     this.#db = db;
     this.#Boss = Boss;
     this.#boss = this.#on(through(() => Promise.reject(new Error("A job needs a transaction."))));
@@ -112,14 +113,14 @@ export class Jobs {
   async keepPlansFit(agent: string, queued: number): Promise<void> {
     if (queued < LONG_QUEUE || Date.now() < (this.#fitUntil.get(agent) ?? 0)) return;
     this.#fitUntil.set(agent, Date.now() + FIT_FOR_MS);
-    const [stale] = await this.#db.rows<{ name: string }>(
+    const [[stale]] = await this.#db.upkeep<[{ name: string }[]]>([
       `SELECT oid::regclass::text AS name FROM ${this.schema}.queue, pg_class
        WHERE queue.name = $1 AND oid = to_regclass($2 || partition_name) AND reltuples < $3`,
       queueOf(agent),
       `${this.schema}.`,
       LONG_QUEUE / 2,
-    );
-    if (stale) await this.#db.rows(`ANALYZE (SKIP_LOCKED) ${stale.name}`);
+    ]);
+    if (stale) await this.#db.upkeep([`ANALYZE (SKIP_LOCKED) ${stale.name}`]);
   }
 
   /** Locks an agent's next due jobs, and resolves to the ids of their runs. */

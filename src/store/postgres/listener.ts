@@ -32,7 +32,7 @@ export class Listener {
   }
 
   async #connect(): Promise<void> {
-    const { client, release } = await this.#db.connect();
+    const { client, allowSilence, release } = await this.#db.lender.lend(this.#db.silenceMs);
     this.#release = release;
     client.once("error", () => this.#release === release && this.#drop());
     client.on("notification", ({ payload }: Notification) => {
@@ -40,6 +40,7 @@ export class Listener {
       else if (Number.isSafeInteger(Number(payload))) this.#member.logged(Number(payload));
     });
     await client.query(`LISTEN ${this.#db.schema}`);
+    allowSilence(Infinity);
   }
 
   #drop(): void {

@@ -35,12 +35,19 @@ export function appending(
  * Removes the entries that every member has read, once they are so old that no process should be
  * coming back for them, or asking whether its commit was written.
  */
-export function trimming({ schema, settings }: Database): Statement {
+export async function trim(db: Database): Promise<void> {
+  for (let removed = TRIMMED_AT_ONCE; removed === TRIMMED_AT_ONCE && db.patient; ) {
+    [[{ removed }]] = await db.upkeep<[[{ removed: number }]]>(trimming(db));
+  }
+}
+
+function trimming({ schema, settings }: Database): Statement {
   return [
-    `DELETE FROM ${schema}.log
+    `WITH gone AS (DELETE FROM ${schema}.log
      WHERE position < (SELECT min(position) FROM ${schema}.log) + ${TRIMMED_AT_ONCE}
        AND position <= (SELECT coalesce(min(position), (SELECT position FROM ${schema}.head)) FROM ${schema}.members)
-       AND written_at < now() - $1 * interval '1 ms'`,
+       AND written_at < now() - $1 * interval '1 ms' RETURNING 1)
+     SELECT count(*) AS removed FROM gone`,
     Math.min(Math.max(20 * settings.leaseMs, 2 * settings.reconnectMs), 86_400_000),
   ];
 }

@@ -1,6 +1,6 @@
+import { badFormat, newerFormat } from "../errors.js";
 import { COMMIT, Database, type Send } from "./database.js";
-import { badFormat } from "./errors.js";
-import { Jobs } from "./jobs.js";
+import { Jobs, jobsSchemaOf } from "./jobs.js";
 import type { Settings } from "./options.js";
 import { connectionsFor } from "./pool.js";
 import { MIGRATIONS } from "./schema.js";
@@ -30,10 +30,13 @@ export async function open(settings: Settings, migrations = MIGRATIONS): Promise
 /** 0 for an empty schema or none. Refuses a foreign or newer one. */
 async function formatVersion(db: Database, send: Send, newest: number): Promise<number> {
   const { board } = db.connections;
-  const [tables, [server]] = await send<[{ name: string }[], [{ encoding: string }]]>(
+  const [own, jobs] = [db.settings.schema, jobsSchemaOf(db)];
+  const [tables, [server]] = await send<
+    [{ schema: string; name: string }[], [{ encoding: string }]]
+  >(
     [
-      "SELECT relname AS name FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE nspname = $1",
-      db.settings.schema,
+      "SELECT nspname AS schema, relname AS name FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE nspname = ANY ($1)",
+      [own, jobs],
     ],
     ["SELECT current_setting('server_encoding') AS encoding"],
   );
@@ -42,30 +45,34 @@ async function formatVersion(db: Database, send: Send, newest: number): Promise<
       `The board ${board} needs a database that can hold any text, not one in ${server.encoding}. Create it with ENCODING 'UTF8'.`,
     );
   }
-  if (tables.length === 0) return 0;
-  if (!tables.some(({ name }) => name === "flock_format")) {
+  const holds = (schema: string, table?: string) =>
+    tables.some((each) => each.schema === schema && each.name === (table ?? each.name));
+  for (const [schema, mark] of [
+    [own, "flock_format"],
+    [jobs, "job"],
+  ] as const) {
+    if (!holds(schema) || holds(schema, mark)) continue;
     throw badFormat(
-      `The schema ${board} holds other tables than a flock-agents board, and was left untouched. Give postgresStore() another schema.`,
+      `The schema "${schema}" holds other tables than the board ${board} needs there, and was left untouched. Give postgresStore() another schema.`,
     );
   }
+  if (!holds(own)) return 0;
   const [[{ version }]] = await send<[[{ version: number }]]>([
     `SELECT version FROM ${db.schema}.flock_format`,
   ]);
   if (version <= newest) return version;
-  throw badFormat(
-    `The board ${board} has format version ${version}, newer than the ${newest} this release reads, and was left untouched. Upgrade flock-agents.`,
-  );
+  throw newerFormat(board, version, newest);
 }
 
 function migrate(db: Database, jobs: Jobs, migrations: typeof MIGRATIONS): Promise<void> {
   return db.session(async (send, client) => {
     // Asked again under the lock: another process may have been first.
-    const [existing] = await db.locked<[unknown[]]>(send, [
+    const opened = await send(...db.begin("durable"), db.migrationLock, [
       "SELECT FROM pg_namespace WHERE nspname = $1",
       db.settings.schema,
     ]);
     const due = migrations.slice(await formatVersion(db, send, migrations.length));
-    if (existing.length === 0) await send([`CREATE SCHEMA ${db.schema}`]);
+    if (opened.at(-1)?.length === 0) await send([`CREATE SCHEMA ${db.schema}`]);
     for (const migration of due) {
       await client.query(migration(db.schema, jobs.schema)).catch((thrown) => db.fail(thrown));
     }

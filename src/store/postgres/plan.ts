@@ -81,7 +81,7 @@ function writeState({ state }: Change, facts: Facts, plan: Plan): Outcome {
 }
 
 function add(pending: Pending, facts: Facts, plan: Plan): void {
-  const change = withOtherConsumers(pending, facts.roster);
+  const change = withoutPruned(withOtherConsumers(pending, facts.roster), facts.pruned);
   plan.changes.push(change);
   change.artifacts?.forEach((artifact, index) => {
     const row = pending.rows[index] as WireArtifact;
@@ -100,6 +100,15 @@ function add(pending: Pending, facts: Facts, plan: Plan): void {
     facts.statuses.set(run.id, run.status);
     plan.runs.set(run.id, run);
   }
+}
+
+function withoutPruned(change: Change, pruned: ReadonlySet<string>): Change {
+  if (pruned.size === 0) return change;
+  return {
+    ...change,
+    open: change.open?.filter(({ artifact }) => !pruned.has(artifact.id)),
+    queue: change.queue?.filter(({ inputs }) => !inputs.some(({ id }) => pruned.has(id))),
+  };
 }
 
 /** Opens a delivery to each consumer that only other processes know. Its leader applies its rules. */

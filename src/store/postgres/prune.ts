@@ -1,8 +1,8 @@
 import type { PruneRule } from "../backend.js";
+import { IS_UNFINISHED, TABLES } from "../rows.js";
 import { COMMIT, type Database } from "./database.js";
-import { trimming } from "./log.js";
+import { trim } from "./log.js";
 import type { Statement } from "./pipeline.js";
-import { IS_UNFINISHED } from "./schema.js";
 import { bounded } from "./select.js";
 
 /** How many rows one transaction looks at, while commits wait for the lock. */
@@ -13,13 +13,13 @@ export async function prune(db: Database, rule: PruneRule): Promise<number> {
   const removed = await pruneArtifacts(db, rule);
   await pruneRunsWithoutInputs(db, rule);
   await pruneWorkflowState(db);
-  await underLock(db, trimming(db));
+  await trim(db);
   return removed;
 }
 
 /** Makes the space of removed rows usable again, and gives back what lies at the ends of the files. */
 export async function vacuum(db: Database): Promise<void> {
-  const tables = ["artifacts", "runs", "deliveries", "drops", "state", "log"];
+  const tables = [...TABLES, "log"];
   await db.rows(`VACUUM (ANALYZE) ${tables.map((table) => `${db.schema}.${table}`).join(", ")}`);
 }
 

@@ -1,8 +1,3 @@
-import { UNFINISHED } from "../../board/work.js";
-
-/** PostgreSQL uses a partial index only for a query that implies its condition. */
-export const IS_UNFINISHED = `status IN (${UNFINISHED.map((status) => `'${status}'`).join(", ")})`;
-
 /** The SQL that takes a board from one format version to the next, given its two schemas. */
 export type Migration = (schema: string, jobs: string) => string;
 
@@ -32,6 +27,7 @@ export const MIGRATIONS: readonly Migration[] = [
     );
     CREATE INDEX ON ${schema}.artifacts (type, seq);
     CREATE INDEX ON ${schema}.artifacts (correlation_id);
+    CREATE INDEX ON ${schema}.artifacts (created_at);
     CREATE UNIQUE INDEX ON ${schema}.artifacts (key_hash) WHERE key_hash IS NOT NULL;
 
     CREATE TABLE ${schema}.runs (
@@ -120,6 +116,14 @@ export const MIGRATIONS: readonly Migration[] = [
     BEGIN
       IF NOT holds THEN
         RAISE EXCEPTION 'another process was first; the commit will be tried again' USING ERRCODE = 'FL001';
+      END IF;
+    END $$;
+
+    -- A later format may replace this, to let an older release go on writing.
+    CREATE FUNCTION ${schema}.expect_format(known integer) RETURNS void LANGUAGE plpgsql AS $$
+    BEGIN
+      IF (SELECT version FROM ${schema}.flock_format) > known THEN
+        RAISE EXCEPTION 'the board has a newer format' USING ERRCODE = 'FL002';
       END IF;
     END $$;
 

@@ -14,20 +14,16 @@ type Found = [
 
 export async function snapshot(db: Database, agents: readonly string[]): Promise<Snapshot> {
   const { schema } = db;
-  const results = await db.persist(() =>
-    db.session((send) =>
-      send(
-        ["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"],
-        [`SELECT position, seq FROM ${schema}.head`],
-        [`SELECT agent, count(*) FROM ${schema}.runs WHERE status = 'queued' GROUP BY agent`],
-        openDeliveries(schema, [["agent = ANY (?)", agents]]),
-        [
-          `SELECT ${RUN_COLUMNS} FROM ${schema}.runs WHERE status = 'waiting' AND agent = ANY ($1) ORDER BY position`,
-          agents,
-        ],
-        COMMIT,
-      ),
-    ),
+  const results = await db.upkeep(
+    ["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"],
+    [`SELECT position, seq FROM ${schema}.head`],
+    [`SELECT agent, count(*) FROM ${schema}.runs WHERE status = 'queued' GROUP BY agent`],
+    openDeliveries(schema, [["agent = ANY (?)", agents]]),
+    [
+      `SELECT ${RUN_COLUMNS} FROM ${schema}.runs WHERE status = 'waiting' AND agent = ANY ($1) ORDER BY position`,
+      agents,
+    ],
+    COMMIT,
   );
   const [[head], queued, open, waiting] = results.slice(1) as Found;
   return {

@@ -7,6 +7,7 @@ import {
   fromDropRow,
   fromRunRow,
   type RunRow,
+  TABLES,
   unescapeText,
 } from "../rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
@@ -25,11 +26,10 @@ import {
 } from "./wire.js";
 
 const ROWS_PER_TRIP = 100;
-const TABLES = ["artifacts", "runs", "deliveries", "drops", "state"];
 
 /** Reads the whole board in one transaction. */
 export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
-  const { client, release } = await db.persist(() => db.connect());
+  const { client, release } = await db.persist(() => db.lender.lend());
   const send = db.sender(client);
   async function* rowsOf<Row>(columns: string, table: string, order = "position") {
     await send([

@@ -1,9 +1,10 @@
 import { NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
+import { mayPass } from "../errors.js";
 import { escapeText } from "../rows.js";
 import { COMMIT, type Send } from "./database.js";
 import { toBody } from "./entry.js";
-import { mayPass, wasUnexpected } from "./errors.js";
+import { wasUnexpected } from "./errors.js";
 import {
   assumeFacts,
   expecting,

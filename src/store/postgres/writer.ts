@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { NONE } from "../../board/artifact.js";
 import type { Change, Refusal } from "../backend.js";
 import type { Member } from "../cluster.js";
-import { mayPass } from "./errors.js";
+import { mayPass } from "../errors.js";
 import type { Pending, Roster } from "./facts.js";
 import type { LogReader } from "./log.js";
 import type { Board } from "./open.js";

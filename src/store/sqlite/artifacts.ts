@@ -3,6 +3,7 @@ import type { StoredArtifact } from "../../board/artifact.js";
 import type { ArtifactQuery } from "../../board/filter.js";
 import { type ArtifactRow, fromArtifactRow, tagsOf } from "../rows.js";
 import type { Connection } from "./connection.js";
+import { FIRST_SINCE, LAST_BEFORE } from "./periods.js";
 import { anyOf, direction, LIST, limitOf, where } from "./where.js";
 
 /** How many rows are read between turns of the event loop. */
@@ -79,5 +80,8 @@ function conditions(query: ArtifactQuery) {
     ["created_at < ?", query.until],
     ["seq > ?", query.after],
     ["seq < ?", query.before],
+    // SQLite seeks by one bound on each side, and a page's own is the nearer.
+    [`seq >= ${FIRST_SINCE}`, query.after === undefined ? query.since : undefined],
+    [`seq <= ${LAST_BEFORE}`, query.before === undefined ? query.until : undefined],
   );
 }

@@ -4,6 +4,7 @@ import { type Driver, loadDriver } from "./driver.js";
 import { storeError } from "./errors.js";
 import { lockBoard } from "./lock.js";
 import { openBoard, type Settings, tune } from "./open.js";
+import { formatVersion } from "./schema.js";
 
 /** One store's hold on its file: opened on first use, and locked from the first write. */
 export class BoardFile {
@@ -28,7 +29,7 @@ export class BoardFile {
       );
     }
     const { driver, db } = await this.#open();
-    this.#lock ??= lockBoard(driver, path).catch((error) => {
+    this.#lock ??= lockCurrent(driver, db).catch((error) => {
       this.#lock = undefined;
       throw storeError(path, error);
     });
@@ -74,5 +75,17 @@ export class BoardFile {
         throw storeError(this.#settings.path, error);
       });
     return this.#opened;
+  }
+}
+
+/** A newer release may have migrated the file since it was opened, but cannot while the lock is held. */
+async function lockCurrent(driver: Driver, db: Connection): Promise<Connection> {
+  const lock = await lockBoard(driver, db.path);
+  try {
+    formatVersion(db);
+    return lock;
+  } catch (error) {
+    lock.close();
+    throw error;
   }
 }

@@ -1,4 +1,5 @@
 import { FlockError, toError } from "../../board/errors.js";
+import { badFormat } from "../errors.js";
 
 const [BUSY, READONLY, IOERR, CORRUPT, FULL, CANTOPEN, NOTADB] = [5, 8, 10, 11, 13, 14, 26];
 
@@ -30,10 +31,6 @@ export function storeError(path: string, cause: unknown): FlockError {
     default:
       return failed("");
   }
-}
-
-export function badFormat(message: string, cause?: unknown): FlockError {
-  return new FlockError("store_format", message, { cause, retryable: false });
 }
 
 export function foreign(path: string, cause?: unknown): FlockError {

@@ -4,6 +4,7 @@ import type { StateKey } from "../backend.js";
 import { encode } from "../codec.js";
 import { escapeText, toArtifactRow, toRunRow } from "../rows.js";
 import type { Connection } from "./connection.js";
+import { closePeriodAt } from "./periods.js";
 
 /** A payload and metadata longer than this go to `large_values`, out of the way of scans. */
 const LONGEST_INLINE = 1024;
@@ -27,6 +28,7 @@ export function insertArtifact(db: Connection, artifact: StoredArtifact): void {
   );
   if (!inline)
     db.run("INSERT INTO large_values VALUES (?, ?, ?)", row.seq, row.metadata, row.payload);
+  closePeriodAt(db, row.seq);
 }
 
 export function insertRun(db: Connection, run: RunRecord): void {

@@ -1,9 +1,10 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { FlockError } from "../../board/errors.js";
+import { badFormat } from "../errors.js";
 import { Connection } from "./connection.js";
 import type { Driver } from "./driver.js";
-import { badFormat, damaged, foreign } from "./errors.js";
+import { damaged, foreign } from "./errors.js";
 import { lockBoard, whenFree } from "./lock.js";
 import { formatVersion, MIGRATIONS, migrate } from "./schema.js";
 

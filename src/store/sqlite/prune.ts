@@ -1,7 +1,8 @@
 import type { PruneRule } from "../backend.js";
+import { IS_UNFINISHED } from "../rows.js";
 import { lastSeq } from "./commit.js";
 import type { Connection } from "./connection.js";
-import { IS_UNFINISHED } from "./schema.js";
+import { forgetEmptyPeriods, LAST_BEFORE } from "./periods.js";
 import { LIST, limitOf } from "./where.js";
 import type { WriteQueue } from "./write-queue.js";
 
@@ -31,7 +32,8 @@ async function pruneArtifacts(
   const { surplus, end } = await slice(() => {
     const offset = limitOf(keep);
     const surplus = (offset < 0 ? undefined : db.value<number>(newest, offset)) ?? 0;
-    return { surplus, end: before === undefined ? surplus : lastSeq(db) };
+    const aged = before === undefined ? 0 : db.value<number>(`SELECT ${LAST_BEFORE}`, before);
+    return { surplus, end: Math.max(surplus, aged ?? 0) };
   });
   let removed = 0;
   for (let cursor = 0; cursor < end; ) {
@@ -57,6 +59,7 @@ async function pruneArtifacts(
       cursor = doomed[REMOVED - 1]?.seq ?? last;
     });
   }
+  if (removed > 0) await slice(() => forgetEmptyPeriods(db, end));
   return removed;
 }
 

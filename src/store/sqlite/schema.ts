@@ -1,12 +1,9 @@
-import { UNFINISHED } from "../../board/work.js";
+import { newerFormat } from "../errors.js";
 import type { Connection } from "./connection.js";
-import { badFormat, foreign } from "./errors.js";
+import { foreign } from "./errors.js";
 
 /** "Flok", in the file's header. */
 const APPLICATION_ID = 0x466c6f6b;
-
-/** SQLite uses a partial index only for a query that repeats its condition. */
-export const IS_UNFINISHED = `status IN (${UNFINISHED.map((status) => `'${status}'`).join(", ")})`;
 
 /** The SQL that takes the file named `schema` from one format version to the next. */
 export type Migration = (schema: string) => string;
@@ -34,6 +31,12 @@ export const MIGRATIONS: readonly Migration[] = [
     CREATE TABLE ${schema}.large_values (seq INTEGER PRIMARY KEY, metadata BLOB, payload BLOB NOT NULL);
     CREATE TABLE ${schema}.pruned (highest_seq INTEGER NOT NULL);
     INSERT INTO pruned VALUES (0);
+    CREATE TABLE ${schema}.periods (
+      last_seq INTEGER PRIMARY KEY,
+      first_seq INTEGER NOT NULL,
+      earliest INTEGER NOT NULL,
+      latest INTEGER NOT NULL
+    );
 
     CREATE TABLE ${schema}.runs (
       position INTEGER PRIMARY KEY,
@@ -94,9 +97,7 @@ export function formatVersion(db: Connection, migrations = MIGRATIONS): number {
   }
   if (application !== APPLICATION_ID || version < 1) throw foreign(db.path);
   if (version <= migrations.length) return version;
-  throw badFormat(
-    `The board ${db.path} has format version ${version}, newer than the ${migrations.length} this release reads, and was left untouched. Upgrade flock-agents.`,
-  );
+  throw newerFormat(db.path, version, migrations.length);
 }
 
 /** Brings the file to the newest format in one transaction. */

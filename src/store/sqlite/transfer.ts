@@ -11,13 +11,13 @@ import {
   fromDropRow,
   fromRunRow,
   type RunRow,
+  TABLES,
   unescapeText,
 } from "../rows.js";
 import type { Connection } from "./connection.js";
 import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
 
 const ROWS_PER_TURN = 250;
-const TABLES = ["artifacts", "runs", "deliveries", "drops", "state"];
 
 /** Reads the whole board in one transaction, which ends when the caller closes `db`. */
 export async function* dump(db: Connection): AsyncGenerator<BoardRecord> {
@@ -61,6 +61,7 @@ export async function restore(db: Connection, records: AsyncIterable<BoardRecord
       { retryable: false },
     );
   }
+  db.run("DELETE FROM periods");
   let written = 0;
   for await (const record of records) {
     if (record.kind === "artifact") insertArtifact(db, record.artifact);

@@ -8,11 +8,11 @@ import {
   fromDeliveryRow,
   fromDropRow,
   fromRunRow,
+  IS_UNFINISHED,
   type RunRow,
 } from "../rows.js";
 import { selectArtifacts } from "./artifacts.js";
 import type { Connection } from "./connection.js";
-import { IS_UNFINISHED } from "./schema.js";
 import { anyOf, type Condition, direction, limitOf, where } from "./where.js";
 
 function select<Row>(db: Connection, from: string, query: WorkQuery, ...more: Condition[]): Row[] {

@@ -3,14 +3,17 @@ import type { StoredArtifact } from "../../../board/artifact.js";
 import { FlockError } from "../../../board/errors.js";
 import type { Change, Refusal } from "../../../store/backend.js";
 import type { Cluster, Entry, Member, Standing } from "../../../store/cluster.js";
+import { mayPass } from "../../../store/errors.js";
 import { waitingInStore } from "../../intake/waiting.js";
 import type { WaitingList } from "../../observe/report.js";
 import type { Runtime } from "../../runtime.js";
+import { claimStore } from "../claim.js";
 import type { Coordination } from "../coordination.js";
 import { Background } from "./background.js";
 import { Barriers } from "./barriers.js";
 import { Census } from "./census.js";
-import { commitShared, isOutage, Outdated } from "./commit.js";
+import { coalesce } from "./coalesce.js";
+import { commitShared, Outdated } from "./commit.js";
 import { Feed } from "./feed.js";
 import { isMatch, Leads } from "./leads.js";
 import { Lease } from "./lease.js";
@@ -66,12 +69,17 @@ export class Clustered implements Coordination {
 
   async join(): Promise<void> {
     const position = await this.#cluster.join(this.#member);
+    await claimStore(this.#runtime);
     if (!this.#background.isOn) {
       this.#background.isOn = true;
       this.#feed.position = position;
       this.#background.every(this.#cluster.renewMs, () => this.#lease.renew());
       this.#background.every(this.#cluster.renewMs, () =>
         this.#load().then(() => this.#loans.poll(true)),
+      );
+      this.#background.every(
+        this.#cluster.renewMs,
+        coalesce(() => this.#cluster.trim()),
       );
       this.#background.every(Math.min(this.#cluster.renewMs, LONGEST_POLL), () =>
         this.#feed.catchUp().then(() => this.#loans.poll()),
@@ -127,7 +135,7 @@ export class Clustered implements Coordination {
   /** Nothing is lost for long: a run is given back, and a leader loads its agent again. */
   lost(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void {
     if (thrown instanceof Outdated) this.#background.attempt(() => this.#load());
-    else if (isOutage(thrown)) this.#background.warn(thrown);
+    else if (mayPass(thrown)) this.#background.warn(thrown);
     else
       this.#runtime.reporter.fail(
         agent,

@@ -1,7 +1,7 @@
 import { sleep } from "../../../board/alarm.js";
 import { invalidArgument } from "../../../board/check.js";
-import { FlockError } from "../../../board/errors.js";
 import type { Change, Refusal } from "../../../store/backend.js";
+import { mayPass } from "../../../store/errors.js";
 import type { Runtime } from "../../runtime.js";
 import type { Background } from "./background.js";
 import { isMatch, type Leads } from "./leads.js";
@@ -10,10 +10,6 @@ const PAUSE_MS = 250;
 
 /** A matcher decided on deliveries that were no longer all open. */
 export class Outdated extends Error {}
-
-export function isOutage(error: unknown): boolean {
-  return error instanceof FlockError && error.code === "store_failed" && error.retryable;
-}
 
 /** The backend's `commit`, with what a shared board adds to it. */
 export async function commitShared(
@@ -37,7 +33,7 @@ export async function commitShared(
       if (isMatch(change)) leads.doubt(change.settle?.[0]?.agent);
       // A run's result outwaits any outage. Its `from` makes a second commit harmless.
       const isResult = change.from === "queued" && change.run?.status !== "cancelled";
-      if (!isResult || !isOutage(error) || !background.isOn) throw error;
+      if (!isResult || !mayPass(error) || !background.isOn) throw error;
       background.warn(error);
       await sleep(PAUSE_MS);
     }
