@@ -1,3 +1,4 @@
+export type { AnyAgent } from "./agent/any-agent.js";
 export type { Agent } from "./agent/builder.js";
 export type { AgentComponent } from "./agent/component.js";
 export type {
@@ -31,6 +32,7 @@ export {
   CircuitBreakerError,
   type ErrorCode,
   FlockError,
+  type FlockErrorOptions,
   TimeoutError,
   ValidationError,
   type ValidationIssue,
@@ -47,7 +49,14 @@ export {
 } from "./board/type.js";
 export type { TokenUsage, Usage } from "./board/usage.js";
 export { type Identity, Visibility } from "./board/visibility.js";
-export type { Delivery, Drop, DropReason, QueuedRun, RunRecord } from "./board/work.js";
+export type {
+  Delivery,
+  Drop,
+  DropReason,
+  QueuedRun,
+  RunRecord,
+  StoredError,
+} from "./board/work.js";
 export { WorkflowError } from "./board/workflow-error.js";
 export * from "./components/index.js";
 export * from "./engine/index.js";

@@ -42,7 +42,7 @@ import type {
 import { toSubscription } from "./subscription.js";
 
 /** What a builder needs of its flock. */
-export interface AgentHost {
+interface AgentHost {
   readonly limits: Limits;
   readonly mcpServers: readonly string[];
   engineFor(model: string, settings?: ModelSettings): Engine;

@@ -19,6 +19,8 @@ export type Trigger =
       readonly type: "invoke";
       /** The agent that called `ctx.instruct`; absent for `flock.invoke`. */
       readonly by?: string;
+      /** Set when `flock.invoke` was given an `engine` in place of what runs the agent. */
+      readonly standIn?: true;
     };
 
 /** Values that outlive a run. Writes are committed with the run's outputs, or not at all. */

@@ -21,7 +21,7 @@ export interface Limits {
 
 const DEEPEST = 1000;
 
-export const DEFAULT_LIMITS: Readonly<Limits> = {
+const DEFAULT_LIMITS: Readonly<Limits> = {
   payloadBytes: 16 * 1024 * 1024,
   depth: 100,
   fanOut: 10_000,

@@ -4,7 +4,7 @@ import type { Limits } from "./limits.js";
 const BYTES_PER_VALUE = 8;
 
 /** What a walk through a value has found. */
-export interface Measure {
+interface Measure {
   bytes: number;
   problem: "payloadBytes" | "depth" | "cycle" | undefined;
   hasProtoKey: boolean;

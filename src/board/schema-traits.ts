@@ -3,7 +3,7 @@ import { z } from "zod";
 type Schema = z.core.$ZodType;
 
 /** What a schema can do to a value, which says how much care its result needs. */
-export interface Traits {
+interface Traits {
   /** It may call a user's refinement or transform, which may be async. */
   runsCode: boolean;
   /**

@@ -79,7 +79,7 @@ export function checkVisibility(value: unknown): Visibility {
 }
 
 /** An agent, as far as visibility is concerned. */
-export interface Viewer {
+interface Viewer {
   readonly name: string;
   readonly identity: Identity;
 }

@@ -12,6 +12,7 @@ import {
   numbers,
   STORES,
   setup,
+  Task,
   turns,
 } from "./setup.js";
 
@@ -211,4 +212,18 @@ it("leaves a timer's runs alone", async () => {
 
 it.each([{ ttl: 0 }, { maxEntries: 0 }, { key: "id" }, { size: 1 }])("refuses %o", (options) => {
   expect(() => cache(options)).toThrow("cache()");
+});
+
+it("keeps a stand-in engine's output from real runs, and theirs from it", async () => {
+  const { flock } = setup();
+  const agent = flock
+    .agent("worker")
+    .consumes(Task)
+    .publishes(Done)
+    .withUtilities(cache())
+    .handle((task) => task);
+  const standIn = () => flock.invoke(agent, { n: 1 }, { engine: { evaluate: () => ({ n: 99 }) } });
+  expect(await standIn()).toEqual({ n: 99 });
+  expect((await flock.run(Task, { n: 1 })).get(Done)).toEqual([{ n: 1 }]);
+  expect(await standIn()).toEqual({ n: 99 });
 });

@@ -112,11 +112,11 @@ test("a run's events come in order, under one runId", async () => {
   const run = { agent: "chatty", runId: heard[1][1].runId, correlationId: a.correlationId };
   expect(heard).toMatchObject([
     ["artifact:published", a],
-    ["run:started", { ...run, attempt: 1, inputs: [a.id] }],
+    ["run:started", { ...run, attempt: 1, inputIds: [a.id] }],
     ["run:chunk", { ...run, chunk: "half" }],
     ["log", { ...run, level: "info", message: "nearly" }],
     ["artifact:published", b],
-    ["run:completed", { ...run, outputs: [b.id] }],
+    ["run:completed", { ...run, outputIds: [b.id] }],
     ["idle", undefined],
   ]);
 });

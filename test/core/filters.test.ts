@@ -44,7 +44,7 @@ test.each([
   const other = record(flock.agent("other").consumes(A));
   const [, bad] = await play(flock, "A0 A1 A2 B0 B2");
   const { failures } = await flock.runUntilIdle({ throwOnError: false });
-  expect(failures).toMatchObject([{ agent: "faulty", inputs: [bad.id] }]);
+  expect(failures).toMatchObject([{ agent: "faulty", inputs: [bad] }]);
   expect(failures[0].error.message).toMatch(message);
   expect(seen).toHaveLength(2);
   expect(other).toEqual(items(3));

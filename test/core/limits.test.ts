@@ -74,9 +74,7 @@ test("past limits.waitingArtifacts a delivery is a dead letter, and partners sti
   const seen = record(flock.agent("join").consumes(A, B, { join: { by: ({ n }) => n } }));
   const published = await play(flock, "A1 A2 A3 B1 B2");
   const { failures } = await flock.runUntilIdle({ throwOnError: false });
-  expect(failures).toMatchObject([
-    { inputs: [published[2].id], error: refusal("waitingArtifacts") },
-  ]);
+  expect(failures).toMatchObject([{ inputs: [published[2]], error: refusal("waitingArtifacts") }]);
   await flock.retry(failures[0].runId);
   await flock.run(B, { n: 3 });
   expect(numbers(seen)).toEqual([

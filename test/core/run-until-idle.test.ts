@@ -71,7 +71,7 @@ test("failures stop no other work, then reject it once, with causes and the repo
   expect(error.report.failures[0]).toMatchObject({
     agent: "copy",
     error: cause,
-    inputs: [second.id],
+    inputs: [second],
   });
   expect(await flock.store.getByType(B)).toEqual([{ n: 1 }, { n: 3 }]);
   expect(await flock.runUntilIdle()).toMatchObject(NOTHING);

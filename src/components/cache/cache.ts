@@ -62,6 +62,7 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
       agents.add(name);
     },
     async onPreEvaluate(input, ctx) {
+      if (ctx.trigger.type === "invoke" && ctx.trigger.standIn) return undefined;
       // Without inputs, as on a timer, every run would look like the last.
       if (ctx.inputs.length === 0 && !customKey) return undefined;
       const subject = customKey ? await customKey(input as Input, ctx) : [input];

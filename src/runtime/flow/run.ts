@@ -155,7 +155,7 @@ async function resultOf(runtime: Runtime, watch: Watch): Promise<RunResult> {
       : await waitsHolding(runtime, [...deliveries.values()]);
   const family = [...watch.family.values()];
   return {
-    ...tally.report({ list, total: list.length }),
+    ...(await tally.report(runtime.backend, { list, total: list.length })),
     correlationId,
     status:
       tally.failureCount > 0

@@ -32,13 +32,13 @@ function announceRun(events: Events, run: RunRecord, change: Change): void {
     agent: run.agent,
     correlationId: run.correlationId,
     attempt: run.attempts,
-    inputs: [...run.inputs],
+    inputIds: [...run.inputs],
     durationMs: (run.endedAt ?? 0) - (run.startedAt ?? run.endedAt ?? 0),
     usage: { ...(run.usage ?? NO_USAGE) },
   });
   const failed = () => ({ ...ended(), error: errorOf(change) });
   if (run.status === "completed")
-    events.emit("run:completed", () => ({ ...ended(), outputs: [...run.outputs] }), run);
+    events.emit("run:completed", () => ({ ...ended(), outputIds: [...run.outputs] }), run);
   else if (run.status === "failed") events.emit("run:failed", failed, run);
   else if (run.status === "cancelled") events.emit("run:cancelled", ended, run);
   else if (run.status === "waiting") events.emit("run:waiting", ended, run);

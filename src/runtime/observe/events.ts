@@ -13,8 +13,7 @@ export interface RunEvent {
   readonly correlationId: string;
   /** Counts from 1; 0 if the run ended before its first. */
   readonly attempt: number;
-  /** Artifact ids. */
-  readonly inputs: readonly string[];
+  readonly inputIds: readonly string[];
 }
 
 /** The end of a run, or of one attempt. */
@@ -42,7 +41,7 @@ export interface FlockEvents {
   /** Once for each attempt. */
   "run:started": RunEvent;
   "run:chunk": RunEvent & { readonly chunk: unknown };
-  "run:completed": RunEndEvent & { readonly outputs: readonly string[] };
+  "run:completed": RunEndEvent & { readonly outputIds: readonly string[] };
   /** An attempt failed, and another will follow. */
   "run:retrying": RunEndEvent & { readonly error: Error };
   "run:failed": RunEndEvent & { readonly error: Error };

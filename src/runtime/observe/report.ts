@@ -1,19 +1,22 @@
+import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
-import type { Change } from "../../store/backend.js";
+import type { Change, StoreBackend } from "../../store/backend.js";
 import { errorOf } from "../run/records.js";
 
 /** A run that failed for good, or other work that did. */
 export interface Failure {
   readonly agent: string;
   readonly error: Error;
-  /** Artifact ids. */
-  readonly inputs: readonly string[];
+  readonly inputs: readonly Artifact[];
   /** For `flock.retry()`. Absent when there is no dead letter, as for a source. */
   readonly runId?: string;
 }
+
+/** A failure whose inputs are read from the board if it comes to be reported. */
+export type NotedFailure = Omit<Failure, "inputs"> & { readonly inputIds: readonly string[] };
 
 /** What has happened since the last report. Each list holds at most 100 entries. */
 export interface Report {
@@ -68,7 +71,7 @@ export class Tally {
   runs = 0;
   published = 0;
   usage: Usage = NO_USAGE;
-  readonly failures: Failure[] = [];
+  readonly #failures: NotedFailure[] = [];
   failureCount = 0;
   readonly #dropped: Drop[] = [];
   #dropCount = 0;
@@ -85,26 +88,36 @@ export class Tally {
     if (run?.status === "completed") this.runs++;
     if (run?.status !== "failed") return;
     if (run.trigger.type !== "match") this.runs++;
-    this.fail({ agent: run.agent, error: errorOf(change), inputs: [...run.inputs], runId: run.id });
+    this.fail({ agent: run.agent, error: errorOf(change), inputIds: run.inputs, runId: run.id });
   }
 
-  fail(failure: Failure): void {
-    if (this.failureCount++ < LIST_CAP) this.failures.push(failure);
+  fail(failure: NotedFailure): void {
+    if (this.failureCount++ < LIST_CAP) this.#failures.push(failure);
   }
 
   drop(drop: Drop): void {
     if (this.#dropCount++ < LIST_CAP) this.#dropped.push({ ...drop });
   }
 
-  report(waiting: WaitingList): Report {
-    return {
+  /** The counts are those at the call. */
+  async report(backend: StoreBackend, waiting: WaitingList): Promise<Report> {
+    const noted = [...this.#failures];
+    const counts = {
       runs: this.runs,
       published: this.published,
-      failures: [...this.failures],
       waiting: waiting.list.slice(0, LIST_CAP),
       dropped: [...this.#dropped],
       usage: { ...this.usage },
       totals: { failures: this.failureCount, waiting: waiting.total, dropped: this.#dropCount },
     };
+    const ids = [...new Set(noted.flatMap(({ inputIds }) => inputIds))];
+    // If the store is what failed, the errors matter more than their inputs.
+    const stored = ids.length > 0 ? await backend.artifacts({ ids }).catch(() => []) : [];
+    const byId = new Map(stored.map((artifact) => [artifact.id, artifact]));
+    const failures = noted.map(({ inputIds, ...failure }) => ({
+      ...failure,
+      inputs: inputIds.flatMap((id) => byId.get(id) ?? []).map((input) => toArtifact(input)),
+    }));
+    return { ...counts, failures };
   }
 }

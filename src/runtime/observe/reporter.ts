@@ -5,7 +5,7 @@ import type { Change } from "../../store/backend.js";
 import { type WaitOptions, withDeadline } from "../deadline.js";
 import { errorOf } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
-import { type Failure, LIST_CAP, type Report, RunsFailedError, Tally } from "./report.js";
+import { LIST_CAP, type NotedFailure, type Report, RunsFailedError, Tally } from "./report.js";
 
 /** Options of `runUntilIdle`. Giving up the wait stops no work. */
 export interface RunUntilIdleOptions extends WaitOptions {
@@ -21,7 +21,7 @@ export class Reporter {
   #tallies: Tally[] = [new Tally()];
   readonly #runtime: Runtime;
   readonly #callers: Tally[] = [];
-  #unheard: Failure[] = [];
+  #unheard: NotedFailure[] = [];
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -33,12 +33,12 @@ export class Reporter {
     if (run?.status !== "failed") return;
     const { events, watches } = this.#runtime;
     if (events.has("run:failed") || watches.covering(run).length > 0) return;
-    this.#logUnlessReported({ agent: run.agent, error: errorOf(change), inputs: run.inputs });
+    this.#logUnlessReported({ agent: run.agent, error: errorOf(change), inputIds: run.inputs });
   }
 
   /** Reports a failure that left no record on the board. */
-  fail(agent: string, thrown: unknown, inputs: readonly string[] = []): void {
-    const failure = { agent, error: toError(thrown), inputs };
+  fail(agent: string, thrown: unknown, inputIds: readonly string[] = []): void {
+    const failure = { agent, error: toError(thrown), inputIds };
     for (const tally of this.#tallies) tally.fail(failure);
     this.#logUnlessReported(failure);
   }
@@ -58,9 +58,10 @@ export class Reporter {
         throw new FlockError("closed", "The flock closed before its work was finished.");
       await retention.catchUp();
       const waiting = await coordination.waiting(LIST_CAP);
-      const report = tally.report(waiting);
+      const reporting = tally.report(this.#runtime.backend, waiting);
       if (this.#tallies[0] === tally) this.#tallies.unshift(new Tally());
       this.#unheard = [];
+      const report = await reporting;
       if (report.totals.failures > 0 && options.throwOnError !== false)
         throw new RunsFailedError(report);
       return report;
@@ -73,7 +74,7 @@ export class Reporter {
   }
 
   /** Like an unhandled rejection, a failure gets one turn of the event loop to find a caller. */
-  #logUnlessReported(failure: Failure): void {
+  #logUnlessReported(failure: NotedFailure): void {
     if (this.#callers.length > 0 || this.#unheard.push(failure) > 1) return;
     setImmediate(() => {
       const [first, ...others] = this.#unheard.splice(0);

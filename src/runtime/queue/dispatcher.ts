@@ -11,7 +11,7 @@ const { nextTick } = process;
 const { queueMicrotask } = globalThis;
 
 /** Why no run may start. */
-export type Hold = "paused" | "initializing" | "closed";
+type Hold = "paused" | "initializing" | "closed";
 
 /**
  * Gives jobs their slots. A p-queue task is a slot that works through the backlog until it is

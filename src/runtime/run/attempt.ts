@@ -62,7 +62,7 @@ export class Attempt {
 
   event(): RunEvent {
     const { id, agent, correlationId } = this.job;
-    return { runId: id, agent, correlationId, attempt: this.number, inputs: [...this.inputIds] };
+    return { runId: id, agent, correlationId, attempt: this.number, inputIds: [...this.inputIds] };
   }
 
   progress(now: number): Progress {

@@ -61,7 +61,10 @@ export class RunContext implements AgentContext {
   }
 
   get trigger(): Trigger {
-    return toTrigger(this.#attempt.job.trigger);
+    const { job, engine } = this.#attempt;
+    return job.trigger.type === "invoke" && engine && !job.trigger.by
+      ? { type: "invoke", standIn: true }
+      : toTrigger(job.trigger);
   }
 
   get log(): Logger {

@@ -63,8 +63,8 @@ export async function perform(flock: Flock, scenario: Scenario, turmoil: boolean
 
   const ended =
     (end: string) =>
-    ({ agent, inputs }) =>
-      endings.push(...inputs.map((artifactId) => ({ agent, artifactId, end })));
+    ({ agent, inputIds }) =>
+      endings.push(...inputIds.map((artifactId) => ({ agent, artifactId, end })));
   flock.on("run:completed", ended("consumed"));
   flock.on("run:failed", ended("failed"));
   flock.on("run:failed", ({ error }) => error.code === "timeout" && counters.timeouts++);
@@ -85,7 +85,7 @@ export async function perform(flock: Flock, scenario: Scenario, turmoil: boolean
   };
   const reports = await inFakeTime(direct(flock, scenario, turmoil, publish));
   for (const { agent, artifactIds } of await flock.waiting())
-    ended("waiting")({ agent, inputs: artifactIds });
+    ended("waiting")({ agent, inputIds: artifactIds });
   const board = await flock.store.query();
   // Closing runs partial batches, which is no part of the scenario.
   return structuredClone({

@@ -1,0 +1,27 @@
+import type { Agent } from "./builder.js";
+
+/** The calls that change how an agent runs, but not what it takes or gives. */
+type Setting =
+  | "description"
+  | "model"
+  | "withEngine"
+  | "identity"
+  | "preventSelfTrigger"
+  | "acceptInstructions"
+  | "maxConcurrency"
+  | "timeout"
+  | "retry"
+  | "withContext"
+  | "withUtilities"
+  | "withTools"
+  | "withMcps";
+
+/**
+ * An agent of whatever types, for lists of agents and functions that configure them.
+ *
+ * @example
+ * const harden = (agent: AnyAgent) => agent.timeout("1m").retry({ attempts: 3 });
+ */
+export type AnyAgent = { readonly name: string } & {
+  [Method in Setting]: (...args: Parameters<Agent[Method]>) => AnyAgent;
+};
