@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import PQueue from "p-queue";
 import type { PoolClient } from "pg";
 import { sleep } from "../../board/alarm.js";
@@ -6,8 +5,9 @@ import { mayPass } from "../errors.js";
 import { storeError, wasBlocked } from "./errors.js";
 import { Lender } from "./lender.js";
 import type { Settings } from "./options.js";
-import { type Naming, pipeline, type Statement, UNNAMED } from "./pipeline.js";
+import { pipeline, type Statement, UNNAMED } from "./pipeline.js";
 import type { Connections } from "./pool.js";
+import { preparedNames } from "./prepared.js";
 import { MIGRATIONS } from "./schema.js";
 
 /** Sends statements in one round trip, and resolves to the rows of each. */
@@ -15,8 +15,6 @@ export type Send = <Results extends unknown[][] = unknown[][]>(
   ...statements: Statement[]
 ) => Promise<Results>;
 
-/** Kept with the connection, since two stores may share a pool. */
-const PREPARED = Symbol.for("flock-agents.prepared");
 const TAKE_LOCK = "pg_advisory_xact_lock(hashtextextended($1, 0))";
 const LONGEST_PAUSE = 1000;
 const LEAST_TIMEOUT = 30_000;
@@ -25,9 +23,6 @@ const RESERVED = 4;
 const LEAST_READS = 2;
 
 export const COMMIT: Statement = ["COMMIT"];
-
-export const hashOf = (text: string) =>
-  createHash("sha256").update(text).digest("hex").slice(0, 32);
 
 /** The connections to one board, and the patience to outlast a restart of its server. */
 export class Database {
@@ -44,7 +39,7 @@ export class Database {
   patient = false;
   #outage: unknown;
   readonly #reads: PQueue;
-  readonly #names = new Map<string, string>();
+  readonly #namingFor = preparedNames();
 
   constructor(settings: Settings, connections: Connections) {
     this.settings = settings;
@@ -122,7 +117,7 @@ export class Database {
       const known = this.#outage;
       return this.#reads.add(async () => {
         // Those in line need not each wait for a server that is away.
-        if (this.#outage !== known && this.patient) throw this.#outage;
+        if (this.#outage !== known) throw this.#outage;
         return this.session((send) => send<[Row[]]>(statement)).catch((error: unknown) => {
           if (mayPass(error)) this.#outage = error;
           throw error;
@@ -205,20 +200,5 @@ export class Database {
 
   get #label(): string {
     return `flock-agents ${this.settings.schema}`;
-  }
-
-  #namingFor(client: PoolClient & { [PREPARED]?: Set<string> }): Naming {
-    client[PREPARED] ??= new Set();
-    const prepared = client[PREPARED];
-    return (text) => {
-      let name = this.#names.get(text);
-      if (!name) {
-        name = `flock_${hashOf(text)}`;
-        this.#names.set(text, name);
-      }
-      const isNew = !prepared.has(name);
-      prepared.add(name);
-      return { name, isNew };
-    };
   }
 }

@@ -4,10 +4,10 @@ import { escapeText, toRunRow } from "../rows.js";
 import type { Statement } from "./pipeline.js";
 import { stateId } from "./wire.js";
 
-export type NewDelivery = Omit<Delivery, "artifact"> & { readonly artifactId: string };
+type NewDelivery = Omit<Delivery, "artifact"> & { readonly artifactId: string };
 
 /** The value is in its wire form. */
-export type NewState = StateKey & { readonly value: string };
+type NewState = StateKey & { readonly value: string };
 
 /** A statement that takes all its rows as one JSON parameter, or none if there are no rows. */
 function withRows(text: string, rows: readonly object[]): Statement[] {

@@ -1,12 +1,13 @@
 import type PgBoss from "pg-boss";
 import { importOptional } from "../../board/optional.js";
 import type { RunRecord } from "../../board/work.js";
-import { COMMIT, type Database, hashOf, type Send } from "./database.js";
+import { COMMIT, type Database, type Send } from "./database.js";
+import { hashOf } from "./hash.js";
 import type { Statement } from "./pipeline.js";
 import { PACKAGES } from "./pool.js";
 
 /** The job of a queued run. An `urgent` one has had its turn before, and goes first. */
-export type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: boolean };
+type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: boolean };
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const LONG_QUEUE = 100;

@@ -7,7 +7,7 @@ import type { Connections } from "./pool.js";
 const LAST_WAIT = 5000;
 
 /** A connection on loan. One that has failed, or may be in a transaction, must go back as `broken`. */
-export interface Lent {
+interface Lent {
   readonly client: PoolClient;
   /** From now on, it is cut if it stays silent for this long. */
   allowSilence(millis: number): void;
@@ -29,15 +29,18 @@ export class Lender {
   async lend(silenceMs = Infinity): Promise<Lent> {
     const client = await this.#connect();
     const socket = client.connection.stream as Socket;
+    let allowed = silenceMs;
     const ignore = () => {};
     const cut = () => {
       const silence = new Error("the server has stopped answering");
-      if (this.#hurried) this.#gaveUp = silence;
+      // A long read, or a listener, is silent though the server is well.
+      if (this.#hurried && allowed !== Infinity) this.#gaveUp = silence;
       socket.destroy(silence);
     };
     const lent: Lent = {
       client,
       allowSilence: (millis) => {
+        allowed = millis;
         const limit = this.#hurried ? LAST_WAIT : millis;
         socket.setTimeout(limit === Infinity ? 0 : limit);
       },
@@ -61,7 +64,7 @@ export class Lender {
   hurry(): void {
     if (this.#hurried) return;
     this.#hurried = true;
-    for (const lent of this.#lent) lent.allowSilence(LAST_WAIT);
+    for (const { client } of this.#lent) (client.connection.stream as Socket).setTimeout(LAST_WAIT);
   }
 
   async #connect(): Promise<PoolClient> {

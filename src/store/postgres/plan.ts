@@ -2,11 +2,9 @@ import { randomUUID } from "node:crypto";
 import { NONE } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
 import type { Change, Refusal, StateKey } from "../backend.js";
+import { CONFLICT, type Outcome } from "../outcome.js";
 import type { Facts, Pending, Roster } from "./facts.js";
 import { stateId, valueToWire, type WireArtifact } from "./wire.js";
-
-/** How a commit ends, if the store is well: written, refused, or stopped by its own state write. */
-export type Outcome = Refusal | { readonly thrown: unknown } | undefined;
 
 /** What a group of commits comes to. */
 export interface Plan {
@@ -20,8 +18,6 @@ export interface Plan {
   /** Values in their wire form; `undefined` deletes. */
   readonly state: Map<string, StateKey & { readonly value: string | undefined }>;
 }
-
-const CONFLICT: Refusal = { refused: "conflict" };
 
 /** Plays the commits in order against `facts`, which it changes, so that each sees those before it. */
 export function planGroup(group: readonly Pending[], facts: Facts): Plan {

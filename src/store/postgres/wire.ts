@@ -2,7 +2,7 @@ import type { StoredArtifact } from "../../board/artifact.js";
 import type { StateKey } from "../backend.js";
 import { decode, type Encoded, encode, toBytes } from "../codec.js";
 import { type ArtifactRow, fromArtifactRow, toArtifactRow } from "../rows.js";
-import { hashOf } from "./database.js";
+import { hashOf } from "./hash.js";
 
 /** An artifact's row as it travels, in JSON and in results: with its bytes in base64. */
 export interface WireArtifact extends Omit<ArtifactRow, "metadata" | "payload"> {

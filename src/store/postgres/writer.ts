@@ -4,6 +4,7 @@ import { NONE } from "../../board/artifact.js";
 import type { Change, Refusal } from "../backend.js";
 import type { Member } from "../cluster.js";
 import { mayPass } from "../errors.js";
+import { answer, type Caller } from "../outcome.js";
 import type { Pending, Roster } from "./facts.js";
 import type { LogReader } from "./log.js";
 import type { Board } from "./open.js";
@@ -13,10 +14,7 @@ import { type Transaction, writeGroup } from "./write-group.js";
 const MOST_COMMITS = 256;
 const MOST_CHARACTERS = 4_000_000;
 
-interface Waiting extends Pending {
-  resolve(refusal: Refusal | undefined): void;
-  reject(error: unknown): void;
-}
+type Waiting = Pending & Caller;
 
 /** Writes this process's commits in the order of the calls. Those that gather during one transaction share the next. */
 export class Writer {
@@ -85,11 +83,7 @@ export class Writer {
         joined?.reader.acknowledge(transaction.token, logged);
         joined?.member.logged(logged.position);
       } else joined?.reader.own.delete(transaction.token);
-      group.forEach(({ resolve, reject }, index) => {
-        const outcome = plan.outcomes[index];
-        if (outcome && "thrown" in outcome) reject(outcome.thrown);
-        else resolve(outcome);
-      });
+      for (const [index, caller] of group.entries()) answer(caller, plan.outcomes[index]);
     } catch (error) {
       joined?.reader.own.delete(transaction.token);
       if (group.length > 1 && transaction.plans.length > 0 && !mayPass(error)) {

@@ -1,18 +1,14 @@
 import { NONE } from "../../board/artifact.js";
 import { queuedRecord, type RunRecord, type RunStatus } from "../../board/work.js";
 import type { Change, Refusal, StateKey, StateWrite } from "../backend.js";
+import { CONFLICT, type Outcome } from "../outcome.js";
 import { escapeText, toRunRow } from "../rows.js";
 import { artifactsAt } from "./artifacts.js";
 import type { Connection } from "./connection.js";
 import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
 import { readState } from "./work.js";
 
-/** How a commit ended, if the store is well: written, refused, or stopped by its own state write. */
-export type Outcome = Refusal | { readonly thrown: unknown } | undefined;
-
 type Staged = Map<string, [key: StateKey, value: unknown]>;
-
-const CONFLICT: Refusal = { refused: "conflict" };
 
 /** The highest `seq` that the board has ever given. */
 export function lastSeq(db: Connection): number {

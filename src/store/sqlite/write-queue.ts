@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Change, Refusal } from "../backend.js";
-import { lastSeq, type Outcome, writeChange } from "./commit.js";
+import { answer, type Caller, type Outcome } from "../outcome.js";
+import { lastSeq, writeChange } from "./commit.js";
 import type { Connection } from "./connection.js";
 import { isLocked } from "./lock.js";
 
@@ -8,10 +9,8 @@ import { isLocked } from "./lock.js";
 const GROUP_MS = 8;
 const LARGEST_GROUP = 1024;
 
-interface Commit {
+interface Commit extends Caller {
   readonly change: Change;
-  resolve(refusal: Refusal | undefined): void;
-  reject(error: unknown): void;
 }
 
 /** Other writing, which has the board to itself until its promise settles. It never rejects. */
@@ -123,11 +122,7 @@ export class WriteQueue {
       for (const commit of tried) this.#writeGroup(db, [commit]);
       return tried.length;
     }
-    outcomes.forEach((outcome, index) => {
-      const { resolve, reject } = commits[index] as Commit;
-      if (outcome && "thrown" in outcome) reject(outcome.thrown);
-      else resolve(outcome);
-    });
+    for (const [index, outcome] of outcomes.entries()) answer(commits[index] as Commit, outcome);
     return outcomes.length;
   }
 }

@@ -6,7 +6,7 @@ import { coalesce } from "./coalesce.js";
 const GATHER_MS = 25;
 
 /** Who hears the log. */
-export interface Audience {
+interface Audience {
   hear(entry: Entry): void;
   /** Entries are missing: they were trimmed while this process was away, or the board was replaced. */
   missed(): void;
