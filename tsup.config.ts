@@ -7,6 +7,7 @@ export default defineConfig({
     inspect: "src/inspect/index.ts",
     postgres: "src/store/postgres/index.ts",
     sqlite: "src/store/sqlite/index.ts",
+    store: "src/store/index.ts",
     testing: "src/testing/index.ts",
     tracing: "src/tracing/index.ts",
     "tracing/register": "src/tracing/register.ts",

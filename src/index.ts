@@ -24,7 +24,7 @@ export type {
   RetryOptions,
   ScheduleOptions,
 } from "./agent/options.js";
-export type { Artifact, ArtifactOf, StoredArtifact } from "./board/artifact.js";
+export type { Artifact, ArtifactOf } from "./board/artifact.js";
 export type { Duration } from "./board/duration.js";
 export {
   BudgetError,
@@ -37,7 +37,7 @@ export {
   ValidationError,
   type ValidationIssue,
 } from "./board/errors.js";
-export type { ArtifactFilter, ArtifactQuery } from "./board/filter.js";
+export type { ArtifactFilter } from "./board/filter.js";
 export type { Limits } from "./board/limits.js";
 export type { TagFilter } from "./board/tags.js";
 export {
@@ -49,14 +49,7 @@ export {
 } from "./board/type.js";
 export type { TokenUsage, Usage } from "./board/usage.js";
 export { type Identity, Visibility } from "./board/visibility.js";
-export type {
-  Delivery,
-  Drop,
-  DropReason,
-  QueuedRun,
-  RunRecord,
-  StoredError,
-} from "./board/work.js";
+export type { Drop, DropReason, StoredError } from "./board/work.js";
 export { WorkflowError } from "./board/workflow-error.js";
 export * from "./components/index.js";
 export * from "./engine/index.js";
@@ -79,16 +72,5 @@ export type { FlockOptions, RetentionOptions, TracingOptions } from "./runtime/o
 export type { Budget } from "./runtime/run/budget.js";
 export type { InvokeOptions } from "./runtime/run/invoke.js";
 export type { Price, Prices } from "./runtime/run/prices.js";
-export type {
-  BoardRecord,
-  Change,
-  PruneRule,
-  Refusal,
-  RunQuery,
-  StateKey,
-  StateWrite,
-  StoreBackend,
-  WorkQuery,
-} from "./store/backend.js";
 export { MemoryStore } from "./store/memory/memory-store.js";
 export { Store } from "./store/store.js";

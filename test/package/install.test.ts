@@ -62,7 +62,7 @@ describe.each([
 
   test("every subpath loads, and one that lacks its peer says what to install", async () => {
     const source = `
-      for (const path of ["testing", "sqlite", "postgres", "tracing", "inspect"]) require("flock-agents/" + path);
+      for (const path of ["testing", "store", "sqlite", "postgres", "tracing", "inspect"]) require("flock-agents/" + path);
       const store = require("flock-agents/postgres").postgresStore({ connectionString: "postgres://unused.invalid/db" });
       store.count().catch((error) => console.log(error.code, error.message));`;
     expect((await node(project, "subpaths.cjs", source)).stdout).toMatch(
@@ -96,7 +96,7 @@ describe.each([
   );
 
   test("the example type-checks against the installed declarations", async () => {
-    const subpaths = ["testing", "sqlite", "postgres", "tracing", "inspect"].map(
+    const subpaths = ["testing", "store", "sqlite", "postgres", "tracing", "inspect"].map(
       (path) => `import "flock-agents/${path}";`,
     );
     writeFileSync(join(project, "typed.mts"), `${subpaths.join("\n")}\n${example}`);

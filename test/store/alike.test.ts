@@ -2,9 +2,9 @@ import { deepStrictEqual } from "node:assert";
 import fc from "fast-check";
 import { MemoryStore } from "flock-agents";
 import { sqliteStore } from "flock-agents/sqlite";
+import type { Change, StoreBackend } from "flock-agents/store";
 import { test } from "vitest";
 import type { StoredArtifact } from "../../src/board/artifact.js";
-import type { Change, StoreBackend } from "../../src/store/backend.js";
 import { dumpOf } from "../../src/testing/store-contract/case.js";
 import {
   artifact,

@@ -1,0 +1,15 @@
+// What the author of a store needs. Applications need none of it.
+export type { ArtifactExtras, StoredArtifact, Trail } from "../board/artifact.js";
+export type { ArtifactQuery } from "../board/filter.js";
+export type { Delivery, QueuedRun, RunRecord, RunStatus, StoredTrigger } from "../board/work.js";
+export type {
+  BoardRecord,
+  Change,
+  PruneRule,
+  Refusal,
+  RunQuery,
+  StateKey,
+  StateWrite,
+  StoreBackend,
+  WorkQuery,
+} from "./backend.js";
