@@ -246,7 +246,12 @@ export class Agent<
 
   #change(changes: (present: AgentDefinition) => Partial<AgentDefinition>): this {
     try {
-      const definition = { ...this.#definition, ...changes(this.#definition) };
+      // Built on a blank one, so that all definitions have one shape and the code that reads them stays optimised.
+      const definition = Object.assign(
+        blankDefinition(this.name),
+        this.#definition,
+        changes(this.#definition),
+      );
       this.#host.define(definition);
       this.#definition = definition;
       return this;

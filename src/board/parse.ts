@@ -35,8 +35,8 @@ export function parsePayload(
   const { runsCode, quick } = traitsOf(schema);
   const { problem, hasProtoKey, hasInstance } = measure(value, origin.limits);
   if (quick && !problem && !hasProtoKey && !hasInstance) {
-    const result = z.safeParse(quick, value);
-    if (result.success) return result.data;
+    const result = quick._zod.run({ value, issues: [] }, { async: false }) as z.core.ParsePayload;
+    if (result.issues.length === 0) return result.value;
   }
   const place =
     index === undefined

@@ -7,25 +7,40 @@ export function trailAfter(parents: readonly StoredArtifact[]): Trail | undefine
   if (parents.length === 1 && !hasAncestor(only, only.type)) return trailFrom(only);
 
   // Generation by generation, and in each the parent that arrived last goes first.
-  const steps = parents.toSorted(latestFirst).map(trailFrom);
-  const nearest: Trail[] = [];
-  const types: string[] = [];
-  for (let index = 0; index < steps.length; index++) {
-    const step = steps[index] as Trail;
-    if (step.next) steps.push(step.next);
-    if (types.includes(step.type)) continue;
-    types.push(step.type);
-    nearest.push(step);
+  const steps: (Trail | undefined)[] = latestFirst(parents).map(trailFrom);
+  let nearest: Trail | undefined;
+  let last: { next: Trail | undefined } | undefined;
+  for (let left = steps.length; left > 0; ) {
+    left = 0;
+    for (let index = 0; index < steps.length; index++) {
+      const step = steps[index];
+      if (!step) continue;
+      steps[index] = step.next;
+      if (step.next) left++;
+      if (holds(nearest, step.type)) continue;
+      const added = { type: step.type, id: step.id, next: undefined };
+      if (last) last.next = added;
+      else nearest = added;
+      last = added;
+    }
   }
-  return nearest.reduceRight(link, undefined);
+  return nearest;
 }
 
-const latestFirst = (a: StoredArtifact, b: StoredArtifact) => b.seq - a.seq;
-const link = (next: Trail | undefined, { type, id }: Trail): Trail | undefined => ({
-  type,
-  id,
-  next,
-});
+/** Inputs mostly come in order, and sorting costs more than all the rest. */
+function latestFirst(artifacts: readonly StoredArtifact[]): StoredArtifact[] {
+  return artifacts.every(isInOrder)
+    ? artifacts.toReversed()
+    : artifacts.toSorted((a, b) => b.seq - a.seq);
+}
+
+const isInOrder = ({ seq }: StoredArtifact, index: number, all: readonly StoredArtifact[]) =>
+  index === 0 || seq > (all[index - 1] as StoredArtifact).seq;
+
+function holds(trail: Trail | undefined, type: string): boolean {
+  for (let step = trail; step; step = step.next) if (step.type === type) return true;
+  return false;
+}
 
 /** The id of the artifact itself or its nearest ancestor of one of `types`. */
 export function nearestOf(artifact: StoredArtifact, types: readonly string[]): string | undefined {
@@ -37,8 +52,7 @@ export function nearestOf(artifact: StoredArtifact, types: readonly string[]): s
 }
 
 export function hasAncestor(artifact: StoredArtifact, type: string): boolean {
-  for (let step = artifact.trail; step; step = step.next) if (step.type === type) return true;
-  return false;
+  return holds(artifact.trail, type);
 }
 
 /** A trail as `[type, id]` pairs, the form in which stores write it. */

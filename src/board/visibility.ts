@@ -89,9 +89,11 @@ interface Viewer {
  * never. Every path from the board to an agent asks here, and what is not understood stays hidden.
  */
 export function hiddenFor(visibility: Visibility, viewer: Viewer): number {
+  return visibility.kind === "public" ? 0 : restrictedFor(visibility, viewer);
+}
+
+function restrictedFor(visibility: Visibility, viewer: Viewer): number {
   switch (visibility.kind) {
-    case "public":
-      return 0;
     case "private":
       return visibility.agents.includes(viewer.name) ? 0 : Infinity;
     case "tenant":

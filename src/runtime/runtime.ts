@@ -140,7 +140,7 @@ export class Runtime {
     this.reporter.observe(change);
     if (run?.status === "cancelled") this.#abandon(run);
     if (this.events.heard) announce(this.events, change);
-    if (artifacts) this.components.artifactsPublished(artifacts);
+    if (artifacts && this.components.watchPublishing) this.components.artifactsPublished(artifacts);
     this.coordination.dispatch(change);
     this.intake.observe(change);
     if (run) {

@@ -49,8 +49,7 @@ export class Solo implements Coordination {
   dispatch({ queue, run, from }: Change): void {
     for (let index = 0; queue && index < queue.length; index++) this.#queue(queue[index] as Job);
     if (run?.status === "queued" && from === "failed") this.#requeue(run);
-    if (run?.status === "cancelled")
-      this.#stranded = this.#stranded.filter(({ id }) => id !== run.id);
+    if (run?.status === "cancelled") this.#unstrand(run);
   }
 
   leads(): boolean {
@@ -130,6 +129,10 @@ export class Solo implements Coordination {
     const { roster, dispatcher } = this.#runtime;
     if (roster.declares(job)) dispatcher.push(job);
     else this.#stranded.push(job);
+  }
+
+  #unstrand(run: RunRecord): void {
+    this.#stranded = this.#stranded.filter(({ id }) => id !== run.id);
   }
 
   #requeue(record: RunRecord): void {

@@ -73,8 +73,7 @@ export async function respond(runtime: Runtime, id: string, output: unknown): Pr
     evaluate: ({ agent, validate }) =>
       validate(output ?? (agent.outputs.length > 0 ? missingAnswer() : undefined)),
   };
-  const lap = breaker.applies(run) ? await breaker.enter(attempt) : undefined;
-  let committed = false;
+  if (breaker.applies(run)) await breaker.enter(attempt);
   try {
     const product = await tracedProduce(attempt);
     const change = completion(
@@ -84,12 +83,12 @@ export async function respond(runtime: Runtime, id: string, output: unknown): Pr
       await instructedRuns(attempt, product, run.inputs),
     );
     if (await runtime.ledger.commit(change)) throw closed;
-    committed = true;
+    attempt.lap?.count();
     await postPublish(attempt, change.artifacts ?? [], new RunContext(attempt, {}));
     return (change.artifacts ?? []).map((artifact) => toArtifact(artifact));
   } finally {
     attempt.end();
-    lap?.end(committed);
+    attempt.lap?.end();
   }
 }
 

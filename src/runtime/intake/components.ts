@@ -33,6 +33,7 @@ const copies = (artifacts: readonly StoredArtifact[]) =>
 export class Components {
   /** Whether every delivery has to pass the hooks. */
   watchScheduling = false;
+  watchPublishing = false;
   #all: FlockComponent[] = [];
   readonly #initialized = new Set<FlockComponent>();
   readonly #runtime: Runtime;
@@ -49,6 +50,7 @@ export class Components {
 
   add(component: FlockComponent): void {
     this.#all = withComponents(this.#all, [component], HOOKS);
+    this.watchPublishing = this.#with("onArtifactPublished").length > 0;
     this.watchScheduling = SCHEDULING.some((hook) => this.#with(hook).length > 0);
   }
 
@@ -93,7 +95,6 @@ export class Components {
   }
 
   artifactsPublished(artifacts: readonly StoredArtifact[]): void {
-    if (this.#all.length === 0 || this.#with("onArtifactPublished").length === 0) return;
     for (const artifact of artifacts) {
       this.inTurn(() =>
         this.#notify("onArtifactPublished", { inputs: [artifact] }, (each) =>

@@ -17,6 +17,11 @@ export class TimeSlice {
   /** A promise to wait for if this turn of the event loop has had its share. */
   pause(): Promise<void> | undefined {
     if (this.#nextTurn) return Date.now() >= this.#endsAt ? this.#nextTurn : undefined;
+    this.#begin();
+    return undefined;
+  }
+
+  #begin(): void {
     this.#endsAt = Date.now() + SLICE_MS;
     this.#nextTurn = new Promise((resolve) => {
       onNextTurn(() => {
@@ -24,6 +29,5 @@ export class TimeSlice {
         resolve();
       });
     });
-    return undefined;
   }
 }

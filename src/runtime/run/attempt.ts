@@ -9,6 +9,7 @@ import type { RunEvent, Subject } from "../observe/events.js";
 import type { TraceSpan } from "../observe/spans.js";
 import type { Job } from "../queue/job.js";
 import type { Runtime } from "../runtime.js";
+import type { Lap } from "./breaker.js";
 import { idsOf, type Progress } from "./records.js";
 
 /** One try at a run: what its steps share. */
@@ -29,6 +30,8 @@ export class Attempt {
   span: TraceSpan | undefined;
   /** The runtime's own state, to be committed with the run's outputs. */
   writes: StateWrite[] | undefined;
+  /** Its place in the count of a loop. */
+  lap: Lap | undefined;
   /** Called when the attempt ends. */
   cleanups: (() => void)[] | undefined;
   /** Once set, nothing the attempt's code does has any effect. */
@@ -73,22 +76,33 @@ export class Attempt {
     return { attempts: this.number, startedAt: this.startedAt, endedAt: now, usage };
   }
 
-  /** Settles with `work`, or at once when aborted, so that code which ignores its signal holds nothing up. */
-  race<T>(work: (attempt: Attempt) => Promise<T>): Promise<T> {
+  /**
+   * Settles with what `finish` makes of the result of `work`, or at once on an abort or the agent's
+   * timeout, so that code which ignores its signal holds nothing up.
+   */
+  race<T>(work: unknown, finish: (result: unknown) => T | Promise<T>): Promise<T> {
     const raced = new Promise<T>((resolve, reject) => {
-      this.throwIfAborted();
       this.#interrupt = reject;
-      work(this).then(resolve, reject);
+      const proceed = (result: unknown) => {
+        try {
+          const finished = finish(result);
+          if (finished instanceof Promise) finished.then(resolve, reject);
+          else resolve(finished);
+        } catch (error) {
+          reject(error);
+        }
+      };
+      Promise.resolve(work).then(proceed, reject);
+      if (this.#abortReason) reject(this.#abortReason);
     });
-    const { timeoutMs, name } = this.agent;
-    if (timeoutMs === undefined) return raced;
-    const expire = () =>
-      this.abort(
-        new TimeoutError(
-          `Agent "${name}" did not finish within ${timeoutMs} ms. Raise its .timeout(), or make it faster.`,
-        ),
-      );
-    return raced.finally(setAlarm(this.startedAt + timeoutMs, expire));
+    return this.agent.timeoutMs === undefined
+      ? raced
+      : raced.finally(this.#abortAfter(this.agent.timeoutMs));
+  }
+
+  #abortAfter(millis: number): () => void {
+    const message = `Agent "${this.agent.name}" did not finish within ${millis} ms. Raise its .timeout(), or make it faster.`;
+    return setAlarm(this.startedAt + millis, () => this.abort(new TimeoutError(message)));
   }
 
   end(): void {

@@ -19,7 +19,9 @@ interface Count {
 export interface Lap {
   /** Counts the lap in the store. It is among the attempt's `writes`. */
   readonly write: StateWrite;
-  end(committed: boolean): void;
+  /** The write has been committed. */
+  count(): void;
+  end(): void;
 }
 
 const hasGoneRound = (input: StoredArtifact) =>
@@ -41,7 +43,7 @@ export class Breaker {
     return inputs.some(hasGoneRound);
   }
 
-  async enter(attempt: Attempt): Promise<Lap> {
+  async enter(attempt: Attempt): Promise<void> {
     const { agent, correlationId } = attempt.job;
     const key: StateKey = { scope: "workflow", owner: correlationId, key: `laps:${agent}` };
     const id = `${correlationId}\0${agent}`;
@@ -69,9 +71,13 @@ export class Breaker {
     count.added++;
     const write: StateWrite = { ...key, apply: (laps) => Number(laps ?? 0) + 1 };
     attempt.writes = [write];
-    return {
+    let committed = false;
+    attempt.lap = {
       write,
-      end(committed) {
+      count() {
+        committed = true;
+      },
+      end() {
         if (!committed) count.added--;
         leave();
       },

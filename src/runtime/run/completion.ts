@@ -62,13 +62,14 @@ export function completion(
   const parents = from ? attempt.inputIds : NONE;
   const trail = from && trailAfter(job.inputs);
   const extras = extrasOf(attempt);
-  const artifacts: StoredArtifact[] = [];
+  const artifacts: StoredArtifact[] = new Array(product.payloads.reduce(addLength, 0));
+  let filled = 0;
   for (let index = 0; index < product.payloads.length; index++) {
     const output = agent.outputs[index] as Output;
     const list = product.payloads[index] ?? NONE;
     for (let at = 0; at < list.length; at++) {
       const payload = list[at];
-      artifacts.push({
+      artifacts[filled++] = {
         id: runtime.newId(),
         seq: 0,
         type: output.type.name,
@@ -82,7 +83,7 @@ export function completion(
         writtenAs: output.type,
         trail,
         extras,
-      });
+      };
     }
   }
   let { open, queue } = route(runtime, artifacts);
@@ -94,6 +95,8 @@ export function completion(
   const state = attempt.writes ? [...(product.writes ?? []), ...attempt.writes] : product.writes;
   return { artifacts, open, queue, run, from, state, usage: attempt.usage };
 }
+
+const addLength = (sum: number, list: unknown[] | undefined) => sum + (list?.length ?? 0);
 
 function extrasOf({ span }: Attempt): StoredArtifact["extras"] {
   return span && { traceparent: span.traceparent };

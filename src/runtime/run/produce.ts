@@ -18,28 +18,60 @@ export interface Product extends Effects {
   payloads: Payloads;
 }
 
-/** One attempt, from stored inputs to checked outputs: hooks, context, handler or engine, output rules. */
-export async function produce(attempt: Attempt): Promise<Product> {
-  const { agent } = attempt;
-  const product: Product = { payloads: [], writes: undefined, instructions: undefined };
-  const ctx = new RunContext(attempt, product);
-  const hooked = agent.components.length > 0;
-  checkVisible(attempt);
+const NO_PAYLOADS: Payloads = [];
 
-  let payloads = hooked || providerOf(attempt) ? await prepare(attempt, ctx) : undefined;
-  if (!payloads && agent.bestOf && !agent.human)
-    payloads = await bestOf(attempt, agent.bestOf, product);
-  if (!payloads) {
-    const parsed = parse(attempt, await evaluate(attempt, ctx, 0));
-    payloads = parsed instanceof Promise ? await parsed : parsed;
-  }
-  if (hooked) payloads = await postEvaluate(attempt, payloads, ctx);
-  product.payloads = applyRules(agent, payloads);
+/** An output that has been parsed already: a component's, or the best candidate's. */
+class Parsed {
+  constructor(readonly payloads: Payloads) {}
+}
+
+/** One attempt, from stored inputs to checked outputs: hooks, context, handler or engine, output rules. */
+export function produce(attempt: Attempt): Promise<Product> {
+  const { agent } = attempt;
+  const product: Product = { payloads: NO_PAYLOADS, writes: undefined, instructions: undefined };
+  const ctx = new RunContext(attempt, product);
+  attempt.throwIfAborted();
+  checkVisible(attempt);
+  const direct = agent.components.length === 0 && !agent.bestOf && !providerOf(attempt);
+  const output = direct ? evaluate(attempt, ctx, 0) : prepareAndEvaluate(attempt, ctx, product);
+  return attempt.race(output, (value) => {
+    const payloads = value instanceof Parsed ? value.payloads : parse(attempt, value);
+    if (payloads instanceof Promise || agent.components.length > 0)
+      return review(attempt, ctx, product, payloads);
+    product.payloads = applyRules(agent, payloads);
+    return product;
+  });
+}
+
+async function prepareAndEvaluate(
+  attempt: Attempt,
+  ctx: AgentContext,
+  product: Product,
+): Promise<unknown> {
+  const { agent } = attempt;
+  const supplied = await prepare(attempt, ctx);
+  if (supplied) return new Parsed(supplied);
+  return agent.bestOf && !agent.human
+    ? new Parsed(await bestOf(attempt, agent.bestOf, product))
+    : evaluate(attempt, ctx, 0);
+}
+
+async function review(
+  attempt: Attempt,
+  ctx: AgentContext,
+  product: Product,
+  payloads: Payloads | Promise<Payloads>,
+): Promise<Product> {
+  product.payloads = applyRules(attempt.agent, await postEvaluate(attempt, await payloads, ctx));
   return product;
 }
 
 /** Before a person is asked: an input that a hook refuses fails the run now, not the answer later. */
-export async function screen(attempt: Attempt): Promise<void> {
+export function screen(attempt: Attempt): Promise<void> {
+  return attempt.race(consume(attempt), () => {});
+}
+
+async function consume(attempt: Attempt): Promise<void> {
   checkVisible(attempt);
   await attempt.runtime.lifecycles.initialize(attempt);
   await preConsume(attempt, new RunContext(attempt, {}));

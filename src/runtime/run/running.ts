@@ -4,24 +4,24 @@ import type { Attempt } from "./attempt.js";
 
 /** The attempts under way. Each knows its place in the list, which costs far less than a Set. */
 export class Running {
-  readonly #attempts: Attempt[] = [];
+  size = 0;
+  /** It never shrinks, which would cost an allocation for each run of a flock that does one at a time. */
+  readonly #attempts: (Attempt | undefined)[] = [];
   readonly #waiters = new Set<() => void>();
 
-  get size(): number {
-    return this.#attempts.length;
-  }
-
   select(test: (job: Job) => boolean = () => true): Attempt[] {
-    return this.#attempts.filter(({ job }) => test(job));
+    return (this.#attempts.slice(0, this.size) as Attempt[]).filter(({ job }) => test(job));
   }
 
   add(attempt: Attempt): void {
-    attempt.place = this.#attempts.push(attempt) - 1;
+    attempt.place = this.size++;
+    this.#attempts[attempt.place] = attempt;
   }
 
   remove(attempt: Attempt): void {
-    const last = this.#attempts.pop() as Attempt;
-    if (last !== attempt) this.#attempts[attempt.place] = last;
+    const last = this.#attempts[--this.size] as Attempt;
+    this.#attempts[attempt.place] = last;
+    this.#attempts[this.size] = undefined;
     last.place = attempt.place;
     attempt.place = -1;
     if (this.#waiters.size > 0) for (const check of this.#waiters) check();

@@ -10,8 +10,12 @@ import { mayRead, visibleBoard } from "./visible-board.js";
 
 /** An agent's own provider chooses in place of the flock's, but cannot undo the flock's redaction. */
 export function providerOf({ agent, runtime }: Attempt): ContextProvider | undefined {
-  const [own, shared] = [agent.contextProvider, runtime.settings.contextProvider];
-  if (!own || !shared?.redact || own === shared) return own ?? shared;
+  const own = agent.contextProvider;
+  const shared = runtime.settings.contextProvider;
+  return own && shared?.redact && own !== shared ? redactedBy(shared, own) : (own ?? shared);
+}
+
+function redactedBy(shared: ContextProvider, own: ContextProvider): ContextProvider {
   return {
     select: (request) => own.select(request),
     redact(payload) {

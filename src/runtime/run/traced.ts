@@ -6,12 +6,15 @@ import { providerOf } from "./select-context.js";
 
 /** Runs an attempt to its product, in a span if anyone collects them. */
 export function tracedProduce(attempt: Attempt): Promise<Product> {
+  return attempt.runtime.spans.enabled ? produceInSpan(attempt) : produce(attempt);
+}
+
+function produceInSpan(attempt: Attempt): Promise<Product> {
   const { runtime, agent } = attempt;
-  if (!runtime.spans.enabled) return attempt.race(produce);
   return runtime.spans.within(`invoke_agent ${agent.name}`, describe(attempt), async (span) => {
     attempt.span = span;
     try {
-      const product = await attempt.race(produce);
+      const product = await produce(attempt);
       span.capture("flock.output", outputsOf(attempt, product));
       return product;
     } finally {

@@ -22,7 +22,9 @@ export class Log<Row extends object> {
     }
     for (; index.covered < this.rows.length; index.covered++) {
       const row = this.rows[index.covered] as Row;
-      for (const each of keysOf(keyOf, row)) add(index, each, row);
+      const keys = keyOf(row);
+      if (typeof keys === "string") add(index, keys, row);
+      else for (const each of keys) add(index, each, row);
     }
     return asList(index.rows.get(key));
   }
@@ -52,11 +54,6 @@ export class Log<Row extends object> {
   }
 }
 
-function keysOf<Row>(keyOf: KeyOf<Row>, row: Row): readonly string[] {
-  const keys = keyOf(row);
-  return typeof keys === "string" ? [keys] : keys;
-}
-
 function asList<Row>(rows: Row | Row[] | undefined): Row[] {
   return Array.isArray(rows) ? rows : rows ? [rows] : [];
 }
@@ -69,7 +66,7 @@ function add<Row>(index: Index<Row>, key: string, row: Row): void {
 
 function unindex<Row>(index: Index<Row>, keyOf: KeyOf<Row>, rows: Row[]): void {
   const gone = new Set(rows);
-  for (const key of new Set(rows.flatMap((row) => keysOf(keyOf, row)))) {
+  for (const key of new Set(rows.flatMap(keyOf))) {
     const left = asList(index.rows.get(key)).filter((row) => !gone.has(row));
     if (left.length > 0) index.rows.set(key, left);
     else index.rows.delete(key);
