@@ -1,5 +1,3 @@
-import { types } from "node:util";
-
 /** The stable `code` of a {@link FlockError}. docs/errors.md gives each one's cause and fix. */
 export type ErrorCode =
   | "invalid_argument"
@@ -118,7 +116,8 @@ export class BudgetError extends FlockError {
 /** Whatever was thrown, as an `Error`; anything else becomes the `cause` of one. */
 export function toError(thrown: unknown): Error {
   // Under Jest, Node's own errors come from another realm.
-  if (thrown instanceof Error || types.isNativeError(thrown)) return thrown;
+  if (thrown instanceof Error || process.getBuiltinModule("node:util").types.isNativeError(thrown))
+    return thrown;
   return new FlockError("handler_failed", `A value that is no Error was thrown: ${show(thrown)}`, {
     cause: thrown,
   });

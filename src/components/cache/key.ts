@@ -1,4 +1,4 @@
-import { createHash, type Hash } from "node:crypto";
+import type { Hash } from "node:crypto";
 import { invalidArgument } from "../../board/check.js";
 import { isPlain } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
@@ -8,7 +8,7 @@ import { show } from "../../board/errors.js";
  * from its text and a Set from an array; the order of an object's keys does not count.
  */
 export function keyOf(value: unknown): string {
-  const hash = createHash("sha256");
+  const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
   write(hash, value);
   return hash.digest("base64");
 }
