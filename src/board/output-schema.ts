@@ -38,12 +38,9 @@ function derive(schema: Schema, strictness: Strictness): Schema {
   );
   if (original.type === "pipe") {
     const out = inner(original.out);
-    return z.core.clone(
-      out,
-      z.core.util.mergeDefs(out._zod.def, {
-        checks: [...(out._zod.def.checks ?? []), ...(checks ?? [])],
-      }),
-    );
+    return amend(out, {
+      checks: [...(out._zod.def.checks ?? []), ...(checks ?? [])],
+    });
   }
   const parts = original as unknown as Record<string, unknown>;
   const changes: Record<string, unknown> = { checks };
@@ -57,5 +54,12 @@ function derive(schema: Schema, strictness: Strictness): Schema {
   // A transformed discriminator has no literal left to select by.
   if ("discriminator" in original)
     return z.union(changes.options as Schema[]).check(...((checks ?? []) as never[]));
-  return z.core.clone(schema, z.core.util.mergeDefs(original, changes));
+  return amend(schema, changes);
+}
+
+/** A copy of a schema with a changed definition. Getters stay getters, so a default is still made anew each time. */
+function amend(schema: Schema, changes: Record<string, unknown>): Schema {
+  const { getOwnPropertyDescriptors: partsOf } = Object;
+  const def = Object.defineProperties({}, { ...partsOf(schema._zod.def), ...partsOf(changes) });
+  return z.core.clone(schema, def as Schema["_zod"]["def"]);
 }

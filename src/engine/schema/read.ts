@@ -120,7 +120,9 @@ class Reader {
         return NULL;
       case "enum":
       case "literal": {
-        const values = [...(schema._zod.values ?? [])].filter((value) => value !== undefined);
+        // In earlier releases of zod 4, partialRecord() erases the values of its key; a clone has them again.
+        const listed = schema._zod.values ?? z.core.clone(schema)._zod.values ?? [];
+        const values = [...listed].filter((value) => value !== undefined);
         return values.length > 0 ? { kind: "enum", values: values as Literal[], notes } : NOTHING;
       }
       case "any":
