@@ -20,6 +20,7 @@ import {
   setup,
   Task,
   tasks,
+  turns,
   until,
 } from "./setup.js";
 
@@ -195,4 +196,35 @@ it("a timeout still ends when the clock is set back", async () => {
   vi.setSystemTime(Date.now() - 3_600_000);
   await advance(5000);
   expect(codes(await settle(flock))).toEqual(["timeout"]);
+});
+
+it("run() ends when its batch fires just as its partner's cancellation is being written", async () => {
+  fakeClock();
+  const store = sqliteStore(newPath());
+  const { flock } = setup({ store });
+  flock
+    .agent("packer")
+    .consumes(Task, Step, { batch: { size: 2, timeout: "1s" } })
+    .handle(() => {});
+  const partner = await flock.publish(Step, { n: 1 });
+  let status: string | undefined;
+  void flock.run(Task, { n: 1 }).then(
+    (result) => {
+      status = result.status;
+    },
+    () => {},
+  );
+  await until(async () => (await flock.waiting())[0]?.kind === "batch");
+  await turns();
+
+  const { commit } = store.backend;
+  vi.spyOn(store.backend, "commit").mockImplementationOnce((change) => {
+    const written = commit(change);
+    vi.advanceTimersByTime(1000);
+    return written;
+  });
+  await flock.cancel(partner.correlationId);
+  await turns();
+  expect(await flock.waiting()).toMatchObject([{ kind: "gate", lacks: ["Step"] }]);
+  expect(status).toBe("waiting");
 });

@@ -108,7 +108,9 @@ export class Settler implements Outcomes {
         agent: delivery.agent,
         artifactId: delivery.artifact.id,
       });
-      if (open.some(({ id }) => id === delivery.id)) this.#runtime.intake.accept(delivery);
+      if (!open.some(({ id }) => id === delivery.id)) continue;
+      this.#runtime.intake.accept(delivery);
+      this.#runtime.watches.moved(delivery);
     }
   }
 
