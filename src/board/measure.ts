@@ -3,10 +3,12 @@ import type { Limits } from "./limits.js";
 
 const BYTES_PER_VALUE = 8;
 
+export type Problem = "payloadBytes" | "depth" | "cycle";
+
 /** What a walk through a value has found. */
 interface Measure {
   bytes: number;
-  problem: "payloadBytes" | "depth" | "cycle" | undefined;
+  problem: Problem | undefined;
   hasProtoKey: boolean;
   /** It holds an instance of a class, whose fields were not counted. */
   hasInstance: boolean;

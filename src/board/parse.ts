@@ -2,7 +2,7 @@ import { z } from "zod";
 import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
-import { measure } from "./measure.js";
+import { measure, type Problem } from "./measure.js";
 import { traitsOf } from "./schema-traits.js";
 
 /** Whose value is being checked, for the error. */
@@ -45,7 +45,7 @@ export function parsePayload(
           ...origin,
           subject: `${origin.subject} at index ${index}${origin.note ? ` (${origin.note})` : ""}`,
         };
-  if (problem) checkLimits(value, place);
+  if (problem) throw refusal(problem, place);
   if (value instanceof Promise) return own(value, place);
   const input = hasProtoKey ? own(value, place, hideProto) : value;
   const result = runsCode ? parseWithCode(schema, input) : z.safeParse(schema, input);
@@ -106,15 +106,18 @@ function accept(result: Parsed, origin: Origin, hasProtoKey: boolean): unknown {
   return own(result.data, origin, hasProtoKey ? restoreProto : undefined);
 }
 
-function checkLimits(value: unknown, { code, subject, limits }: Origin): void {
-  const found = measure(value, limits);
-  if (found.problem === undefined) return;
-  if (found.problem === "cycle") {
+function checkLimits(value: unknown, origin: Origin): void {
+  const { problem } = measure(value, origin.limits);
+  if (problem) throw refusal(problem, origin);
+}
+
+function refusal(problem: Problem, { code, subject, limits }: Origin): Error {
+  if (problem === "cycle") {
     const message = "it is cyclic (it contains itself); replace the circular reference with an id";
-    throw new ValidationError(code, subject, [{ path: "", message }]);
+    return new ValidationError(code, subject, [{ path: "", message }]);
   }
-  const problem = found.problem === "depth" ? "it nests too deeply" : "it is too large";
-  throw limitExceeded(`${subject}: ${problem}`, found.problem, limits);
+  const excess = problem === "depth" ? "it nests too deeply" : "it is too large";
+  return limitExceeded(`${subject}: ${excess}`, problem, limits);
 }
 
 function own<T>(value: T, { code, subject }: Origin, renameKey?: (key: string) => string): T {

@@ -4,6 +4,7 @@ import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
 import type { RunStatus } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
 import { isServed, waitingFor } from "../intake/waiting.js";
+import { wasCancelled } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 import { runsOfWorkflow } from "./workflow-runs.js";
 
@@ -51,8 +52,7 @@ export async function statusOf(runtime: Runtime, correlationId: string): Promise
     moved ||
     [...records, ...queuedNow].some((run) => run.status === "queued" && isServed(runtime, run));
   const cancelled =
-    drops.some(({ reason }) => reason === "cancelled") ||
-    records.some(({ status, error }) => status === "cancelled" && error?.code !== "removed");
+    drops.some(({ reason }) => reason === "cancelled") || records.some(wasCancelled);
   return {
     correlationId,
     status: running

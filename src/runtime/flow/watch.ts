@@ -5,6 +5,7 @@ import { waitsHolding } from "../intake/waiting.js";
 import type { Tap } from "../observe/events.js";
 import { Tally } from "../observe/report.js";
 import type { Account } from "../run/budget.js";
+import { wasCancelled } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 
 /** Follows one workflow for `run()` or `stream()`, and whatever descends from it through a shared batch or gate. */
@@ -32,11 +33,12 @@ export class Watch {
     this.tap = tap;
   }
 
-  follow({ id, status, error }: RunRecord, change: Change): void {
+  follow(run: RunRecord, change: Change): void {
+    const { id, status } = run;
     this.tally.countRun(change);
     this.queued[status === "queued" ? "add" : "delete"](id);
     this.parked[status === "waiting" ? "add" : "delete"](id);
-    this.cancelled ||= status === "cancelled" && error?.code !== "removed";
+    this.cancelled ||= wasCancelled(run);
   }
 
   touch(): void {

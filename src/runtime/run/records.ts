@@ -45,6 +45,11 @@ export function recordOf(
   };
 }
 
+/** Whether a run ended with its workflow's cancellation, not with its agent's removal. */
+export function wasCancelled({ status, error }: RunRecord): boolean {
+  return status === "cancelled" && error?.code !== "removed";
+}
+
 export function storedError(error: Error): StoredError {
   const code = error instanceof FlockError ? error.code : "handler_failed";
   return {

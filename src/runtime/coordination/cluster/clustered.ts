@@ -6,6 +6,7 @@ import type { Cluster, Entry, Member, Standing } from "../../../store/cluster.js
 import { mayPass } from "../../../store/errors.js";
 import { waitingInStore } from "../../intake/waiting.js";
 import type { WaitingList } from "../../observe/report.js";
+import { idsOf } from "../../run/records.js";
 import type { Runtime } from "../../runtime.js";
 import { claimStore } from "../claim.js";
 import type { Coordination } from "../coordination.js";
@@ -136,12 +137,7 @@ export class Clustered implements Coordination {
   lost(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void {
     if (thrown instanceof Outdated) this.#background.attempt(() => this.#load());
     else if (mayPass(thrown)) this.#background.warn(thrown);
-    else
-      this.#runtime.reporter.fail(
-        agent,
-        thrown,
-        inputs.map(({ id }) => id),
-      );
+    else this.#runtime.reporter.fail(agent, thrown, idsOf(inputs));
   }
 
   backlog(): number {
