@@ -1,6 +1,6 @@
 import { checkOptions, invalidArgument } from "../board/check.js";
-import { isPlain } from "../board/copy.js";
 import { checkType, type FlockType, isFlockType } from "../board/type.js";
+import { isPlain } from "../util/copy.js";
 
 /** Splits the arguments of `consumes` or `publishes` into types and a trailing object of options. */
 export function splitArguments<Options>(

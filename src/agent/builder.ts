@@ -1,7 +1,6 @@
-import { checkCount, checkFunction, checkOptions } from "../board/check.js";
+import { checkCount, checkFunction, checkOptions, ifGiven } from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { FlockError } from "../board/errors.js";
-import { ifGiven } from "../board/filter.js";
 import type { Limits } from "../board/limits.js";
 import type { Identity } from "../board/visibility.js";
 import type { Engine, ModelSettings, Tool } from "../engine/engine.js";

@@ -1,5 +1,5 @@
 import type { Artifact } from "../board/artifact.js";
-import type { Origin } from "../board/parse.js";
+import type { ParseOptions } from "../board/parse.js";
 import type { FlockType } from "../board/type.js";
 import type { Identity, Visibility } from "../board/visibility.js";
 import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
@@ -38,8 +38,8 @@ export interface Subscription {
 }
 
 export interface Output extends OutputSpec {
-  /** How its errors begin. */
-  readonly origin: Origin;
+  /** The limits on its payloads, and how its errors begin. */
+  readonly parseOptions: ParseOptions;
   readonly where: ((payload: unknown) => unknown) | undefined;
   readonly validate: ((payload: unknown) => unknown) | undefined;
   readonly visibility: Visibility | "inherit" | ((payload: unknown) => unknown);

@@ -1,7 +1,7 @@
-import { copy } from "../board/copy.js";
 import { jsonSchemaOf } from "../board/json-schema.js";
 import type { FlockType } from "../board/type.js";
 import type { Identity } from "../board/visibility.js";
+import { copy } from "../util/copy.js";
 import type { AgentDefinition, Subscription } from "./definition.js";
 
 /** A flock's declared graph, as plain JSON. */

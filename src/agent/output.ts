@@ -1,6 +1,5 @@
 import { NONE } from "../board/artifact.js";
-import { checkCount, checkFunction, checkNames, checkOptions } from "../board/check.js";
-import { ifGiven } from "../board/filter.js";
+import { checkCount, checkFunction, checkNames, checkOptions, ifGiven } from "../board/check.js";
 import { type Limits, limitExceeded } from "../board/limits.js";
 import { checkVisibility, PUBLIC } from "../board/visibility.js";
 import { splitArguments } from "./arguments.js";
@@ -25,7 +24,7 @@ export function toOutputs(args: readonly unknown[], agent: string, limits: Limit
   };
   return types.map((type) => {
     const subject = `Invalid ${type.name} output of agent "${agent}"`;
-    return { type, origin: { code: "invalid_output", subject, limits }, ...rules };
+    return { type, parseOptions: { code: "invalid_output", subject, limits }, ...rules };
   });
 }
 

@@ -4,12 +4,12 @@ import {
   checkName,
   checkNames,
   checkOptions,
+  ifGiven,
   invalidArgument,
   suggest,
 } from "../board/check.js";
 import { toMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
-import { ifGiven } from "../board/filter.js";
 import type { Identity } from "../board/visibility.js";
 import type { Engine, Tool } from "../engine/engine.js";
 import type { ContextProvider } from "./context.js";

@@ -4,10 +4,10 @@ import {
   checkNames,
   checkOneOf,
   checkOptions,
+  ifGiven,
   invalidArgument,
 } from "../board/check.js";
 import { toPositiveMillis } from "../board/duration.js";
-import { ifGiven } from "../board/filter.js";
 import { tagTest } from "../board/tags.js";
 import type { FlockType } from "../board/type.js";
 import { splitArguments } from "./arguments.js";

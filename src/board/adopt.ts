@@ -1,4 +1,4 @@
-import { copy, isPlain, setOwn } from "./copy.js";
+import { copy, isPlain, setOwn } from "../util/copy.js";
 
 /** Thrown by {@link adopt} for a value no store could give back; `path` grows as it unwinds. */
 export class Unstorable extends Error {

@@ -1,4 +1,4 @@
-import { copy } from "./copy.js";
+import { copy } from "../util/copy.js";
 import type { FlockType, PayloadOf } from "./type.js";
 import type { Visibility } from "./visibility.js";
 

@@ -100,3 +100,20 @@ function distance(a: string, b: string): number {
   }
   return above[b.length] as number;
 }
+
+/** The result of a user's function that may not be async. A promise would pass for `true`, so it is refused. */
+export function syncResult<T>(result: T, subject: string): T {
+  if (!(result instanceof Promise)) return result;
+  result.catch(() => {});
+  throw invalidArgument(
+    `${subject} returned a promise, but must be synchronous. Do async work in an agent.`,
+  );
+}
+
+/** Checks or converts an optional argument, and leaves `undefined` as it is. */
+export function ifGiven<T, Result>(
+  value: T | undefined,
+  convert: (value: T) => Result,
+): Result | undefined {
+  return value === undefined ? undefined : convert(value);
+}

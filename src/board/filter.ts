@@ -1,5 +1,5 @@
 import type { StoredArtifact } from "./artifact.js";
-import { checkCount, checkName, checkOptions, invalidArgument } from "./check.js";
+import { checkCount, checkName, checkOptions, ifGiven, invalidArgument } from "./check.js";
 import { show } from "./errors.js";
 import { type TagFilter, tagTest } from "./tags.js";
 import { checkType, type FlockType } from "./type.js";
@@ -94,11 +94,4 @@ export function toTime(time: Date | number, subject: string): number {
   const millis = time instanceof Date ? time.getTime() : time;
   if (Number.isFinite(millis)) return Math.ceil(millis);
   throw invalidArgument(`${subject} must be a Date or epoch milliseconds, not ${show(time)}.`);
-}
-
-export function ifGiven<T, Result>(
-  value: T | undefined,
-  convert: (value: T) => Result,
-): Result | undefined {
-  return value === undefined ? undefined : convert(value);
 }

@@ -1,4 +1,4 @@
-import { isPlain } from "./copy.js";
+import { isPlain } from "../util/copy.js";
 import type { Limits } from "./limits.js";
 
 const BYTES_PER_VALUE = 8;

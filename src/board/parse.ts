@@ -5,8 +5,8 @@ import { type Limits, limitExceeded } from "./limits.js";
 import { measure, type Problem } from "./measure.js";
 import { traitsOf } from "./schema-traits.js";
 
-/** Whose value is being checked, for the error. */
-export interface Origin {
+/** The limits that a value must keep, and how to name the value in an error. */
+export interface ParseOptions {
   readonly code: "invalid_payload" | "invalid_output";
   /** Such as `Invalid Code payload`. */
   readonly subject: string;
@@ -29,37 +29,37 @@ const restoreProto = (key: string) => (key === PROTO_ALIAS ? "__proto__" : key);
 export function parsePayload(
   schema: z.core.$ZodType,
   value: unknown,
-  origin: Origin,
+  options: ParseOptions,
   index?: number,
 ): unknown {
   const { runsCode, quick } = traitsOf(schema);
-  const { problem, hasProtoKey, hasInstance } = measure(value, origin.limits);
+  const { problem, hasProtoKey, hasInstance } = measure(value, options.limits);
   if (quick && !problem && !hasProtoKey && !hasInstance) {
     const result = quick._zod.run({ value, issues: [] }, { async: false }) as z.core.ParsePayload;
     if (result.issues.length === 0) return result.value;
   }
-  const place =
+  const atIndex =
     index === undefined
-      ? origin
+      ? options
       : {
-          ...origin,
-          subject: `${origin.subject} at index ${index}${origin.note ? ` (${origin.note})` : ""}`,
+          ...options,
+          subject: `${options.subject} at index ${index}${options.note ? ` (${options.note})` : ""}`,
         };
-  if (problem) throw refusal(problem, place);
-  if (value instanceof Promise) return own(value, place);
-  const input = hasProtoKey ? own(value, place, hideProto) : value;
+  if (problem) throw refusal(problem, atIndex);
+  if (value instanceof Promise) return own(value, atIndex);
+  const input = hasProtoKey ? own(value, atIndex, hideProto) : value;
   const result = runsCode ? parseWithCode(schema, input) : z.safeParse(schema, input);
   return result instanceof Promise
-    ? acceptLater(result, place, hasProtoKey)
-    : accept(result, place, hasProtoKey);
+    ? acceptLater(result, atIndex, hasProtoKey)
+    : accept(result, atIndex, hasProtoKey);
 }
 
 async function acceptLater(
   result: Promise<Parsed>,
-  origin: Origin,
+  options: ParseOptions,
   hasProtoKey: boolean,
 ): Promise<unknown> {
-  return accept(await result, origin, hasProtoKey);
+  return accept(await result, options, hasProtoKey);
 }
 
 /** `safeParse` fails on async code and `safeParseAsync` always makes a promise. This makes one only if the code does. */
@@ -75,9 +75,9 @@ function parseWithCode(schema: z.core.$ZodType, value: unknown): Parsed | Promis
 }
 
 /** Like {@link parsePayload}, for data that has no schema. */
-export function admit<T>(value: T, origin: Origin): T {
-  checkLimits(value, origin);
-  return own(value, origin);
+export function admit<T>(value: T, options: ParseOptions): T {
+  checkLimits(value, options);
+  return own(value, options);
 }
 
 /** Parses without limits or promises, for data that has been on the board before. */
@@ -95,23 +95,23 @@ export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
   }));
 }
 
-function accept(result: Parsed, origin: Origin, hasProtoKey: boolean): unknown {
+function accept(result: Parsed, options: ParseOptions, hasProtoKey: boolean): unknown {
   if (!result.success) {
-    throw new ValidationError(origin.code, origin.subject, issuesOf(result.error), {
+    throw new ValidationError(options.code, options.subject, issuesOf(result.error), {
       cause: result.error,
     });
   }
   // A transform can make what the input was not: larger, deeper or cyclic.
-  checkLimits(result.data, origin);
-  return own(result.data, origin, hasProtoKey ? restoreProto : undefined);
+  checkLimits(result.data, options);
+  return own(result.data, options, hasProtoKey ? restoreProto : undefined);
 }
 
-function checkLimits(value: unknown, origin: Origin): void {
-  const { problem } = measure(value, origin.limits);
-  if (problem) throw refusal(problem, origin);
+function checkLimits(value: unknown, options: ParseOptions): void {
+  const { problem } = measure(value, options.limits);
+  if (problem) throw refusal(problem, options);
 }
 
-function refusal(problem: Problem, { code, subject, limits }: Origin): Error {
+function refusal(problem: Problem, { code, subject, limits }: ParseOptions): Error {
   if (problem === "cycle") {
     const message = "it is cyclic (it contains itself); replace the circular reference with an id";
     return new ValidationError(code, subject, [{ path: "", message }]);
@@ -120,7 +120,7 @@ function refusal(problem: Problem, { code, subject, limits }: Origin): Error {
   return limitExceeded(`${subject}: ${excess}`, problem, limits);
 }
 
-function own<T>(value: T, { code, subject }: Origin, renameKey?: (key: string) => string): T {
+function own<T>(value: T, { code, subject }: ParseOptions, renameKey?: (key: string) => string): T {
   try {
     return adopt(value, renameKey);
   } catch (error) {

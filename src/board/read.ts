@@ -1,5 +1,5 @@
+import { copy } from "../util/copy.js";
 import { type Artifact, type StoredArtifact, toArtifact } from "./artifact.js";
-import { copy } from "./copy.js";
 import { toError, ValidationError, type ValidationIssue } from "./errors.js";
 import { outputSchema } from "./output-schema.js";
 import { issuesOf, reparse } from "./parse.js";

@@ -2,8 +2,8 @@ import type { AgentComponent, Awaitable } from "../agent/component.js";
 import type { AgentContext } from "../agent/context.js";
 import type { Artifact } from "../board/artifact.js";
 import { checkFunction, checkName, checkOptions, invalidArgument } from "../board/check.js";
-import { isPlain } from "../board/copy.js";
 import { FlockError } from "../board/errors.js";
+import { isPlain } from "../util/copy.js";
 
 /** What a guardrail's check says against a value. Returning nothing lets it pass. */
 export type GuardrailVerdict<Value = unknown> =

@@ -1,7 +1,7 @@
 import type { AgentComponent } from "../agent/component.js";
-import { setAlarm } from "../board/alarm.js";
 import { checkCount, checkOptions } from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
+import { setAlarm } from "../util/alarm.js";
 
 /** Options of {@link rateLimit}. */
 export interface RateLimitOptions {

@@ -1,5 +1,5 @@
 import { invalidArgument } from "../board/check.js";
-import { isPlain } from "../board/copy.js";
+import { isPlain } from "../util/copy.js";
 
 // These values may hold secrets, so no message here quotes one.
 

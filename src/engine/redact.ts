@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { isPlain } from "../board/copy.js";
+import { isPlain } from "../util/copy.js";
 
 /** Shorter values are placeholders such as "ollama", which would match ordinary words. */
 const SHORTEST_SECRET = 8;

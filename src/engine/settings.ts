@@ -5,9 +5,9 @@ import {
   checkOptions,
   invalidArgument,
 } from "../board/check.js";
-import { copy, isPlain } from "../board/copy.js";
 import { toPositiveMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
+import { copy, isPlain } from "../util/copy.js";
 import type { ModelSettings } from "./engine.js";
 
 export const SETTING_NAMES = [

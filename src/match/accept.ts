@@ -1,6 +1,6 @@
 import { type AgentDefinition, isDirect, type Subscription } from "../agent/definition.js";
 import { NONE, type StoredArtifact } from "../board/artifact.js";
-import { syncResult } from "../board/call.js";
+import { syncResult } from "../board/check.js";
 import { readArtifact } from "../board/read.js";
 
 /** The rule by which an agent passes over an artifact it may see. */

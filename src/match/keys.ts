@@ -1,7 +1,6 @@
 import type { BatchRules, GateRules, Subscription } from "../agent/definition.js";
 import type { StoredArtifact } from "../board/artifact.js";
-import { syncResult } from "../board/call.js";
-import { invalidArgument } from "../board/check.js";
+import { invalidArgument, syncResult } from "../board/check.js";
 import { show } from "../board/errors.js";
 import { readArtifact, readPayload } from "../board/read.js";
 import { nearestOf } from "../board/trail.js";

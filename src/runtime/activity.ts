@@ -1,4 +1,4 @@
-import { wokenOrAborted } from "../board/abort.js";
+import { wokenOrAborted } from "../util/abort.js";
 
 /** Counts the work under way in this process, and says when there is none. */
 export class Activity {

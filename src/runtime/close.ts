@@ -1,5 +1,5 @@
-import { setAlarm } from "../board/alarm.js";
 import { FlockError } from "../board/errors.js";
+import { setAlarm } from "../util/alarm.js";
 import { closeStore } from "./coordination/claim.js";
 import { CLOSED } from "./observe/listen.js";
 import type { Runtime } from "./runtime.js";

@@ -1,8 +1,8 @@
-import { onAbort } from "../board/abort.js";
-import { setAlarm } from "../board/alarm.js";
 import { invalidArgument } from "../board/check.js";
 import { type Duration, toMillis } from "../board/duration.js";
 import { CancelledError, show, TimeoutError } from "../board/errors.js";
+import { onAbort } from "../util/abort.js";
+import { setAlarm } from "../util/alarm.js";
 
 /** Two ways to give up waiting. */
 export interface WaitOptions {

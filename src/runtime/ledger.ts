@@ -1,6 +1,7 @@
-import type { Change, Refusal, StoreBackend } from "../store/backend.js";
+import type { StoreBackend } from "../store/backend.js";
+import type { Change, Refusal } from "../store/change.js";
+import { Fifo } from "../util/fifo.js";
 import type { Activity } from "./activity.js";
-import { Fifo } from "./queue/fifo.js";
 
 /** The one way to write to the board. What has been written is handed on in order, one change at a time. */
 export class Ledger {

@@ -1,9 +1,14 @@
 import type { ContextProvider } from "../agent/context.js";
 import { checkContextProvider, checkEngine } from "../agent/settings.js";
-import { checkCount, checkFunction, checkOptions, invalidArgument } from "../board/check.js";
+import {
+  checkCount,
+  checkFunction,
+  checkOptions,
+  ifGiven,
+  invalidArgument,
+} from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
-import { ifGiven } from "../board/filter.js";
 import { type Limits, resolveLimits } from "../board/limits.js";
 import type { Engine, Logger } from "../engine/engine.js";
 import type { McpServer } from "../engine/mcp/pool.js";

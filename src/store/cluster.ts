@@ -1,19 +1,19 @@
 import type { StoredArtifact } from "../board/artifact.js";
 import type { Delivery, RunRecord } from "../board/work.js";
-import type { Change } from "./backend.js";
+import type { Change } from "./change.js";
 
 /** What a cluster asks and tells the flock that has joined it. News may be missed, so the flock also polls. */
 export interface Member {
   /** The agents to which this flock routes a type. Commits open a delivery to every other registered consumer. */
   consumersOf(type: string): readonly string[];
   /** The log has reached `position`. */
-  logged(position: number): void;
+  logReached(position: number): void;
   /** Members, their agents or their jobs have changed hands. */
-  regrouped(): void;
+  membersChanged(): void;
 }
 
 /** One transaction in the log. Positions rise by one, in the order of the commits. */
-export interface Entry {
+export interface LogEntry {
   readonly position: number;
   /** If another process made them, the artifacts in `settle` and `queue` come without payloads. */
   readonly changes: readonly Change[];
@@ -31,7 +31,7 @@ export interface Offer {
 }
 
 /** What a member learns when it renews its lease. */
-export interface Standing {
+export interface LeaseState {
   /** The agents it leads. A number changes if the lead was lost in between. */
   readonly terms: ReadonlyMap<string, number>;
   /** The agents that other members offer; `staying` if one of them is not closing. */
@@ -59,7 +59,7 @@ export interface Progress {
 }
 
 /** Queued runs that one member holds until they commit, it gives them back, or its lease ends. */
-export interface Loan {
+export interface ClaimedRuns {
   /** The log's position when they were read. */
   readonly position: number;
   readonly runs: readonly { record: RunRecord; inputs: readonly StoredArtifact[] }[];
@@ -83,9 +83,13 @@ export interface Cluster {
   /** Resolves to whether the agent was registered. */
   unregister(agent: string): Promise<boolean>;
   /** Renews the lease, frees what members without one held, and takes the lead of agents that have no leader. */
-  renew(state: { offers: readonly Offer[]; position: number; closing: boolean }): Promise<Standing>;
+  renew(state: {
+    offers: readonly Offer[];
+    position: number;
+    closing: boolean;
+  }): Promise<LeaseState>;
   /** The next entries, none past `until`, and a position that the log has reached: without `until`, its end. */
-  read(after: number, until?: number): Promise<{ entries: readonly Entry[]; end: number }>;
+  read(after: number, until?: number): Promise<{ entries: readonly LogEntry[]; end: number }>;
   /** Removes the entries that no member will ask for any more. */
   trim(): Promise<void>;
   snapshot(agents: readonly string[]): Promise<Snapshot>;
@@ -96,12 +100,12 @@ export interface Cluster {
   /** Logs a request to run partial batches. The agents' open deliveries count as unmatched again. */
   flush(agents: readonly string[]): Promise<void>;
   /** Takes up to `most` due runs, asking agents in order. An agent's `limit` caps what all members hold. */
-  take(
+  claimRuns(
     agents: readonly { agent: string; limit: number; queued: number }[],
     most: number,
-  ): Promise<Loan>;
+  ): Promise<ClaimedRuns>;
   /** Gives back all held runs but those to `keep`. Those to `delay` are not due again at once. */
-  giveBack(keep: readonly string[], delay: readonly string[]): Promise<void>;
+  releaseRuns(keep: readonly string[], delay: readonly string[]): Promise<void>;
   /** From now on calls fail, where they would have waited for the store to be reachable. */
   stopWaiting(): void;
   /** Gives up the lease, and with it every lead and run. */

@@ -1,4 +1,4 @@
-import { isPlain } from "../board/copy.js";
+import { isPlain } from "../util/copy.js";
 import { fromCbor, isCbor, toCbor } from "./cbor.js";
 
 /** A value as stores keep it: JSON text where JSON gives it back exactly, else CBOR (RFC 8949). */

@@ -1,4 +1,4 @@
-import type { Refusal } from "./backend.js";
+import type { Refusal } from "./change.js";
 
 /** How a commit ends, if the store is well: written, refused, or stopped by its own state write. */
 export type Outcome = Refusal | { readonly thrown: unknown } | undefined;

@@ -4,9 +4,9 @@ import {
   type StoredArtifact,
   toArtifact,
 } from "../board/artifact.js";
-import { checkCount, checkName, checkOptions, invalidArgument } from "../board/check.js";
+import { checkCount, checkName, checkOptions, ifGiven, invalidArgument } from "../board/check.js";
 import { FlockError, show } from "../board/errors.js";
-import { type ArtifactFilter, ifGiven, toQuery, toTime, typesIn } from "../board/filter.js";
+import { type ArtifactFilter, toQuery, toTime, typesIn } from "../board/filter.js";
 import { readArtifact, readPayload } from "../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../board/type.js";
 import type { StoreBackend } from "./backend.js";

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { isPlain } from "../board/copy.js";
 import { FlockError } from "../board/errors.js";
 import { decode, encode } from "../store/codec.js";
+import { isPlain } from "../util/copy.js";
 
 const FORMAT = "flock-agents cassette 1";
 

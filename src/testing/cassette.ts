@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
-import { copy } from "../board/copy.js";
 import { FlockError, show } from "../board/errors.js";
 import type { FlockType } from "../board/type.js";
 import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
@@ -10,6 +9,7 @@ import { PLAIN } from "../engine/schema/dialects.js";
 import { readParsedSchema, readSchema } from "../engine/schema/read.js";
 import type { Shape } from "../engine/schema/shape.js";
 import { writeSchema } from "../engine/schema/write.js";
+import { copy } from "../util/copy.js";
 import {
   addToCassette,
   outputOf,

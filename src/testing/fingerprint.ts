@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { isPlain } from "../board/copy.js";
+import { isPlain } from "../util/copy.js";
 
 /** A digest of board data that does not depend on the order of keys. */
 export function fingerprint(value: unknown): string {

@@ -1,7 +1,7 @@
 import { invalidArgument } from "../board/check.js";
-import { isPlain } from "../board/copy.js";
 import { FlockError, show } from "../board/errors.js";
 import type { Engine, EngineRequest } from "../engine/engine.js";
+import { isPlain } from "../util/copy.js";
 
 /** What a {@link scriptedEngine} does for one call: return an output, throw an `Error`, or run a function. */
 export type ScriptStep =

@@ -1,5 +1,5 @@
 import type { Attributes, Tracer } from "@opentelemetry/api";
-import { inertSpan, ROOT, spanIn } from "../board/otel.js";
+import { inertSpan, ROOT, spanIn } from "../util/otel.js";
 import type { TracingSettings } from "./options.js";
 
 const lowerCase = (names: readonly unknown[]) => names.map((name) => String(name).toLowerCase());

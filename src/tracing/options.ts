@@ -4,10 +4,10 @@ import {
   checkNames,
   checkOneOf,
   checkOptions,
+  ifGiven,
   invalidArgument,
 } from "../board/check.js";
 import { show } from "../board/errors.js";
-import { ifGiven } from "../board/filter.js";
 import { tracePath } from "./duckdb/path.js";
 import { envList, envSwitchOrText, envText } from "./env.js";
 

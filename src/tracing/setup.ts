@@ -1,6 +1,6 @@
 import type { TracerProvider } from "@opentelemetry/api";
 import { FlockError } from "../board/errors.js";
-import { registered, SCOPE } from "../board/otel.js";
+import { registered, SCOPE } from "../util/otel.js";
 import { openDestinations } from "./destinations.js";
 import { DUCKDB } from "./duckdb/file.js";
 import { envSwitch, envText } from "./env.js";

@@ -1,4 +1,4 @@
-import { registered } from "../board/otel.js";
+import { registered } from "../util/otel.js";
 
 /** What `setupTracing()` has started. */
 export interface Tracing {

@@ -1,11 +1,10 @@
 import type { AgentComponent } from "../../agent/component.js";
 import type { AgentContext } from "../../agent/context.js";
-import { checkCount, checkFunction, checkOptions } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
+import { checkCount, checkFunction, checkOptions, ifGiven } from "../../board/check.js";
 import { type Duration, toPositiveMillis } from "../../board/duration.js";
 import { FlockError } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
 import { measure } from "../../board/measure.js";
+import { copy } from "../../util/copy.js";
 import { Entries, type Entry } from "./entries.js";
 import { keyOf } from "./key.js";
 

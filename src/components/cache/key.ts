@@ -1,7 +1,7 @@
 import type { Hash } from "node:crypto";
 import { invalidArgument } from "../../board/check.js";
-import { isPlain } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
+import { isPlain } from "../../util/copy.js";
 
 /**
  * A digest that two values share only if they are the same board data. Unlike JSON it tells a Date

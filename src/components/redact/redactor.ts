@@ -1,10 +1,14 @@
 import type { ContextProvider } from "../../agent/context.js";
 import { checkContextProvider, checkText } from "../../agent/settings.js";
-import { syncResult } from "../../board/call.js";
-import { checkNames, checkOptions, invalidArgument } from "../../board/check.js";
-import { isPlain, setOwn } from "../../board/copy.js";
+import {
+  checkNames,
+  checkOptions,
+  ifGiven,
+  invalidArgument,
+  syncResult,
+} from "../../board/check.js";
 import { show } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
+import { isPlain, setOwn } from "../../util/copy.js";
 import { findSecrets } from "./find.js";
 
 /** Options of `Context.redacted`. */

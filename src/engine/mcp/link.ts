@@ -1,7 +1,7 @@
 import type { CallToolResult } from "@modelcontextprotocol/client";
-import { LONGEST_TIMEOUT } from "../../board/alarm.js";
 import { toPositiveMillis } from "../../board/duration.js";
 import { FlockError, toError } from "../../board/errors.js";
+import { LONGEST_TIMEOUT } from "../../util/alarm.js";
 import type { Tool } from "../engine.js";
 import { isMedia } from "../media.js";
 import { Redactor, secretHeaders, secretVariables } from "../redact.js";

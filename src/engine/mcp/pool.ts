@@ -1,6 +1,6 @@
 import { invalidArgument, suggest } from "../../board/check.js";
-import { isPlain } from "../../board/copy.js";
 import { FlockError } from "../../board/errors.js";
+import { isPlain } from "../../util/copy.js";
 import type { Tool } from "../engine.js";
 import type { McpLink } from "./link.js";
 import { checkServer, type McpServer } from "./server.js";

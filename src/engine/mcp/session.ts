@@ -2,7 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
 import type * as Mcp from "@modelcontextprotocol/client";
 import type * as Stdio from "@modelcontextprotocol/client/stdio";
-import { importOptional } from "../../board/optional.js";
+import { importOptional } from "../../board/import-optional.js";
 import type { McpServer } from "./server.js";
 
 const PACKAGE = "@modelcontextprotocol/client";

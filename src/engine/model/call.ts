@@ -1,5 +1,5 @@
-import { sleep } from "../../board/alarm.js";
 import type { TokenUsage } from "../../board/usage.js";
+import { sleep } from "../../util/alarm.js";
 import type { EngineRequest, EngineSpan } from "../engine.js";
 import { ModelRequestError } from "../errors.js";
 import type { Service } from "../service.js";

@@ -1,4 +1,4 @@
-import { isPlain } from "../../board/copy.js";
+import { isPlain } from "../../util/copy.js";
 import type { AgentSpec, OutputMode, Tool } from "../engine.js";
 import type { Provider } from "../providers.js";
 import { type Dialect, PLAIN, type Tally } from "../schema/dialects.js";

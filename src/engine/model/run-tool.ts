@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { isPlain } from "../../board/copy.js";
 import { toError } from "../../board/errors.js";
 import { issuesOf } from "../../board/parse.js";
+import { isPlain } from "../../util/copy.js";
 import { formatIssue } from "../errors.js";
 import type { Media } from "../media.js";
 import { unquote } from "../schema/decode.js";

@@ -1,4 +1,4 @@
-import { isPlain, setOwn } from "../../board/copy.js";
+import { isPlain, setOwn } from "../../util/copy.js";
 import { fits, INTEGER, isLiteral, toDate } from "./fits.js";
 import { acceptsNull, type Field, resolve, type Shape } from "./shape.js";
 

@@ -1,4 +1,4 @@
-import { isPlain } from "../../board/copy.js";
+import { isPlain } from "../../util/copy.js";
 import { type Field, type Literal, resolve, type Shape } from "./shape.js";
 import { entryOf, tupleFields } from "./write.js";
 

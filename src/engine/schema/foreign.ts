@@ -1,4 +1,4 @@
-import { isPlain } from "../../board/copy.js";
+import { isPlain } from "../../util/copy.js";
 import type { JsonSchema } from "./shape.js";
 
 const SCHEMAS = ["items", "additionalProperties", "anyOf", "oneOf", "allOf", "prefixItems"];

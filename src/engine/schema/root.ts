@@ -1,5 +1,5 @@
-import { isPlain } from "../../board/copy.js";
 import type { ValidationIssue } from "../../board/errors.js";
+import { isPlain } from "../../util/copy.js";
 import type { AgentSpec, OutputSpec } from "../engine.js";
 import { decode, unquote } from "./decode.js";
 import { fits } from "./fits.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type OpenAI from "openai";
-import { isPlain } from "../../board/copy.js";
+import { isPlain } from "../../util/copy.js";
 import { unquote } from "../schema/decode.js";
 import { addExtras, type Extras } from "./chat-extras.js";
 import { type Reply, type ReplyReader, ReportedFailure, type Sink } from "./protocol.js";

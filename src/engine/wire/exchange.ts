@@ -1,6 +1,6 @@
 import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
-import { LONGEST_TIMEOUT } from "../../board/alarm.js";
+import { LONGEST_TIMEOUT } from "../../util/alarm.js";
 import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
 
 /** How long the end of a body may trail its last event. Reading to the end keeps the connection. */

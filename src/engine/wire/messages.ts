@@ -1,5 +1,5 @@
 import type Anthropic from "@anthropic-ai/sdk";
-import { isPlain } from "../../board/copy.js";
+import { isPlain } from "../../util/copy.js";
 import { unquote } from "../schema/decode.js";
 import { ANTHROPIC_STRICT } from "../schema/dialects.js";
 import type { Part, Protocol, Reply, ReplyReader, Sink } from "./protocol.js";

@@ -1,5 +1,5 @@
 import type { StoredArtifact } from "../../board/artifact.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import type { WaitingList } from "../observe/report.js";
 
 /** All that differs between a board with one process and a board with many. */

@@ -1,7 +1,7 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { RunRecord } from "../../board/work.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { waitingInStore } from "../intake/waiting.js";
 import type { WaitingList } from "../observe/report.js";
 import type { Job } from "../queue/job.js";

@@ -1,8 +1,9 @@
 import { NONE } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
-import { addTo, type Multimap, removeFrom } from "../../board/multimap.js";
 import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
-import type { Change, WorkQuery } from "../../store/backend.js";
+import type { WorkQuery } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
+import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import { dropOf } from "../intake/settler.js";
 import type { Subject } from "../observe/events.js";
 import { idsOf, withInputs } from "../run/records.js";

@@ -1,7 +1,6 @@
 import { type Artifact, toArtifact } from "../../board/artifact.js";
-import { checkCount, checkName, checkOptions } from "../../board/check.js";
+import { checkCount, checkName, checkOptions, ifGiven } from "../../board/check.js";
 import { FlockError, show } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
 import type { RunRecord, RunStatus, StoredError } from "../../board/work.js";
 import { isServed } from "../intake/waiting.js";
 import { withInputs } from "../run/records.js";

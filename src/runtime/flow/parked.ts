@@ -1,7 +1,7 @@
-import { setAlarm } from "../../board/alarm.js";
 import { TimeoutError } from "../../board/errors.js";
 import type { RunRecord } from "../../board/work.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
+import { setAlarm } from "../../util/alarm.js";
 import type { Job } from "../queue/job.js";
 import { failure, withInputs } from "../run/records.js";
 import type { Runtime } from "../runtime.js";

@@ -1,8 +1,8 @@
 import { checkName, invalidArgument } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
 import { show } from "../../board/errors.js";
-import { type Origin, parsePayload } from "../../board/parse.js";
+import { type ParseOptions, parsePayload } from "../../board/parse.js";
 import type { FlockType } from "../../board/type.js";
+import { copy } from "../../util/copy.js";
 import type { Runtime } from "../runtime.js";
 import { type Envelope, originOf, type PublishOptions, toEnvelope } from "./publish.js";
 import { highWater, Writer } from "./writer.js";
@@ -68,7 +68,7 @@ export async function publishMany(
   return writer.count;
 }
 
-function originIn(runtime: Runtime, type: FlockType, note: string): Origin {
+function originIn(runtime: Runtime, type: FlockType, note: string): ParseOptions {
   return { ...originOf(runtime, type), note };
 }
 

@@ -5,17 +5,22 @@ import {
   NONE,
   type StoredArtifact,
 } from "../../board/artifact.js";
-import { checkName, checkNames, checkOptions, invalidArgument } from "../../board/check.js";
-import { isPlain } from "../../board/copy.js";
+import {
+  checkName,
+  checkNames,
+  checkOptions,
+  ifGiven,
+  invalidArgument,
+} from "../../board/check.js";
 import { show } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
 import { limitExceeded } from "../../board/limits.js";
-import { admit, type Origin, parsePayload } from "../../board/parse.js";
+import { admit, type ParseOptions, parsePayload } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkType, type FlockType } from "../../board/type.js";
 import { checkVisibility, PUBLIC, type Visibility } from "../../board/visibility.js";
-import type { Refusal } from "../../store/backend.js";
+import type { Refusal } from "../../store/change.js";
 import { noSuchArtifact } from "../../store/store.js";
+import { isPlain } from "../../util/copy.js";
 import { route } from "../intake/route.js";
 import { tracedPublish } from "../observe/traced-publish.js";
 import { idsOf } from "../run/records.js";
@@ -99,7 +104,7 @@ export function parseFor(runtime: Runtime, type: FlockType, payload: unknown): u
   return parsePayload(type.schema, payload, originOf(runtime, type));
 }
 
-export function originOf({ settings }: Runtime, { name }: FlockType): Origin {
+export function originOf({ settings }: Runtime, { name }: FlockType): ParseOptions {
   return { code: "invalid_payload", subject: `Invalid ${name} payload`, limits: settings.limits };
 }
 

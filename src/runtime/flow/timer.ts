@@ -1,7 +1,7 @@
 import type { Schedule } from "../../agent/definition.js";
-import { setAlarm } from "../../board/alarm.js";
 import type { QueuedRun } from "../../board/work.js";
-import type { StateKey } from "../../store/backend.js";
+import type { StateKey } from "../../store/change.js";
+import { setAlarm } from "../../util/alarm.js";
 import type { Runtime } from "../runtime.js";
 
 /** Where a timer stands. It is stored, so a restart goes on from here. */

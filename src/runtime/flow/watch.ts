@@ -1,6 +1,6 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, RunRecord } from "../../board/work.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { waitsHolding } from "../intake/waiting.js";
 import type { Tap } from "../observe/events.js";
 import { Tally } from "../observe/report.js";

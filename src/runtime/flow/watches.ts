@@ -1,7 +1,7 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
-import { addTo, type Multimap, removeFrom } from "../../board/multimap.js";
 import type { Delivery } from "../../board/work.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
+import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import type { Events, Subject } from "../observe/events.js";
 import type { Account } from "../run/budget.js";
 import { idsOf } from "../run/records.js";

@@ -4,8 +4,8 @@ import { checkOneOf } from "../../board/check.js";
 import { toPositiveMillis } from "../../board/duration.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import type { Collection } from "../../match/matcher.js";
+import { Fifo } from "../../util/fifo.js";
 import { type HookSubject, tracedHook } from "../observe/traced-hook.js";
-import { Fifo } from "../queue/fifo.js";
 import type { Runtime } from "../runtime.js";
 import type { FlockComponent } from "./flock-component.js";
 

@@ -1,5 +1,5 @@
-import { setAlarm } from "../../board/alarm.js";
 import type { Delivery } from "../../board/work.js";
+import { setAlarm } from "../../util/alarm.js";
 
 /** A delivery that is not in a matcher yet. */
 export interface Held {

@@ -5,7 +5,7 @@ import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery } from "../../board/work.js";
 import type { Collection } from "../../match/matcher.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import type { Runtime } from "../runtime.js";
 import { type Held, Holds } from "./holds.js";
 import { type Routes, routeTo, routingErrors } from "./route.js";

@@ -2,7 +2,7 @@ import { lastArrived, type StoredArtifact } from "../../board/artifact.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Delivery, Drop, DropReason, QueuedRun, StoredTrigger } from "../../board/work.js";
 import type { Outcomes } from "../../match/matcher.js";
-import type { Change, Refusal } from "../../store/backend.js";
+import type { Change, Refusal } from "../../store/change.js";
 import { failure } from "../run/records.js";
 import type { Runtime } from "../runtime.js";
 

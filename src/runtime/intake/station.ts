@@ -1,6 +1,6 @@
-import { setAlarm } from "../../board/alarm.js";
 import type { Delivery } from "../../board/work.js";
 import type { Collection, Matcher } from "../../match/matcher.js";
+import { setAlarm } from "../../util/alarm.js";
 
 /** A promise to wait for if commits made by now may not have reached the matchers yet. */
 export type CatchUp = () => Promise<void> | undefined;

@@ -1,7 +1,7 @@
 import { NONE, toArtifact } from "../../board/artifact.js";
 import { NO_USAGE } from "../../board/usage.js";
 import type { RunRecord } from "../../board/work.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { errorOf } from "../run/records.js";
 import type { Events, RunEndEvent } from "./events.js";
 

@@ -1,4 +1,3 @@
-import { onAbort } from "../../board/abort.js";
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
 import { checkFunction, checkOptions } from "../../board/check.js";
 import { FlockError } from "../../board/errors.js";
@@ -6,10 +5,11 @@ import { type ArtifactFilter, matches, toQuery, typesIn } from "../../board/filt
 import { limitExceeded } from "../../board/limits.js";
 import { readArtifact } from "../../board/read.js";
 import { checkType, type FlockType, isFlockType } from "../../board/type.js";
+import { onAbort } from "../../util/abort.js";
+import { Channel } from "../../util/channel.js";
 import { type WaitOptions, withDeadline } from "../deadline.js";
 import type { Runtime } from "../runtime.js";
 import { STORED, storedOfType } from "./announce.js";
-import { Channel } from "./channel.js";
 
 /** Sent when the flock has closed. */
 export const CLOSED = "closed";

@@ -1,5 +1,5 @@
-import { syncResult } from "../../board/call.js";
-import { copy } from "../../board/copy.js";
+import { syncResult } from "../../board/check.js";
+import { copy } from "../../util/copy.js";
 import type { Runtime } from "../runtime.js";
 
 /** A payload as a span may hold it: less all that a redactor hides from any consumer of its type. */

@@ -3,7 +3,8 @@ import { FlockError } from "../../board/errors.js";
 import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
-import type { Change, StoreBackend } from "../../store/backend.js";
+import type { StoreBackend } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { errorOf } from "../run/records.js";
 
 /** A run that failed for good, or other work that did. */

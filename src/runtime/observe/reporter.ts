@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
 import { checkOptions } from "../../board/check.js";
 import { FlockError, toError } from "../../board/errors.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { type WaitOptions, withDeadline } from "../deadline.js";
 import { errorOf } from "../run/records.js";
 import type { Runtime } from "../runtime.js";

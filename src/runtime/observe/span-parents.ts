@@ -1,6 +1,6 @@
 import type { Context, Link } from "@opentelemetry/api";
 import { lastArrived, type StoredArtifact } from "../../board/artifact.js";
-import { fromTraceparent, inertSpan, spanIn, withSpan } from "../../board/otel.js";
+import { fromTraceparent, inertSpan, spanIn, withSpan } from "../../util/otel.js";
 
 /** What SDKs keep of a span's links by default. */
 const MOST_LINKS = 128;

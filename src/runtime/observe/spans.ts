@@ -3,6 +3,7 @@ import type { Attributes, Context, Span, SpanKind, SpanStatusCode } from "@opent
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { FlockError, show, toError } from "../../board/errors.js";
+import type { EngineSpan, SpanOptions } from "../../engine/engine.js";
 import {
   inertSpan,
   ROOT,
@@ -11,10 +12,9 @@ import {
   spanIn,
   toTraceparent,
   withSpan,
-} from "../../board/otel.js";
-import type { EngineSpan, SpanOptions } from "../../engine/engine.js";
+} from "../../util/otel.js";
+import { preview, shorten } from "../../util/preview.js";
 import type { TracingOptions } from "../options.js";
-import { preview, shorten } from "./preview.js";
 import { placeAfter } from "./span-parents.js";
 
 const INTERNAL: SpanKind.INTERNAL = 0;

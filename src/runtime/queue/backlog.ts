@@ -1,5 +1,5 @@
-import { setAlarm } from "../../board/alarm.js";
-import { Fifo } from "./fifo.js";
+import { setAlarm } from "../../util/alarm.js";
+import { Fifo } from "../../util/fifo.js";
 import type { Job } from "./job.js";
 
 /** The jobs of an agent with `maxConcurrency`. */

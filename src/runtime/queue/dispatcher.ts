@@ -1,10 +1,10 @@
 import { AsyncResource } from "node:async_hooks";
 import PQueue from "p-queue";
 import { FlockError } from "../../board/errors.js";
+import { TimeSlice } from "../../util/time-slice.js";
 import type { Runtime } from "../runtime.js";
 import { Backlog } from "./backlog.js";
 import type { Job } from "./job.js";
-import { TimeSlice } from "./time-slice.js";
 
 // Taken now, before a test can fake them.
 const { nextTick } = process;

@@ -1,6 +1,6 @@
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
 import { hiddenFor, isVisible } from "../../board/visibility.js";
-import type { StateKey } from "../../store/backend.js";
+import type { StateKey } from "../../store/change.js";
 import type { Attempt } from "./attempt.js";
 import { envelopesOf } from "./input.js";
 import { bounded, redact } from "./select-context.js";

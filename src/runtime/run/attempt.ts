@@ -1,10 +1,10 @@
 import type { AgentDefinition } from "../../agent/definition.js";
-import { setAlarm } from "../../board/alarm.js";
 import type { Artifact } from "../../board/artifact.js";
 import { TimeoutError } from "../../board/errors.js";
 import { addUsage, type Usage } from "../../board/usage.js";
 import type { Engine } from "../../engine/engine.js";
-import type { StateWrite } from "../../store/backend.js";
+import type { StateWrite } from "../../store/change.js";
+import { setAlarm } from "../../util/alarm.js";
 import type { RunEvent, Subject } from "../observe/events.js";
 import type { TraceSpan } from "../observe/spans.js";
 import type { Job } from "../queue/job.js";

@@ -3,7 +3,7 @@ import { CircuitBreakerError } from "../../board/errors.js";
 import { hasAncestor } from "../../board/trail.js";
 import type { QueuedRun } from "../../board/work.js";
 import { WorkflowError } from "../../board/workflow-error.js";
-import type { StateKey, StateWrite } from "../../store/backend.js";
+import type { StateKey, StateWrite } from "../../store/change.js";
 import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 

@@ -1,6 +1,6 @@
-import { wokenOrAborted } from "../../board/abort.js";
 import { checkCount, checkOptions, invalidArgument } from "../../board/check.js";
 import { BudgetError, show } from "../../board/errors.js";
+import { wokenOrAborted } from "../../util/abort.js";
 
 /** A cap on work. What it refuses becomes a dead letter. */
 export interface Budget {

@@ -1,12 +1,11 @@
 import type { Output } from "../../agent/definition.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
-import { syncResult } from "../../board/call.js";
-import { checkNames } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
+import { checkNames, syncResult } from "../../board/check.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkVisibility, hiddenFor, inherit, Visibility } from "../../board/visibility.js";
 import type { QueuedRun, RunStatus } from "../../board/work.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
+import { copy } from "../../util/copy.js";
 import { route } from "../intake/route.js";
 import type { Attempt } from "./attempt.js";
 import { parseInput } from "./input.js";

@@ -1,6 +1,5 @@
 import type { AgentContext, Trigger } from "../../agent/context.js";
 import { type Artifact, NONE } from "../../board/artifact.js";
-import { copy } from "../../board/copy.js";
 import { FlockError } from "../../board/errors.js";
 import { type ArtifactFilter, toQuery } from "../../board/filter.js";
 import { admit } from "../../board/parse.js";
@@ -8,7 +7,8 @@ import { readArtifact } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { StoredTrigger } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
-import type { StateWrite } from "../../store/backend.js";
+import type { StateWrite } from "../../store/change.js";
+import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 import { envelopesOf } from "./input.js";
 import { createMemory } from "./memory.js";

@@ -1,9 +1,9 @@
 import type { AgentContext } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
 import { checkText } from "../../agent/settings.js";
-import { copy } from "../../board/copy.js";
 import { FlockError } from "../../board/errors.js";
 import { type AgentSpec, type EngineRequest, ValidatedOutput } from "../../engine/engine.js";
+import { copy } from "../../util/copy.js";
 import { arrivedSinceLastFiring } from "./arrivals.js";
 import type { Attempt } from "./attempt.js";
 import { joinOutput, parseOutput } from "./output.js";

@@ -1,12 +1,12 @@
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
 import { type Artifact, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
 import { show, ValidationError } from "../../board/errors.js";
 import { parsePayload } from "../../board/parse.js";
 import { readArtifact, readPayload } from "../../board/read.js";
 import type { FlockType } from "../../board/type.js";
 import { PUBLIC } from "../../board/visibility.js";
+import { copy } from "../../util/copy.js";
 import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 

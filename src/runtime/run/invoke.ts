@@ -1,12 +1,11 @@
 import type { AgentDefinition } from "../../agent/definition.js";
 import { checkEngine } from "../../agent/settings.js";
-import { sleep } from "../../board/alarm.js";
 import { EXTERNAL } from "../../board/artifact.js";
-import { checkOptions, invalidArgument } from "../../board/check.js";
+import { checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
 import type { RunStatus, StoredTrigger } from "../../board/work.js";
 import type { Engine } from "../../engine/engine.js";
+import { sleep } from "../../util/alarm.js";
 import { type WaitOptions, withDeadline } from "../deadline.js";
 import { announce } from "../observe/announce.js";
 import type { Job } from "../queue/job.js";

@@ -1,9 +1,8 @@
 import type { Memory } from "../../agent/context.js";
-import { syncResult } from "../../board/call.js";
-import { checkFunction, checkName, invalidArgument } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
+import { checkFunction, checkName, invalidArgument, syncResult } from "../../board/check.js";
 import { admit } from "../../board/parse.js";
-import type { StateKey, StateWrite } from "../../store/backend.js";
+import type { StateKey, StateWrite } from "../../store/change.js";
+import { copy } from "../../util/copy.js";
 import type { Runtime } from "../runtime.js";
 
 /** A memory whose writes go to `writes`, to be applied by the run's commit. */

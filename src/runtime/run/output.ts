@@ -1,9 +1,9 @@
 import type { AgentDefinition, Output } from "../../agent/definition.js";
-import { syncResult } from "../../board/call.js";
-import { copy } from "../../board/copy.js";
+import { syncResult } from "../../board/check.js";
 import { show, ValidationError } from "../../board/errors.js";
 import { outputSchema } from "../../board/output-schema.js";
 import { parsePayload } from "../../board/parse.js";
+import { copy } from "../../util/copy.js";
 
 /** The payloads of a run, one list for each declared output; `undefined` where it returned nothing. */
 export type Payloads = (unknown[] | undefined)[];
@@ -20,11 +20,11 @@ export function parseOutput(
   const payloads = splitOutput(agent, value);
   let pending = false;
   for (let index = 0; index < payloads.length; index++) {
-    const { type, fanOut, origin } = agent.outputs[index] as Output;
+    const { type, fanOut, parseOptions } = agent.outputs[index] as Output;
     const schema = parsedBefore ? outputSchema(type.schema, "refinements") : type.schema;
     const list = payloads[index];
     for (let at = 0; list && at < list.length; at++) {
-      const payload = parsePayload(schema, list[at], origin, fanOut && at);
+      const payload = parsePayload(schema, list[at], parseOptions, fanOut && at);
       list[at] = payload;
       if (!(payload instanceof Promise)) continue;
       pending = true;
@@ -52,14 +52,14 @@ function toLists(outputs: readonly Output[], slots: unknown[]): Payloads {
   return outputs.map((output, index) => toList(output, slots[index]));
 }
 
-function toList({ fanOut, origin }: Output, slot: unknown): unknown[] | undefined {
+function toList({ fanOut, parseOptions }: Output, slot: unknown): unknown[] | undefined {
   if (slot === undefined || slot === null) return undefined;
   if (!fanOut) return [slot];
   if (Array.isArray(slot) && slot.length >= fanOut.min && slot.length <= fanOut.max)
     return Array.from(slot);
   const count = fanOut.min === fanOut.max ? fanOut.min : `${fanOut.min} to ${fanOut.max}`;
   const received = Array.isArray(slot) ? slot.length : show(slot);
-  throw invalid(origin.subject, `fanOut expects an array of ${count}, received ${received}`);
+  throw invalid(parseOptions.subject, `fanOut expects an array of ${count}, received ${received}`);
 }
 
 /** From lists back to the handler's shape, in a copy. */
@@ -82,12 +82,15 @@ export function applyRules({ outputs }: AgentDefinition, payloads: Payloads): Pa
   return kept;
 }
 
-function passing({ where, validate, origin }: Output, list: unknown[]): unknown[] {
+function passing({ where, validate, parseOptions }: Output, list: unknown[]): unknown[] {
   const kept = where ? list.filter((payload) => syncResult(where(copy(payload)), "where")) : list;
   for (const payload of validate ? kept : []) {
     const verdict = syncResult(validate?.(copy(payload)), "validate");
     if (typeof verdict === "string" || !verdict) {
-      throw invalid(origin.subject, (verdict as string) || "its validate function refused it");
+      throw invalid(
+        parseOptions.subject,
+        (verdict as string) || "its validate function refused it",
+      );
     }
   }
   return kept;

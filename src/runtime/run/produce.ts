@@ -1,10 +1,10 @@
 import type { AgentContext } from "../../agent/context.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
-import { isPlain } from "../../board/copy.js";
 import { FlockError, show } from "../../board/errors.js";
 import { hiddenFor } from "../../board/visibility.js";
 import { ValidatedOutput } from "../../engine/engine.js";
+import { isPlain } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 import { type Effects, RunContext } from "./context.js";
 import { callEngine } from "./engine-request.js";

@@ -1,7 +1,7 @@
 import { subscriptionOf } from "../../agent/definition.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { QueuedRun } from "../../board/work.js";
-import type { Change, Refusal } from "../../store/backend.js";
+import type { Change, Refusal } from "../../store/change.js";
 import type { Job } from "../queue/job.js";
 import type { Runtime } from "../runtime.js";
 import { Attempt } from "./attempt.js";

@@ -1,10 +1,9 @@
 import type { ContextProvider } from "../../agent/context.js";
 import { type Artifact, toArtifact } from "../../board/artifact.js";
-import { syncResult } from "../../board/call.js";
-import { invalidArgument } from "../../board/check.js";
-import { copy } from "../../board/copy.js";
+import { invalidArgument, syncResult } from "../../board/check.js";
 import { show } from "../../board/errors.js";
 import { measure } from "../../board/measure.js";
+import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 import { mayRead, visibleBoard } from "./visible-board.js";
 

@@ -1,8 +1,8 @@
 import { adopt } from "../../board/adopt.js";
-import { isPlain } from "../../board/copy.js";
 import { toError } from "../../board/errors.js";
 import { fromTrail, toTrail } from "../../board/trail.js";
 import type { RunRecord } from "../../board/work.js";
+import { isPlain } from "../../util/copy.js";
 import type { BoardRecord } from "../backend.js";
 import { fromCbor, isCbor, toCbor } from "../cbor.js";
 import { fitsJson, toBytes } from "../codec.js";

@@ -1,6 +1,7 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, Drop, QueuedRun } from "../../board/work.js";
-import type { BoardRecord, Change, Refusal, StateKey, StateWrite } from "../backend.js";
+import type { BoardRecord } from "../backend.js";
+import type { Change, Refusal, StateKey, StateWrite } from "../change.js";
 import { ArtifactTable } from "./artifacts.js";
 import { Log } from "./log.js";
 import { RunTable } from "./runs.js";

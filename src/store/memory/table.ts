@@ -1,4 +1,4 @@
-import { addTo, removeFrom } from "../../board/multimap.js";
+import { addTo, removeFrom } from "../../util/multimap.js";
 
 /** Gives the keys under which a row is indexed. They stay the same for a row's id. */
 type KeysOf<Row> = (row: Row) => readonly string[];

@@ -88,8 +88,8 @@ export function postgresCluster(
         ),
       );
     },
-    take: (agents, most) => take(board, id, agents, most),
-    async giveBack(keep, delay) {
+    claimRuns: (agents, most) => take(board, id, agents, most),
+    async releaseRuns(keep, delay) {
       const which = "member = $1 AND run <> ALL ($2)";
       const [any] = await board.db.upkeep<[unknown[]]>([
         `SELECT FROM ${board.db.schema}.holds WHERE ${which} LIMIT 1`,

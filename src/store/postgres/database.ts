@@ -1,6 +1,6 @@
 import PQueue from "p-queue";
 import type { PoolClient } from "pg";
-import { sleep } from "../../board/alarm.js";
+import { sleep } from "../../util/alarm.js";
 import { mayPass } from "../errors.js";
 import { storeError, wasBlocked } from "./errors.js";
 import { Lender } from "./lender.js";

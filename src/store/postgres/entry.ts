@@ -1,7 +1,7 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
-import type { Change } from "../backend.js";
-import type { Entry } from "../cluster.js";
+import type { Change } from "../change.js";
+import type { LogEntry } from "../cluster.js";
 import { number } from "./plan.js";
 import { fromWire, toWire, type WireArtifact } from "./wire.js";
 
@@ -15,7 +15,7 @@ interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "usage"> 
   readonly queue?: readonly (Omit<QueuedRun, "inputs"> & { readonly inputs: readonly string[] })[];
 }
 
-interface Body extends Pick<Entry, "flush"> {
+interface Body extends Pick<LogEntry, "flush"> {
   readonly changes: readonly LoggedChange[];
   /** The artifacts it names that were on the board already. */
   readonly older: readonly WireArtifact[];
@@ -52,7 +52,7 @@ export function fromBody(row: {
   artifacts: string;
   body: string;
   seq: number;
-}): Pick<Entry, "changes" | "flush"> {
+}): Pick<LogEntry, "changes" | "flush"> {
   const { changes: logged, older, flush }: Body = JSON.parse(row.body);
   const rows: WireArtifact[] = [...JSON.parse(row.artifacts), ...older];
   const byId = new Map(rows.map((each) => [each.id, fromWire(each)]));

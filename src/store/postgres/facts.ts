@@ -1,6 +1,6 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { RunStatus } from "../../board/work.js";
-import type { Change } from "../backend.js";
+import type { Change } from "../change.js";
 import { escapeText, unescapeText } from "../rows.js";
 import type { Database, Send } from "./database.js";
 import type { Statement } from "./pipeline.js";

@@ -1,4 +1,4 @@
-import type { Cluster, Loan } from "../cluster.js";
+import type { ClaimedRuns, Cluster } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { deleteWhere } from "./insert.js";
@@ -7,7 +7,7 @@ import type { Board } from "./open.js";
 import type { Statement } from "./pipeline.js";
 import { ARTIFACT_COLUMNS, fromWire, RUN_COLUMNS, type WireArtifact } from "./wire.js";
 
-type Wanted = Parameters<Cluster["take"]>[0];
+type Wanted = Parameters<Cluster["claimRuns"]>[0];
 
 /** Fetches jobs and records who holds them, in one transaction. */
 export async function take(
@@ -15,7 +15,7 @@ export async function take(
   member: string,
   wanted: Wanted,
   most: number,
-): Promise<Loan> {
+): Promise<ClaimedRuns> {
   for (const { agent, queued } of wanted) await jobs.keepPlansFit(agent, queued);
   return db.brief(async (bare) => {
     const opening: Statement[] = db.begin("volatile");

@@ -1,5 +1,5 @@
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
-import type { StateKey } from "../backend.js";
+import type { StateKey } from "../change.js";
 import { escapeText, toRunRow } from "../rows.js";
 import type { Statement } from "./pipeline.js";
 import { stateId } from "./wire.js";

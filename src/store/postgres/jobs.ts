@@ -1,5 +1,5 @@
 import type PgBoss from "pg-boss";
-import { importOptional } from "../../board/optional.js";
+import { importOptional } from "../../board/import-optional.js";
 import type { RunRecord } from "../../board/work.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { hashOf } from "./hash.js";

@@ -36,8 +36,8 @@ export class Listener {
     this.#release = release;
     client.once("error", () => this.#release === release && this.#drop());
     client.on("notification", ({ payload }: Notification) => {
-      if (payload === REGROUPED) this.#member.regrouped();
-      else if (Number.isSafeInteger(Number(payload))) this.#member.logged(Number(payload));
+      if (payload === REGROUPED) this.#member.membersChanged();
+      else if (Number.isSafeInteger(Number(payload))) this.#member.logReached(Number(payload));
     });
     await client.query(`LISTEN ${this.#db.schema}`);
     allowSilence(Infinity);

@@ -1,4 +1,4 @@
-import type { Entry } from "../cluster.js";
+import type { LogEntry } from "../cluster.js";
 import type { Database } from "./database.js";
 import { fromBody } from "./entry.js";
 import type { Logged } from "./facts.js";
@@ -72,7 +72,7 @@ export class LogReader {
     else this.own.delete(token);
   }
 
-  async read(after: number, until?: number): Promise<{ entries: Entry[]; end: number }> {
+  async read(after: number, until?: number): Promise<{ entries: LogEntry[]; end: number }> {
     const known = until !== undefined && this.#acknowledged.get(after + 1);
     if (known)
       return { entries: [this.#ownEntry(known, this.own)], end: Math.max(until, after + 1) };
@@ -108,7 +108,7 @@ export class LogReader {
   #ownEntry(
     { position, seq, attempt, token }: Logged & { token: string },
     plans: LogReader["own"],
-  ): Entry {
+  ): LogEntry {
     const { changes } = (plans.get(token) as Plan[])[attempt] as Plan;
     number(changes, seq);
     this.own.delete(token);

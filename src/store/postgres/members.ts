@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import type { Cluster, Standing } from "../cluster.js";
+import type { Cluster, LeaseState } from "../cluster.js";
 import { escapeText } from "../rows.js";
 import { COMMIT, type Database } from "./database.js";
 import { requeue } from "./holds.js";
@@ -24,7 +24,7 @@ export async function renew(
   id: string,
   state: State,
   announce: boolean,
-): Promise<Standing> {
+): Promise<LeaseState> {
   const { db } = board;
   const { schema } = db;
   const candidates = state.offers

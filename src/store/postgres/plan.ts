@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { NONE } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
-import type { Change, Refusal, StateKey } from "../backend.js";
+import type { Change, Refusal, StateKey } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import type { Facts, Pending, Roster } from "./facts.js";
 import { stateId, valueToWire, type WireArtifact } from "./wire.js";

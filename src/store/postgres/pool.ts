@@ -1,5 +1,5 @@
 import type { Pool, PoolConfig } from "pg";
-import { importOptional } from "../../board/optional.js";
+import { importOptional } from "../../board/import-optional.js";
 import type { Settings } from "./options.js";
 
 export const PACKAGES = "pg pg-boss@10";

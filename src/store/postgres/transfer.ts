@@ -1,5 +1,6 @@
 import { FlockError } from "../../board/errors.js";
-import type { BoardRecord, StateKey } from "../backend.js";
+import type { BoardRecord } from "../backend.js";
+import type { StateKey } from "../change.js";
 import {
   type DeliveryRow,
   type DropRow,

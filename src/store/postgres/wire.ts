@@ -1,5 +1,5 @@
 import type { StoredArtifact } from "../../board/artifact.js";
-import type { StateKey } from "../backend.js";
+import type { StateKey } from "../change.js";
 import { decode, type Encoded, encode, toBytes } from "../codec.js";
 import { type ArtifactRow, fromArtifactRow, toArtifactRow } from "../rows.js";
 import { hashOf } from "./hash.js";

@@ -1,5 +1,6 @@
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
-import type { RunQuery, StateKey, WorkQuery } from "../backend.js";
+import type { RunQuery, WorkQuery } from "../backend.js";
+import type { StateKey } from "../change.js";
 import {
   type DeliveryRow,
   type DropRow,

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { NONE } from "../../board/artifact.js";
-import type { Change, Refusal } from "../backend.js";
+import type { Change, Refusal } from "../change.js";
 import type { Member } from "../cluster.js";
 import { mayPass } from "../errors.js";
 import { answer, type Caller } from "../outcome.js";
@@ -81,7 +81,7 @@ export class Writer {
       this.#roster = transaction.roster;
       if (logged) {
         joined?.reader.acknowledge(transaction.token, logged);
-        joined?.member.logged(logged.position);
+        joined?.member.logReached(logged.position);
       } else joined?.reader.own.delete(transaction.token);
       for (const [index, caller] of group.entries()) answer(caller, plan.outcomes[index]);
     } catch (error) {

@@ -1,6 +1,6 @@
 import { NONE } from "../../board/artifact.js";
 import { queuedRecord, type RunRecord, type RunStatus } from "../../board/work.js";
-import type { Change, Refusal, StateKey, StateWrite } from "../backend.js";
+import type { Change, Refusal, StateKey, StateWrite } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import { escapeText, toRunRow } from "../rows.js";
 import { artifactsAt } from "./artifacts.js";

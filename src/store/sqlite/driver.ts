@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import { importOptional } from "../../board/optional.js";
+import { importOptional } from "../../board/import-optional.js";
 
 export type SqlValue = string | number | Uint8Array | null;
 

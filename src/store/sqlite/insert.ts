@@ -1,6 +1,6 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
-import type { StateKey } from "../backend.js";
+import type { StateKey } from "../change.js";
 import { encode } from "../codec.js";
 import { escapeText, toArtifactRow, toRunRow } from "../rows.js";
 import type { Connection } from "./connection.js";

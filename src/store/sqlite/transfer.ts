@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FlockError } from "../../board/errors.js";
-import type { BoardRecord, StateKey } from "../backend.js";
+import type { BoardRecord } from "../backend.js";
+import type { StateKey } from "../change.js";
 import { decode, type Encoded } from "../codec.js";
 import {
   type ArtifactRow,

@@ -1,5 +1,6 @@
 import { type Delivery, type Drop, type RunRecord, UNFINISHED } from "../../board/work.js";
-import type { RunQuery, StateKey, WorkQuery } from "../backend.js";
+import type { RunQuery, WorkQuery } from "../backend.js";
+import type { StateKey } from "../change.js";
 import { decode, type Encoded } from "../codec.js";
 import {
   type DeliveryRow,

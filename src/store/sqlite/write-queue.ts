@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Change, Refusal } from "../backend.js";
+import type { Change, Refusal } from "../change.js";
 import { answer, type Caller, type Outcome } from "../outcome.js";
 import { lastSeq, writeChange } from "./commit.js";
 import type { Connection } from "./connection.js";

@@ -1,5 +1,6 @@
 import { deepStrictEqual, strictEqual } from "node:assert";
-import type { BoardRecord, Change, StoreBackend } from "../../store/backend.js";
+import type { BoardRecord, StoreBackend } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 
 /** Further stores, for the cases that need them. */
 export interface Stores {

@@ -1,6 +1,6 @@
 import { deepStrictEqual, ok, rejects, strictEqual } from "node:assert";
 import { NO_USAGE } from "../../board/usage.js";
-import type { Change } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
 import { type Cases, commit, dumpOf, finds } from "./case.js";
 import { artifact, delivery, everything, INCREMENT, MEMORY, queued, record } from "./samples.js";
 

@@ -1,5 +1,5 @@
 import { deepStrictEqual, ok, strictEqual } from "node:assert";
-import type { StateKey } from "../../store/backend.js";
+import type { StateKey } from "../../store/change.js";
 import { type Cases, commit, dumpOf, finds } from "./case.js";
 import {
   artifact,

@@ -10,7 +10,7 @@ import {
   type RunRecord,
   type RunStatus,
 } from "../../board/work.js";
-import type { Change, StateKey, StateWrite } from "../../store/backend.js";
+import type { Change, StateKey, StateWrite } from "../../store/change.js";
 
 export const AWKWARD_TEXT = "\ufeff nul \0 lone \ud800 \udc00 pair 🐑 '\"\\ %_; --\r\n\u2028";
 

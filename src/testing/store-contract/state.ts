@@ -1,5 +1,5 @@
 import { deepStrictEqual, strictEqual } from "node:assert";
-import type { StateKey } from "../../store/backend.js";
+import type { StateKey } from "../../store/change.js";
 import { type Cases, commit, dumpOf } from "./case.js";
 import { AWKWARD_TEXT, awkwardValues, INCREMENT, MEMORY, set } from "./samples.js";
 

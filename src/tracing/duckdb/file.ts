@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { FlockError, toError } from "../../board/errors.js";
-import { importOptional } from "../../board/optional.js";
+import { importOptional } from "../../board/import-optional.js";
 
 export const DUCKDB = "@duckdb/node-api";
 const LOCK_WAIT_MS = 10_000;

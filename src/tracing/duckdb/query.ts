@@ -1,9 +1,8 @@
 import { existsSync } from "node:fs";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { checkOptions, invalidArgument } from "../../board/check.js";
+import { checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
 import { type Duration, toMillis } from "../../board/duration.js";
 import { FlockError, show, toError } from "../../board/errors.js";
-import { ifGiven } from "../../board/filter.js";
 import { currentTracing } from "../tracing.js";
 import { withFile } from "./file.js";
 import { findLeftovers } from "./leftovers.js";

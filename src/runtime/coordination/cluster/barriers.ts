@@ -1,8 +1,8 @@
-import { sleep } from "../../../board/alarm.js";
-import type { Cluster, Entry } from "../../../store/cluster.js";
+import type { Cluster, LogEntry } from "../../../store/cluster.js";
+import { sleep } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
 import { waitingInStore } from "../../intake/waiting.js";
 import type { Runtime } from "../../runtime.js";
-import { coalesce } from "./coalesce.js";
 import type { Feed } from "./feed.js";
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [2, 50];
@@ -20,7 +20,7 @@ export class Barriers {
     this.#feed = feed;
   }
 
-  hear({ changes }: Entry): void {
+  hear({ changes }: LogEntry): void {
     for (const { queue, drops, run, settle } of changes) {
       const trigger = queue?.[0]?.trigger;
       const flushed = trigger?.type === "batch" && trigger.reason === "flush";

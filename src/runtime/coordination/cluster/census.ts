@@ -1,5 +1,5 @@
 import { NONE } from "../../../board/artifact.js";
-import type { Change } from "../../../store/backend.js";
+import type { Change } from "../../../store/change.js";
 
 /** How many runs are queued in the whole cluster, kept up from the log between snapshots. */
 export class Census {

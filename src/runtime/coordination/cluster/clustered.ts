@@ -1,9 +1,10 @@
-import { sleep } from "../../../board/alarm.js";
 import type { StoredArtifact } from "../../../board/artifact.js";
 import { FlockError } from "../../../board/errors.js";
-import type { Change, Refusal } from "../../../store/backend.js";
-import type { Cluster, Entry, Member, Standing } from "../../../store/cluster.js";
+import type { Change, Refusal } from "../../../store/change.js";
+import type { Cluster, LeaseState, LogEntry, Member } from "../../../store/cluster.js";
 import { mayPass } from "../../../store/errors.js";
+import { sleep } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
 import { waitingInStore } from "../../intake/waiting.js";
 import type { WaitingList } from "../../observe/report.js";
 import { idsOf } from "../../run/records.js";
@@ -13,7 +14,6 @@ import type { Coordination } from "../coordination.js";
 import { Background } from "./background.js";
 import { Barriers } from "./barriers.js";
 import { Census } from "./census.js";
-import { coalesce } from "./coalesce.js";
 import { commitShared, Outdated } from "./commit.js";
 import { Feed } from "./feed.js";
 import { isMatch, Leads } from "./leads.js";
@@ -58,13 +58,13 @@ export class Clustered implements Coordination {
     this.#barriers = new Barriers(runtime, cluster, this.#feed);
     this.#member = {
       consumersOf: (type) => runtime.roster.graph.consumersOf(type).map(({ name }) => name),
-      logged: (position) =>
+      logReached: (position) =>
         this.#background.attempt(() =>
           this.#census.total < LONG_BACKLOG
             ? this.#feed.reach(position)
             : this.#feed.reachSoon(position),
         ),
-      regrouped: () => this.#background.attempt(() => this.#lease.renew()),
+      membersChanged: () => this.#background.attempt(() => this.#lease.renew()),
     };
   }
 
@@ -209,7 +209,7 @@ export class Clustered implements Coordination {
     }
   }
 
-  #hear(entry: Entry): void {
+  #hear(entry: LogEntry): void {
     const { activity, events, watches } = this.#runtime;
     activity.begin();
     const wasBehind = this.#leads.isBehind;
@@ -244,7 +244,7 @@ export class Clustered implements Coordination {
     this.#background.attempt(() => this.#load());
   }
 
-  #renewed({ terms }: Standing): void {
+  #renewed({ terms }: LeaseState): void {
     this.#leads.follow(terms);
     this.#census.reset();
     this.#loans.offered = new Set(this.#lease.offered);

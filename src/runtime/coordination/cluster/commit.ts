@@ -1,7 +1,7 @@
-import { sleep } from "../../../board/alarm.js";
 import { invalidArgument } from "../../../board/check.js";
-import type { Change, Refusal } from "../../../store/backend.js";
+import type { Change, Refusal } from "../../../store/change.js";
 import { mayPass } from "../../../store/errors.js";
+import { sleep } from "../../../util/alarm.js";
 import type { Runtime } from "../../runtime.js";
 import type { Background } from "./background.js";
 import { isMatch, type Leads } from "./leads.js";

@@ -1,13 +1,13 @@
-import { sleep } from "../../../board/alarm.js";
-import type { Cluster, Entry } from "../../../store/cluster.js";
-import type { TimeSlice } from "../../queue/time-slice.js";
-import { coalesce } from "./coalesce.js";
+import type { Cluster, LogEntry } from "../../../store/cluster.js";
+import { sleep } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
+import type { TimeSlice } from "../../../util/time-slice.js";
 
 const GATHER_MS = 25;
 
 /** Who hears the log. */
 interface Audience {
-  hear(entry: Entry): void;
+  hear(entry: LogEntry): void;
   /** Entries are missing: they were trimmed while this process was away, or the board was replaced. */
   missed(): void;
 }

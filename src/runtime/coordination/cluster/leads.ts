@@ -1,8 +1,8 @@
-import { sleep } from "../../../board/alarm.js";
-import type { Change } from "../../../store/backend.js";
-import type { Cluster, Entry, Snapshot } from "../../../store/cluster.js";
+import type { Change } from "../../../store/change.js";
+import type { Cluster, LogEntry, Snapshot } from "../../../store/cluster.js";
+import { sleep } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
 import type { Runtime } from "../../runtime.js";
-import { coalesce } from "./coalesce.js";
 import type { Feed } from "./feed.js";
 
 /** How long a leader gathers deliveries before it says how far it has matched. */
@@ -64,7 +64,7 @@ export class Leads {
   }
 
   /** Call before the runtime observes the entry. Says whether it concerns a matcher here. */
-  hear({ changes, own, flush }: Entry): boolean {
+  hear({ changes, own, flush }: LogEntry): boolean {
     // A former leader that woke late has settled deliveries which these matchers still hold.
     if (!own)
       for (const change of changes) if (isMatch(change)) this.doubt(change.settle?.[0]?.agent);

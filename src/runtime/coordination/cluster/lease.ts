@@ -1,18 +1,18 @@
 import { triggersOf } from "../../../agent/definition.js";
-import type { Cluster, Offer, Standing } from "../../../store/cluster.js";
+import type { Cluster, LeaseState, Offer } from "../../../store/cluster.js";
+import { coalesce } from "../../../util/coalesce.js";
 import type { Runtime } from "../../runtime.js";
-import { coalesce } from "./coalesce.js";
 import type { Feed } from "./feed.js";
 
 /** This process's standing in the cluster: what it offers to do, and what the others do. */
 export class Lease {
-  others: Standing["others"] = new Map();
+  others: LeaseState["others"] = new Map();
   /** The agents it last offered. */
   offered: readonly string[] = [];
   readonly #runtime: Runtime;
   readonly #cluster: Cluster;
   readonly #feed: Feed;
-  readonly #onRenewed: (standing: Standing) => void;
+  readonly #onRenewed: (standing: LeaseState) => void;
   #registered = "";
   #ended = false;
 
@@ -20,7 +20,7 @@ export class Lease {
     runtime: Runtime,
     cluster: Cluster,
     feed: Feed,
-    onRenewed: (standing: Standing) => void,
+    onRenewed: (standing: LeaseState) => void,
   ) {
     this.#runtime = runtime;
     this.#cluster = cluster;

@@ -1,13 +1,13 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { setAlarm } from "../../../board/alarm.js";
 import { NONE } from "../../../board/artifact.js";
 import type { RunRecord } from "../../../board/work.js";
-import type { Change } from "../../../store/backend.js";
-import type { Cluster, Loan } from "../../../store/cluster.js";
+import type { Change } from "../../../store/change.js";
+import type { ClaimedRuns, Cluster } from "../../../store/cluster.js";
+import { setAlarm } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
 import type { Job } from "../../queue/job.js";
 import type { Runtime } from "../../runtime.js";
 import type { Census } from "./census.js";
-import { coalesce } from "./coalesce.js";
 
 /** How soon a paused flock with work in sight looks whether it has been resumed. */
 const PAUSED_MS = 25;
@@ -132,7 +132,7 @@ export class Loans {
     const delayed = [...this.#delayed];
     this.#mayHoldMore = false;
     this.#delayed.clear();
-    await this.#cluster.giveBack(
+    await this.#cluster.releaseRuns(
       [...this.#held].map(({ record }) => record.id),
       delayed,
     );
@@ -155,7 +155,7 @@ export class Loans {
       limit: this.#limitOf(agent),
       queued: this.#census.of(agent),
     }));
-    const { runs, position, more } = await this.#cluster.take(wanted, free).finally(() => {
+    const { runs, position, more } = await this.#cluster.claimRuns(wanted, free).finally(() => {
       this.#changed = undefined;
     });
     for (const run of runs)
@@ -168,7 +168,7 @@ export class Loans {
     if (this.#runtime.dispatcher.holds.has("paused")) this.#wake();
   }
 
-  #start({ record, inputs }: Loan["runs"][number], since: number): void {
+  #start({ record, inputs }: ClaimedRuns["runs"][number], since: number): void {
     const { roster, dispatcher } = this.#runtime;
     const held: Held = { record, since, settled: false };
     const giveBack = () => {

@@ -1,4 +1,4 @@
-import { Fifo } from "../queue/fifo.js";
+import { Fifo } from "./fifo.js";
 
 /** An async iterator that is pushed to. It buffers from its creation, not from the first `next()`. */
 export class Channel<Item> implements AsyncIterableIterator<Item> {

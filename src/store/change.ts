@@ -1,0 +1,50 @@
+import type { StoredArtifact } from "../board/artifact.js";
+import type { Usage } from "../board/usage.js";
+import type { Delivery, Drop, QueuedRun, RunRecord, RunStatus } from "../board/work.js";
+
+/** One atomic step of the board: a store writes all of it or none. */
+export interface Change {
+  /** New artifacts. The store gives them rising `seq` numbers, in place. */
+  readonly artifacts?: readonly StoredArtifact[];
+  /** New deliveries. */
+  readonly open?: readonly Delivery[];
+  /** Deliveries that end here. If one is not open, the commit is a conflict. */
+  readonly settle?: readonly Delivery[];
+  readonly drops?: readonly Drop[];
+  /** New runs, each stored as a `"queued"` record without attempts or outputs. */
+  readonly queue?: readonly QueuedRun[];
+  /** A run's new record, in place of the old one. Its agent, workflow and inputs never change. */
+  readonly run?: RunRecord;
+  /** The unfinished status `run` must have, else the commit is a conflict. Absent for a new record. */
+  readonly from?: RunStatus;
+  /** Applied in order. */
+  readonly state?: readonly StateWrite[];
+  /** What this step's model calls used. For observers; not stored. */
+  readonly usage?: Usage;
+  /** The error behind `run.error`. For observers in this process; not stored. */
+  readonly thrown?: Error;
+}
+
+/** Where a piece of state lives: agents' memory, loop counts and timer positions. */
+export interface StateKey {
+  /** State of a workflow is pruned with it; that of an agent stays. */
+  readonly scope: "agent" | "workflow";
+  /** The agent's name or the correlation id. */
+  readonly owner: string;
+  readonly key: string;
+}
+
+/** A read-modify-write that no other commit may come between. */
+export interface StateWrite extends StateKey {
+  /**
+   * Gets the present value (`undefined` for none), which it does not mutate, and returns the next
+   * (`undefined` deletes). If it throws, the commit writes nothing and rejects with that error.
+   */
+  readonly apply: (current: unknown) => unknown;
+}
+
+/** Why a commit wrote nothing, though the store is well. */
+export type Refusal =
+  | { readonly refused: "conflict" }
+  /** An artifact's idempotency key is taken, within its type, by `first`. */
+  | { readonly refused: "duplicate"; readonly first: StoredArtifact };
