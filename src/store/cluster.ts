@@ -2,39 +2,56 @@ import type { StoredArtifact } from "../board/artifact.js";
 import type { Delivery, RunRecord } from "../board/work.js";
 import type { Change } from "./change.js";
 
-/** What a cluster asks and tells the flock that has joined it. News may be missed, so the flock also polls. */
+/**
+ * A flock that has joined a cluster, as the cluster sees it. Notifications can be lost, so the
+ * flock also polls.
+ */
 export interface Member {
-  /** The agents to which this flock routes a type. Commits open a delivery to every other registered consumer. */
+  /**
+   * The agents to which this flock routes a type itself. When the flock commits an artifact, the
+   * store opens a delivery to every other registered consumer of its type.
+   */
   consumersOf(type: string): readonly string[];
-  /** The log has reached `position`. */
+  /** Called when the log has an entry at `position`. */
   logReached(position: number): void;
-  /** Members, their agents or their jobs have changed hands. */
+  /** Called when a member has joined, left or changed its offers, or when runs were released. */
   membersChanged(): void;
 }
 
 /** One transaction in the log. Positions rise by one, in the order of the commits. */
 export interface LogEntry {
   readonly position: number;
-  /** If another process made them, the artifacts in `settle` and `queue` come without payloads. */
+  /** In an entry of another process, artifacts in `settle` and `queue` may lack their payloads. */
   readonly changes: readonly Change[];
+  /** Whether this member committed the changes. */
   readonly own: boolean;
-  /** The agents whose partial batches are to run. */
+  /** The agents whose leaders are asked to run their partial batches now. */
   readonly flush?: readonly string[];
 }
 
-/** An agent whose runs a member takes. */
+/** A member's statement that it can run an agent. */
 export interface Offer {
   readonly agent: string;
+  /** The keys of the agent's subscriptions that this member declares. */
   readonly subscriptions: readonly string[];
-  /** Whether the member would lead the agent: keep its matchers, timer and timeouts. */
+  /**
+   * Whether the member may become the agent's leader: the one member that runs the agent's
+   * matchers, timer and timeouts.
+   */
   readonly candidate: boolean;
 }
 
 /** What a member learns when it renews its lease. */
 export interface LeaseState {
-  /** The agents it leads. A number changes if the lead was lost in between. */
+  /**
+   * The agents that this member leads, each with a term number. A new number means that the member
+   * stopped being the leader in between, so its matchers may be out of date.
+   */
   readonly terms: ReadonlyMap<string, number>;
-  /** The agents that other members offer; `staying` if one of them is not closing. */
+  /**
+   * The agents that other members offer. `staying` is true if at least one of those members is not
+   * closing.
+   */
   readonly others: ReadonlyMap<string, { readonly staying: boolean }>;
 }
 
@@ -45,69 +62,102 @@ export interface Snapshot {
   readonly seq: number;
   /** How many runs each agent has queued. */
   readonly queued: ReadonlyMap<string, number>;
-  /** These two are of the agents asked for. */
+  /** The open deliveries of the agents passed to `snapshot`. */
   readonly open: readonly Delivery[];
+  /** The runs of those agents that wait for a person. */
   readonly waiting: readonly RunRecord[];
 }
 
-/** How far the work has come that some member offers to do. */
+/** Whether work remains to be done. Only work that some member offers to do is counted. */
 export interface Progress {
   readonly position: number;
+  /** Whether a run is queued. A claimed run counts as queued until it commits. */
   readonly hasQueued: boolean;
-  /** The position of the oldest open delivery that its leader has yet to match. */
+  /** The log position of the oldest open delivery that its agent's leader has not matched yet. */
   readonly unmatched: number | undefined;
 }
 
-/** Queued runs that one member holds until they commit, it gives them back, or its lease ends. */
+/**
+ * Queued runs that one member has claimed. A claim ends when the run commits, when the member
+ * releases the run, or when the member's lease expires.
+ */
 export interface ClaimedRuns {
-  /** The log's position when they were read. */
+  /** The log's position when the runs were read, or 0 if no job was fetched. */
   readonly position: number;
   readonly runs: readonly { record: RunRecord; inputs: readonly StoredArtifact[] }[];
-  /** The agents that were asked, and whether they may have more. */
+  /** For each agent whose queue was tried, whether the queue may have more due runs. */
   readonly more: ReadonlyMap<string, boolean>;
 }
 
 /**
- * How the processes that share a board share its work. Leases and leaders only spare work being
- * done twice: `Change.from` and `Change.settle` are what keeps it from being committed twice.
+ * Lets several processes share the work of one board.
+ *
+ * Leases, claims and leaders only avoid doing the same work twice; correctness does not depend on
+ * them. If two members do execute the same run, `Change.from` makes the store refuse the second
+ * commit. `Change.settle` does the same for two members that match the same delivery.
  */
 export interface Cluster {
-  /** This process runs no agent and leads none. */
+  /** Whether this process only publishes and reads. If so, it runs no agent and leads none. */
   readonly publishOnly: boolean;
   /** How often the lease has to be renewed. */
   readonly renewMs: number;
-  /** Resolves to the log's position. */
+  /** Starts sending notifications to `member`, and resolves to the log's current position. */
   join(member: Member): Promise<number>;
-  /** Records the types that agents consume, for the members that lack them. It outlasts the member. */
+  /**
+   * Records the types that each agent consumes, so that members which do not declare the agent
+   * still deliver to it. The record stays after this member leaves.
+   */
   register(agents: ReadonlyMap<string, readonly string[]>): Promise<void>;
-  /** Resolves to whether the agent was registered. */
+  /** Deletes what `register` recorded for an agent. Resolves to whether there was a record. */
   unregister(agent: string): Promise<boolean>;
-  /** Renews the lease, frees what members without one held, and takes the lead of agents that have no leader. */
+  /**
+   * Renews this member's lease, removes members whose leases have expired and releases their runs.
+   * The member becomes the leader of each agent that has none and for which it is a candidate.
+   * `position` says how far the member has read the log.
+   */
   renew(state: {
     offers: readonly Offer[];
     position: number;
     closing: boolean;
   }): Promise<LeaseState>;
-  /** The next entries, none past `until`, and a position that the log has reached: without `until`, its end. */
+  /**
+   * Reads some of the entries that follow position `after`, but none past `until`. `end` is a
+   * position that the log has reached; without `until`, it is the log's newest position.
+   */
   read(after: number, until?: number): Promise<{ entries: readonly LogEntry[]; end: number }>;
-  /** Removes the entries that no member will ask for any more. */
+  /** Deletes old log entries that every member has read. */
   trim(): Promise<void>;
+  /** Reads the unfinished work, with the deliveries and waiting runs of `agents` in full. */
   snapshot(agents: readonly string[]): Promise<Snapshot>;
-  /** Says that this leader has matched the deliveries up to `position`, and committed the results. */
+  /**
+   * Records that this member, as the leader of `agents`, has matched their deliveries up to
+   * `position` and committed the results.
+   */
   matched(agents: readonly string[], position: number): Promise<void>;
-  /** Of these agents, or of all. */
+  /** Reads the progress of the given agents, or of all agents if none are given. */
   progress(agents?: readonly string[]): Promise<Progress>;
-  /** Logs a request to run partial batches. The agents' open deliveries count as unmatched again. */
+  /**
+   * Appends a log entry that asks the agents' leaders to run their partial batches. `progress`
+   * reports those that have open deliveries as unmatched until their leaders have handled the
+   * entry.
+   */
   flush(agents: readonly string[]): Promise<void>;
-  /** Takes up to `most` due runs, asking agents in order. An agent's `limit` caps what all members hold. */
+  /**
+   * Claims up to `most` due runs, trying the agents in the order given. `limit` is the most runs of
+   * the agent that all members together may have claimed. `queued` is the length of its queue as
+   * far as the caller knows, and only helps the store to plan its queries.
+   */
   claimRuns(
     agents: readonly { agent: string; limit: number; queued: number }[],
     most: number,
   ): Promise<ClaimedRuns>;
-  /** Gives back all held runs but those to `keep`. Those to `delay` are not due again at once. */
+  /**
+   * Releases every run that this member has claimed, except those in `keep`. Runs in `delay` become
+   * due again after `renewMs`, so that the member does not claim them back at once.
+   */
   releaseRuns(keep: readonly string[], delay: readonly string[]): Promise<void>;
-  /** From now on calls fail, where they would have waited for the store to be reachable. */
+  /** From now on, calls fail when the store is unreachable, instead of waiting for it. */
   stopWaiting(): void;
-  /** Gives up the lease, and with it every lead and run. */
+  /** Ends the lease. The member stops leading its agents, and its claimed runs are released. */
   leave(): Promise<void>;
 }

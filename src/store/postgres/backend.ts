@@ -1,22 +1,59 @@
+/*
+ * The Postgres backend. Several processes share one board, and each is a member of its cluster.
+ *
+ * Setup        options.ts checks the options. open.ts connects and runs schema.ts's migrations.
+ * Connections  connections.ts wraps the pool, pipeline.ts sends many statements in one round trip,
+ *              and database.ts adds transactions, the write lock and retries. errors.ts turns the
+ *              driver's errors into store errors.
+ * Rows         queries.ts reads rows, write-statements.ts builds the SQL that writes them, and
+ *              base64-rows.ts converts their binary columns.
+ * Commits      writer.ts, transaction.ts, read-set.ts and write-set.ts, as described below.
+ * The log      log.ts appends, reads and trims entries, log-entry.ts is their JSON format, and
+ *              listener.ts receives the notifications that announce them.
+ * The cluster  cluster.ts implements `Cluster` with members.ts (leases and leaders), claims.ts (who
+ *              executes which run), job-queue.ts (pg-boss), consumers.ts (who consumes which type)
+ *              and unfinished-work.ts (snapshots and progress).
+ * Maintenance  prune.ts and dump-restore.ts.
+ *
+ * How one commit travels, for example a run that completes and publishes a Review:
+ *
+ * 1. `Writer.commit` queues the change. Commits that wait together form a group, which is written
+ *    in one transaction.
+ * 2. `assumeReadSet` lists what the group depends on: here, that the run is still queued.
+ * 3. `computeWriteSet` decides which commits of the group are accepted, and which rows they write.
+ * 4. `writeTransaction` sends everything in one round trip: take the write lock, check the
+ *    assumptions, append a log entry, write the rows and jobs, delete the run's claim, commit.
+ * 5. If the check fails because another process finished the run first, `loadReadSet` reads the
+ *    real values under the lock and step 3 is repeated. This time the commit is refused.
+ * 6. Otherwise Postgres notifies every member of the new log position. Each member reads the entry
+ *    with its `LogReader`, and so learns of the Review.
+ */
+
 import type { StoreBackend } from "../backend.js";
-import { countArtifacts, selectArtifacts } from "./artifacts.js";
 import { postgresCluster } from "./cluster.js";
-import { closed } from "./errors.js";
-import { type Board, open } from "./open.js";
+import { dump, restore } from "./dump-restore.js";
+import { closedError } from "./errors.js";
+import { type DatabaseHandles, open } from "./open.js";
 import type { Settings } from "./options.js";
 import { prune, vacuum } from "./prune.js";
-import { dump, restore } from "./transfer.js";
-import { readState, selectDeliveries, selectDrops, selectRuns } from "./work.js";
+import {
+  countArtifacts,
+  readState,
+  selectArtifacts,
+  selectDeliveries,
+  selectDrops,
+  selectRuns,
+} from "./queries.js";
 import { Writer } from "./writer.js";
 
 export function postgresBackend(settings: Settings): StoreBackend {
-  let opening: Promise<Board> | undefined;
+  let opening: Promise<DatabaseHandles> | undefined;
   let closing: Promise<void> | undefined;
-  const underWay = new Set<Promise<unknown>>();
+  const inProgress = new Set<Promise<unknown>>();
   const dumps = new Set<AsyncGenerator<unknown>>();
 
-  /** After a failure the next call tries again. */
-  function board(): Promise<Board> {
+  /** Opens the database on first use. If opening fails, the next call tries again. */
+  function getHandles(): Promise<DatabaseHandles> {
     opening ??= open(settings).catch((error: unknown) => {
       opening = undefined;
       throw error;
@@ -24,51 +61,56 @@ export function postgresBackend(settings: Settings): StoreBackend {
     return opening;
   }
 
-  const writer = new Writer(board);
+  const writer = new Writer(getHandles);
 
-  /** Work sees every commit that was called before it. `close` waits for it, and refuses more. */
-  async function use<Result>(work: (board: Board) => Result | Promise<Result>): Promise<Result> {
-    if (closing) throw closed();
-    const result = writer.drained().then(board).then(work);
-    underWay.add(result);
-    return result.finally(() => underWay.delete(result));
+  /**
+   * Runs `work` after all earlier commits have ended, so that it sees what they wrote. `close`
+   * waits for work in progress, and later work is refused.
+   */
+  async function afterCommits<Result>(
+    work: (handles: DatabaseHandles) => Result | Promise<Result>,
+  ): Promise<Result> {
+    if (closing) throw closedError();
+    const result = writer.drained().then(getHandles).then(work);
+    inProgress.add(result);
+    return result.finally(() => inProgress.delete(result));
   }
 
-  const cluster = postgresCluster(settings, () => use((opened) => opened), writer);
+  const cluster = postgresCluster(settings, () => afterCommits((handles) => handles), writer);
 
   async function close(): Promise<void> {
-    await Promise.allSettled([...underWay, writer.drained()]);
-    await Promise.allSettled([...dumps].map((records) => records.throw(closed())));
+    await Promise.allSettled([...inProgress, writer.drained()]);
+    await Promise.allSettled([...dumps].map((records) => records.throw(closedError())));
     cluster.stopWaiting();
-    // If the server is away, the lease runs out by itself.
+    // A failure to leave is harmless: the lease expires by itself.
     await cluster.leave().catch(() => {});
     await (await opening?.catch(() => undefined))?.db.connections.end();
   }
 
   return {
     cluster,
-    claim: () => use(() => {}),
-    commit: (change) => (closing ? Promise.reject(closed()) : writer.commit(change)),
-    artifacts: (query) => use(({ db }) => selectArtifacts(db, query)),
-    count: (query) => use(({ db }) => countArtifacts(db, query)),
-    runs: (query) => use(({ db }) => selectRuns(db, query)),
-    deliveries: (query) => use(({ db }) => selectDeliveries(db, query)),
-    drops: (query) => use(({ db }) => selectDrops(db, query)),
-    state: (key) => use(({ db }) => readState(db, key)),
-    prune: (rule) => use(({ db }) => prune(db, rule)),
-    vacuum: () => use(({ db }) => vacuum(db)),
+    claim: () => afterCommits(() => {}),
+    commit: (change) => (closing ? Promise.reject(closedError()) : writer.commit(change)),
+    artifacts: (query) => afterCommits(({ db }) => selectArtifacts(db, query)),
+    count: (query) => afterCommits(({ db }) => countArtifacts(db, query)),
+    runs: (query) => afterCommits(({ db }) => selectRuns(db, query)),
+    deliveries: (query) => afterCommits(({ db }) => selectDeliveries(db, query)),
+    drops: (query) => afterCommits(({ db }) => selectDrops(db, query)),
+    state: (key) => afterCommits(({ db }) => readState(db, key)),
+    prune: (rule) => afterCommits(({ db }) => prune(db, rule)),
+    vacuum: () => afterCommits(({ db }) => vacuum(db)),
     async *dump() {
-      const records = dump(await use(({ db }) => db));
+      const records = dump(await afterCommits(({ db }) => db));
       dumps.add(records);
       try {
         yield* records;
       } finally {
         dumps.delete(records);
       }
-      // An export that close() has cut short must not pass for a whole one.
-      if (closing) throw closed();
+      // If close() interrupted the dump, the caller must not mistake it for a complete one.
+      if (closing) throw closedError();
     },
-    restore: (records) => use((opened) => restore(opened, records)),
+    restore: (records) => afterCommits((handles) => restore(handles, records)),
     close() {
       closing ??= close();
       return closing;

@@ -1,38 +1,40 @@
 import { randomUUID } from "node:crypto";
 import { FlockError } from "../../board/errors.js";
 import type { Cluster } from "../cluster.js";
-import { register, unregister } from "./consumers.js";
+import { claimRuns, releaseClaims } from "./claims.js";
+import { registerConsumers, unregisterConsumer } from "./consumers.js";
 import { COMMIT } from "./database.js";
-import { toBody } from "./entry.js";
-import { requeue, take } from "./holds.js";
 import { Listener } from "./listener.js";
-import { appending, LogReader, trim } from "./log.js";
-import { expel, renew } from "./members.js";
-import type { Board } from "./open.js";
+import { appendEntryStatement, LogReader, trimLog } from "./log.js";
+import { serializeEntryBody } from "./log-entry.js";
+import { removeMembers, renewLease } from "./members.js";
+import type { DatabaseHandles } from "./open.js";
 import type { Settings } from "./options.js";
-import { progress, snapshot } from "./survey.js";
+import { readProgress, readSnapshot } from "./unfinished-work.js";
 import type { Writer } from "./writer.js";
 
-/** One flock's part in the cluster. All but `join`, `stopWaiting` and `leave` are for after it has joined. */
+/**
+ * Implements `Cluster` for one flock. Only `stopWaiting` and `leave` may be called before `join`.
+ */
 export function postgresCluster(
   settings: Settings,
-  open: () => Promise<Board>,
+  getHandles: () => Promise<DatabaseHandles>,
   writer: Writer,
 ): Cluster {
-  const id = randomUUID();
+  const memberId = randomUUID();
   const renewMs = Math.ceil(settings.leaseMs / 5);
-  let board: Board;
+  let handles: DatabaseHandles;
   let reader: LogReader;
   let listener: Listener | undefined;
-  let announced = "";
-  let trims = false;
+  let lastAnnouncement = "";
+  let shouldTrim = false;
 
   return {
     publishOnly: settings.publishOnly,
     renewMs,
     async join(member) {
-      board = await open();
-      const { db } = board;
+      handles = await getHandles();
+      const { db } = handles;
       if (writer.joined && writer.joined.member !== member) {
         throw new FlockError(
           "store_locked",
@@ -43,42 +45,48 @@ export function postgresCluster(
       reader ??= new LogReader(db);
       writer.joined = { member, reader };
       listener ??= new Listener(db, member);
-      await listener.ensure();
-      const [[head]] = await db.upkeep<[[{ position: number }]]>([
+      await listener.ensureConnected();
+      const [[head]] = await db.sendWithRetry<[[{ position: number }]]>([
         `SELECT position FROM ${db.schema}.head`,
       ]);
       return head.position;
     },
-    register: (agents) => register(board.db, agents),
-    unregister: (agent) => unregister(board.db, agent),
+    register: (agents) => registerConsumers(handles.db, agents),
+    unregister: (agent) => unregisterConsumer(handles.db, agent),
     async renew(state) {
-      const news = JSON.stringify([state.offers, state.closing]);
-      const standing = await renew(board, id, state, news !== announced);
-      announced = news;
-      void listener?.ensure();
-      // One member is enough to trim the log, and this is rarely more than one.
-      trims = standing.terms.size > 0 || standing.others.size === 0;
-      return standing;
+      const announcement = JSON.stringify([state.offers, state.closing]);
+      const lease = await renewLease(handles, memberId, state, announcement !== lastAnnouncement);
+      lastAnnouncement = announcement;
+      void listener?.ensureConnected();
+      // One member is enough to trim the log. Leaving it to leaders, or to a member that sees no
+      // other offers, usually selects just one.
+      shouldTrim = lease.terms.size > 0 || lease.others.size === 0;
+      return lease;
     },
     read: (after, until) => reader.read(after, until),
     async trim() {
-      if (trims) await trim(board.db);
+      if (shouldTrim) await trimLog(handles.db);
     },
-    snapshot: (agents) => snapshot(board.db, agents),
+    snapshot: (agents) => readSnapshot(handles.db, agents),
     async matched(agents, position) {
-      const { db } = board;
+      const { db } = handles;
       const sql = `UPDATE ${db.schema}.leaders SET matched = $3 WHERE member = $1 AND agent = ANY ($2) AND matched < $3`;
-      await db.repeatable((send) =>
-        send(...db.begin("volatile"), [sql, id, agents, position], COMMIT),
+      await db.retryPrepared((send) =>
+        send(...db.begin("non-durable"), [sql, memberId, agents, position], COMMIT),
       );
     },
-    progress: (agents) => progress(board.db, agents),
+    progress: (agents) => readProgress(handles.db, agents),
     async flush(agents) {
-      const { db } = board;
-      await db.repeatable((send) =>
-        db.locked(
+      const { db } = handles;
+      await db.retryPrepared((send) =>
+        db.beginLocked(
           send,
-          appending(db, { token: randomUUID(), attempt: 0, rows: [], body: toBody([], agents) }),
+          appendEntryStatement(db, {
+            token: randomUUID(),
+            attempt: 0,
+            rows: [],
+            body: serializeEntryBody([], agents),
+          }),
           [
             `UPDATE ${db.schema}.deliveries SET entry = (SELECT position FROM ${db.schema}.head)
              WHERE id = ANY (ARRAY(SELECT min(id) FROM ${db.schema}.deliveries WHERE agent = ANY ($1) GROUP BY agent))`,
@@ -88,25 +96,30 @@ export function postgresCluster(
         ),
       );
     },
-    claimRuns: (agents, most) => take(board, id, agents, most),
+    claimRuns: (agents, most) => claimRuns(handles, memberId, agents, most),
     async releaseRuns(keep, delay) {
-      const which = "member = $1 AND run <> ALL ($2)";
-      const [any] = await board.db.upkeep<[unknown[]]>([
-        `SELECT FROM ${board.db.schema}.holds WHERE ${which} LIMIT 1`,
-        id,
+      const condition = "member = $1 AND run <> ALL ($2)";
+      // Usually there is nothing to release, so check before taking the write lock.
+      const [claims] = await handles.db.sendWithRetry<[unknown[]]>([
+        `SELECT FROM ${handles.db.schema}.holds WHERE ${condition} LIMIT 1`,
+        memberId,
         keep,
       ]);
-      const delayed = (run: string) => (delay.includes(run) ? Date.now() + renewMs : undefined);
-      if (any.length > 0) await requeue(board, [which, id, keep], { delayed });
+      const delayUntil = (run: string) => (delay.includes(run) ? Date.now() + renewMs : undefined);
+      if (claims.length > 0)
+        await releaseClaims(handles, [condition, memberId, keep], { delayUntil });
     },
-    stopWaiting: () => board?.db.hurry(),
+    stopWaiting: () => handles?.db.stopWaiting(),
     async leave() {
       const listening = listener;
       listener = undefined;
       writer.joined = undefined;
       if (!listening) return;
       await listening.stop();
-      await expel(board, [`DELETE FROM ${board.db.schema}.members WHERE id = $1`, id]);
+      await removeMembers(handles, [
+        `DELETE FROM ${handles.db.schema}.members WHERE id = $1`,
+        memberId,
+      ]);
     },
   };
 }

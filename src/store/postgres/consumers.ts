@@ -1,12 +1,15 @@
 import { COMMIT, type Database } from "./database.js";
 import type { Statement } from "./pipeline.js";
 
-/** Types only add up: during a deploy, old and new code consume different ones. */
-export async function register(
+/**
+ * Records the types that each agent consumes. Types are added and never removed, because old and
+ * new code may consume different types during a deploy.
+ */
+export async function registerConsumers(
   db: Database,
   agents: ReadonlyMap<string, readonly string[]>,
 ): Promise<void> {
-  await change(db, [
+  await changeRegistry(db, [
     `INSERT INTO ${db.schema}.consumers SELECT * FROM jsonb_each($1)
      ON CONFLICT (agent) DO UPDATE SET types = (
        SELECT jsonb_agg(DISTINCT type) FROM jsonb_array_elements(consumers.types || excluded.types) AS type)
@@ -15,16 +18,20 @@ export async function register(
   ]);
 }
 
-export function unregister(db: Database, agent: string): Promise<boolean> {
-  return change(db, [`DELETE FROM ${db.schema}.consumers WHERE agent = $1`, agent]);
+export function unregisterConsumer(db: Database, agent: string): Promise<boolean> {
+  return changeRegistry(db, [`DELETE FROM ${db.schema}.consumers WHERE agent = $1`, agent]);
 }
 
-/** If a row changes, so does the roster's version, which makes every process read it again in its next commit. */
-async function change(db: Database, [sql, ...values]: Statement): Promise<boolean> {
-  const counted = `WITH changed AS (${sql} RETURNING 1)
+/**
+ * Runs a statement on the `consumers` table, and resolves to whether it changed a row. If so, the
+ * registry's version (`head.roster`) is raised, and every process reloads the registry in its next
+ * commit.
+ */
+async function changeRegistry(db: Database, [sql, ...values]: Statement): Promise<boolean> {
+  const withVersionRaised = `WITH changed AS (${sql} RETURNING 1)
     UPDATE ${db.schema}.head SET roster = roster + 1 WHERE EXISTS (SELECT FROM changed) RETURNING 1`;
-  const [rows] = await db.repeatable((send) =>
-    db.locked<[unknown[]]>(send, [counted, ...values], COMMIT),
+  const [rows] = await db.retryPrepared((send) =>
+    db.beginLocked<[unknown[]]>(send, [withVersionRaised, ...values], COMMIT),
   );
   return rows.length > 0;
 }

@@ -2,12 +2,10 @@ import PQueue from "p-queue";
 import type { PoolClient } from "pg";
 import { sleep } from "../../util/alarm.js";
 import { mayPass } from "../errors.js";
-import { storeError, wasBlocked } from "./errors.js";
-import { Lender } from "./lender.js";
+import type { Connections } from "./connections.js";
+import { isLockTimeout, storeError } from "./errors.js";
 import type { Settings } from "./options.js";
-import { pipeline, type Statement, UNNAMED } from "./pipeline.js";
-import type { Connections } from "./pool.js";
-import { preparedNames } from "./prepared.js";
+import { pipeline, preparedStatementNamers, type Statement, UNNAMED } from "./pipeline.js";
 import { MIGRATIONS } from "./schema.js";
 
 /** Sends statements in one round trip, and resolves to the rows of each. */
@@ -16,110 +14,144 @@ export type Send = <Results extends unknown[][] = unknown[][]>(
 ) => Promise<Results>;
 
 const TAKE_LOCK = "pg_advisory_xact_lock(hashtextextended($1, 0))";
-const LONGEST_PAUSE = 1000;
-const LEAST_TIMEOUT = 30_000;
-/** Connections that reads leave free: to listen, to commit, to take jobs, and for the lease and the log. */
-const RESERVED = 4;
-const LEAST_READS = 2;
+const MAX_BACKOFF_MS = 1000;
+const MIN_SOCKET_TIMEOUT_MS = 30_000;
+/**
+ * Four connections are reserved: for notifications, for commits, for claiming runs, and for the
+ * lease and the log. Reads share the rest, and always get at least two.
+ */
+const RESERVED_CONNECTIONS = 4;
+const MIN_READ_CONNECTIONS = 2;
 
 export const COMMIT: Statement = ["COMMIT"];
 
-/** The connections to one board, and the patience to outlast a restart of its server. */
+/**
+ * Runs SQL on one board's database, with timeouts, and with retries that outlast a restart of the
+ * server.
+ *
+ * - `query` is for a statement that may take long.
+ * - `sendWithRetry` is for short statements that need no preparing.
+ * - `withPrepared` and `retryPrepared` are for short, frequent transactions.
+ * - `withConnection` is for everything else.
+ */
 export class Database {
   readonly settings: Settings;
   readonly connections: Connections;
-  readonly lender: Lender;
   /** The schema's name, quoted. */
   readonly schema: string;
   /** How long a stalled process may keep a transaction open. */
-  readonly stallMs: number;
-  /** How long the server may be silent over work that should be short. */
-  readonly silenceMs: number;
-  /** Off until the server has answered once, so that a wrong address fails at once. */
-  patient = false;
-  #outage: unknown;
-  readonly #reads: PQueue;
-  readonly #namingFor = preparedNames();
+  readonly stallTimeoutMs: number;
+  /** How long short work waits for data from the server before its connection is closed. */
+  readonly socketTimeoutMs: number;
+  /**
+   * False until the server has answered once, so that a wrong address fails at once. False again
+   * once the store is closing.
+   */
+  retriesEnabled = false;
+  /** The latest transient error of a `query`. */
+  #lastOutage: unknown;
+  readonly #queryQueue: PQueue;
+  readonly #namerFor = preparedStatementNamers();
 
   constructor(settings: Settings, connections: Connections) {
     this.settings = settings;
     this.connections = connections;
     this.schema = `"${settings.schema}"`;
-    this.stallMs = Math.ceil(settings.leaseMs / 3);
-    this.silenceMs = Math.max(2 * settings.leaseMs, LEAST_TIMEOUT);
-    this.lender = new Lender(connections);
+    this.stallTimeoutMs = Math.ceil(settings.leaseMs / 3);
+    this.socketTimeoutMs = Math.max(2 * settings.leaseMs, MIN_SOCKET_TIMEOUT_MS);
     const size = connections.pool.options?.max ?? settings.maxConnections;
-    this.#reads = new PQueue({ concurrency: Math.max(size - RESERVED, LEAST_READS) });
+    this.#queryQueue = new PQueue({
+      concurrency: Math.max(size - RESERVED_CONNECTIONS, MIN_READ_CONNECTIONS),
+    });
   }
 
-  sender(client: PoolClient, naming = UNNAMED): Send {
+  /** Makes a `Send` for a connection. Its failures are store errors. */
+  sender(client: PoolClient, namer = UNNAMED): Send {
     return (...statements) =>
-      pipeline(client, statements, naming).catch((thrown) => this.fail(thrown)) as Promise<never>;
+      pipeline(client, statements, namer).catch((thrown) =>
+        this.throwStoreError(thrown),
+      ) as Promise<never>;
   }
 
-  /** Work on one connection, planned anew each time. The server may be silent for `silenceMs`, or without limit. */
-  async session<Result>(
+  /**
+   * Runs `work` on one connection, without prepared statements. If `socketTimeoutMs` is given, the
+   * work fails when the server sends nothing for that long.
+   */
+  async withConnection<Result>(
     work: (send: Send, client: PoolClient) => Promise<Result>,
-    silenceMs?: number,
+    socketTimeoutMs?: number,
   ): Promise<Result> {
-    const { client, release } = await this.lender.lend(silenceMs);
+    const { client, release } = await this.connections.acquire(socketTimeoutMs);
     try {
       const result = await work(this.sender(client), client);
       release();
       return result;
     } catch (error) {
       release(true);
-      if (wasBlocked(error)) await this.#endStalled();
+      if (isLockTimeout(error)) await this.#terminateStalled();
       throw error;
     }
   }
 
-  /** Short and frequent work: its statements are prepared, and a connection that has gone silent is given up. */
-  brief<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
-    return this.session(
-      (_, client) => work(this.sender(client, this.#namingFor(client))),
-      this.silenceMs,
+  /**
+   * Runs short, frequent work on one connection, with prepared statements and the socket timeout.
+   */
+  withPrepared<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
+    return this.withConnection(
+      (_, client) => work(this.sender(client, this.#namerFor(client))),
+      this.socketTimeoutMs,
     );
   }
 
-  /** For closing: nothing is repeated any more, and a silent connection is given up soon. */
-  hurry(): void {
-    this.patient = false;
-    this.lender.hurry();
+  /** Called when the store closes. Turns retries off and shortens the socket timeouts. */
+  stopWaiting(): void {
+    this.retriesEnabled = false;
+    this.connections.shortenTimeouts();
   }
 
-  /** Repeats `work` while it fails for a reason that may pass, up to `reconnectFor`. */
-  async persist<Result>(work: () => Promise<Result>): Promise<Result> {
+  /** Repeats `work` after a transient error, with backoff, until `reconnectFor` has passed. */
+  async retry<Result>(work: () => Promise<Result>): Promise<Result> {
     let deadline: number | undefined;
-    for (let pause = 10; ; pause = Math.min(2 * pause, LONGEST_PAUSE, this.stallMs)) {
+    for (
+      let backoffMs = 10;
+      ;
+      backoffMs = Math.min(2 * backoffMs, MAX_BACKOFF_MS, this.stallTimeoutMs)
+    ) {
       try {
         return await work();
       } catch (error) {
         deadline ??= Date.now() + this.settings.reconnectMs;
-        if (!mayPass(error) || !this.patient || Date.now() >= deadline) throw error;
-        await sleep(pause);
+        if (!mayPass(error) || !this.retriesEnabled || Date.now() >= deadline) throw error;
+        await sleep(backoffMs);
       }
     }
   }
 
-  /** `brief` work that does no harm if it is repeated. */
-  repeatable<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
-    return this.persist(() => this.brief(work));
+  /** `withPrepared` with retries. `work` must be safe to repeat. */
+  retryPrepared<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
+    return this.retry(() => this.withPrepared(work));
   }
 
-  /** Statements that keep the cluster going: planned anew each time, and repeated if the server goes silent. */
-  readonly upkeep: Send = (...statements) =>
-    this.persist(() => this.session((send) => send(...statements), this.silenceMs));
+  /**
+   * Sends short statements, unprepared, with the socket timeout and retries. They must be safe to
+   * repeat.
+   */
+  readonly sendWithRetry: Send = (...statements) =>
+    this.retry(() => this.withConnection((send) => send(...statements), this.socketTimeoutMs));
 
-  /** A read that may take any time. Reads take turns, so that they leave connections for the lease and for commits. */
-  async rows<Row>(...statement: Statement): Promise<Row[]> {
-    const [rows] = await this.persist(() => {
-      const known = this.#outage;
-      return this.#reads.add(async () => {
-        // Those in line need not each wait for a server that is away.
-        if (this.#outage !== known) throw this.#outage;
-        return this.session((send) => send<[Row[]]>(statement)).catch((error: unknown) => {
-          if (mayPass(error)) this.#outage = error;
+  /**
+   * Runs one statement with retries and no timeout, and resolves to its rows. Only a limited number
+   * run at once, so that connections stay free for commits and the lease.
+   */
+  async query<Row>(...statement: Statement): Promise<Row[]> {
+    const [rows] = await this.retry(() => {
+      const outageWhenQueued = this.#lastOutage;
+      return this.#queryQueue.add(async () => {
+        // If another query failed to reach the server while this one was queued, fail with the same
+        // error. Otherwise each queued query would wait for its own connection timeout in turn.
+        if (this.#lastOutage !== outageWhenQueued) throw this.#lastOutage;
+        return this.withConnection((send) => send<[Row[]]>(statement)).catch((error: unknown) => {
+          if (mayPass(error)) this.#lastOutage = error;
           throw error;
         });
       });
@@ -128,16 +160,19 @@ export class Database {
   }
 
   /**
-   * Opens a short transaction, as two statements. The tables of open work swing between empty and
-   * huge faster than statistics follow, so the planner is held to indexes. The `application_name`
-   * lets others end the transaction if this process stalls in the middle of a message.
+   * Returns the two statements that begin a short transaction. A "non-durable" transaction does not
+   * wait for the disk when it commits.
+   *
+   * The settings force the planner to use indexes, because the tables of unfinished work go from
+   * empty to huge faster than their statistics are updated. `application_name` lets other processes
+   * find and terminate the transaction if this process stalls.
    */
-  begin(kind: "durable" | "volatile"): [Statement, Statement] {
+  begin(kind: "durable" | "non-durable"): [Statement, Statement] {
     const settings = {
-      application_name: this.#label,
-      idle_in_transaction_session_timeout: this.stallMs,
-      lock_timeout: this.stallMs,
-      ...(kind === "volatile" && { synchronous_commit: "off" }),
+      application_name: this.#applicationName,
+      idle_in_transaction_session_timeout: this.stallTimeoutMs,
+      lock_timeout: this.stallTimeoutMs,
+      ...(kind === "non-durable" && { synchronous_commit: "off" }),
       plan_cache_mode: "force_generic_plan",
       jit: "off",
       enable_seqscan: "off",
@@ -149,48 +184,56 @@ export class Database {
     const calls = Object.entries(settings).map(
       ([name, value]) => `set_config('${name}', '${value}', true)`,
     );
-    // A durable one checks once it has the lock.
-    if (kind === "volatile") calls.push(this.#formatCheck);
+    // A durable transaction checks the format later, when it takes the write lock.
+    if (kind === "non-durable") calls.push(this.#formatCheck);
     return [["BEGIN ISOLATION LEVEL READ COMMITTED"], [`SELECT concat(${calls.join()})`]];
   }
 
-  /** Writers take turns under this lock, so that `seq` and the log's positions rise in the order of the commits. */
-  get lock(): Statement {
-    return [`SELECT ${TAKE_LOCK}, ${this.#formatCheck}`, this.#label];
+  /**
+   * The statement that takes the board's write lock, and fails if a newer release has migrated the
+   * board. The lock makes `seq` and log positions rise in the order of the commits.
+   */
+  get writeLock(): Statement {
+    return [`SELECT ${TAKE_LOCK}, ${this.#formatCheck}`, this.#applicationName];
   }
 
-  /** The same lock, whatever the board's format. */
+  /** Takes the write lock without checking the format, which a new schema does not have yet. */
   get migrationLock(): Statement {
-    return [`SELECT ${TAKE_LOCK}`, this.#label];
-  }
-
-  /** Opens a transaction under the lock, sends `statements`, and resolves to their rows. */
-  async locked<Results extends unknown[][]>(
-    send: Send,
-    ...statements: Statement[]
-  ): Promise<Results> {
-    return (await send(...this.begin("durable"), this.lock, ...statements)).slice(3) as Results;
-  }
-
-  fail(thrown: unknown): never {
-    throw storeError(this.connections.board, thrown, this.connections.passwords);
+    return [`SELECT ${TAKE_LOCK}`, this.#applicationName];
   }
 
   /**
-   * Ends this board's short transactions whose process stalled while it sent or received, and would
-   * keep its locks for ever. The server's own timeout sees only a stall between two messages.
+   * Begins a durable transaction, takes the write lock, sends `statements` and resolves to their
+   * rows. The transaction stays open unless the last statement is `COMMIT`.
    */
-  async #endStalled(): Promise<void> {
-    await this.session(
+  async beginLocked<Results extends unknown[][]>(
+    send: Send,
+    ...statements: Statement[]
+  ): Promise<Results> {
+    const opening = [...this.begin("durable"), this.writeLock];
+    return (await send(...opening, ...statements)).slice(opening.length) as Results;
+  }
+
+  throwStoreError(thrown: unknown): never {
+    throw storeError(this.connections.boardName, thrown, this.connections.passwords);
+  }
+
+  /**
+   * Terminates this board's short transactions whose process stalled in the middle of sending or
+   * receiving a message. They would keep their locks for ever, because the server's own timeout
+   * only detects a stall between two messages.
+   */
+  async #terminateStalled(): Promise<void> {
+    await this.withConnection(
       (send) =>
         send([
           `SELECT pg_terminate_backend(pid) FROM pg_stat_activity
          WHERE application_name = $1 AND datname = current_database() AND usename = current_user
            AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - $2 * interval '1 ms'`,
-          this.#label,
-          this.stallMs,
+          this.#applicationName,
+          this.stallTimeoutMs,
         ]),
-      this.silenceMs,
+      this.socketTimeoutMs,
     ).catch(() => {});
   }
 
@@ -198,7 +241,7 @@ export class Database {
     return `${this.schema}.expect_format(${MIGRATIONS.length})`;
   }
 
-  get #label(): string {
+  get #applicationName(): string {
     return `flock-agents ${this.settings.schema}`;
   }
 }

@@ -1,12 +1,15 @@
 import { FlockError, toError } from "../../board/errors.js";
 import { badFormat } from "../errors.js";
 
-/** Lost connections, a server that is stopping, starting, full or no longer the primary, and lost races. */
-const PASSING = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300|55P03)/;
-/** What the function `expect` raises. */
-const UNEXPECTED = "FL001";
-/** What the function `expect_format` raises. */
-const MIGRATED = "FL002";
+/**
+ * The SQLSTATE codes worth a retry: a lost connection, a deadlock, a lock timeout, and a server
+ * that is stopping, starting, out of connections or no longer the primary.
+ */
+const TRANSIENT_CODES = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300|55P03)/;
+/** Raised by the SQL function `expect`, when a commit's assumed read set was wrong. */
+const WRONG_ASSUMPTION = "FL001";
+/** Raised by the SQL function `expect_format`, when a newer release has migrated the board. */
+const NEWER_FORMAT = "FL002";
 const LOCK_TIMEOUT = "55P03";
 
 const ADVICE: Record<string, string> = {
@@ -19,11 +22,12 @@ const ADVICE: Record<string, string> = {
 };
 
 /**
- * An error of the driver or the server, as one that names the board and the fix. It is `retryable`
- * if it may pass by itself. The cause is a copy: the driver's errors can hold the whole client.
+ * Turns an error of the driver or the server into one that names the board and the fix, without
+ * passwords. A transient error is `retryable`. The `cause` is a copy, because the driver's errors
+ * can refer to the whole client, password included.
  */
 export function storeError(
-  board: string,
+  boardName: string,
   thrown: unknown,
   passwords: readonly string[],
   driverAdvice = "Check the host and port, and that the server is up.",
@@ -34,25 +38,25 @@ export function storeError(
     (text, password) => text.replaceAll(password, "***"),
     error.message || error.errors?.[0]?.message || code,
   );
-  if (code === MIGRATED) {
+  if (code === NEWER_FORMAT) {
     return badFormat(
-      `A newer release has migrated the board ${board}, so this process no longer writes to it. Upgrade flock-agents.`,
+      `A newer release has migrated the board ${boardName}, so this process no longer writes to it. Upgrade flock-agents.`,
     );
   }
   const advice = severity ? ADVICE[code] : driverAdvice;
-  const text = `The board ${board} failed: ${message}.${advice ? ` ${advice}` : ""}`;
+  const text = `The board ${boardName} failed: ${message}.${advice ? ` ${advice}` : ""}`;
   return new FlockError("store_failed", text, {
     cause: Object.assign(new Error(message), { code }),
-    retryable: !severity || PASSING.test(code),
+    retryable: !severity || TRANSIENT_CODES.test(code),
   });
 }
 
-/** Whether a commit found the board other than it had assumed. */
-export function wasUnexpected(error: unknown): boolean {
-  return codeOf(error) === UNEXPECTED;
+/** Whether a transaction failed because its assumed read set was wrong. */
+export function isWrongAssumption(error: unknown): boolean {
+  return codeOf(error) === WRONG_ASSUMPTION;
 }
 
-export function wasBlocked(error: unknown): boolean {
+export function isLockTimeout(error: unknown): boolean {
   return codeOf(error) === LOCK_TIMEOUT;
 }
 
@@ -60,7 +64,7 @@ function codeOf(error: unknown): string | undefined {
   return (error as { cause?: { code?: string } } | undefined)?.cause?.code;
 }
 
-export function closed(): FlockError {
+export function closedError(): FlockError {
   return new FlockError(
     "closed",
     "This Postgres store is closed. Read before close(), or open it again with postgresStore().",

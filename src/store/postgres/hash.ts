@@ -1,5 +1,7 @@
 import { createHash } from "node:crypto";
 
-/** Stored in keys and in the names of queues, so it never changes. */
+/**
+ * The results are stored, in keys and in the names of queues, so this function must never change.
+ */
 export const hashOf = (text: string) =>
   createHash("sha256").update(text).digest("hex").slice(0, 32);

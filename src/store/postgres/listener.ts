@@ -2,10 +2,13 @@ import type { Notification } from "pg";
 import type { Member } from "../cluster.js";
 import type { Database } from "./database.js";
 
-/** The payload of a notification that is not a log position. */
-export const REGROUPED = "regrouped";
+/**
+ * The notification payload that reports a change of members, offers or claims. Every other payload
+ * is a log position.
+ */
+export const MEMBERS_CHANGED = "regrouped";
 
-/** Passes the board's notifications on. Its connection keeps the process alive. */
+/** Passes the board's notifications to a member. Its connection keeps the process alive. */
 export class Listener {
   readonly #db: Database;
   readonly #member: Member;
@@ -18,32 +21,37 @@ export class Listener {
     this.#member = member;
   }
 
-  /** Connects, unless it is connected. A failure is no error: polling covers until the next call. */
-  ensure(): Promise<void> {
+  /**
+   * Connects unless it is already connected. Never rejects: after a failure the member relies on
+   * polling until the next call.
+   */
+  ensureConnected(): Promise<void> {
     if (this.#stopped) return Promise.resolve();
-    this.#connecting ??= this.#connect().catch(() => this.#drop());
+    this.#connecting ??= this.#connect().catch(() => this.#disconnect());
     return this.#connecting;
   }
 
   async stop(): Promise<void> {
     this.#stopped = true;
     await this.#connecting;
-    this.#drop();
+    this.#disconnect();
   }
 
   async #connect(): Promise<void> {
-    const { client, allowSilence, release } = await this.#db.lender.lend(this.#db.silenceMs);
+    const { client, setSocketTimeout, release } = await this.#db.connections.acquire(
+      this.#db.socketTimeoutMs,
+    );
     this.#release = release;
-    client.once("error", () => this.#release === release && this.#drop());
+    client.once("error", () => this.#release === release && this.#disconnect());
     client.on("notification", ({ payload }: Notification) => {
-      if (payload === REGROUPED) this.#member.membersChanged();
+      if (payload === MEMBERS_CHANGED) this.#member.membersChanged();
       else if (Number.isSafeInteger(Number(payload))) this.#member.logReached(Number(payload));
     });
     await client.query(`LISTEN ${this.#db.schema}`);
-    allowSilence(Infinity);
+    setSocketTimeout(Infinity);
   }
 
-  #drop(): void {
+  #disconnect(): void {
     this.#release?.(true);
     this.#release = undefined;
     this.#connecting = undefined;

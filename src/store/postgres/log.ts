@@ -1,24 +1,28 @@
 import type { LogEntry } from "../cluster.js";
+import type { Base64ArtifactRow } from "./base64-rows.js";
 import type { Database } from "./database.js";
-import { fromBody } from "./entry.js";
-import type { Logged } from "./facts.js";
-import { artifactsInsert } from "./insert.js";
+import { parseEntry } from "./log-entry.js";
 import type { Statement } from "./pipeline.js";
-import { number, type Plan } from "./plan.js";
-import type { WireArtifact } from "./wire.js";
+import type { LogReceipt } from "./read-set.js";
+import { assignSeqs, type WriteSet } from "./write-set.js";
+import { insertArtifactsSql } from "./write-statements.js";
 
 const ENTRIES_PER_READ = 64;
-const TRIMMED_AT_ONCE = 10_000;
+const ENTRIES_PER_TRIM = 10_000;
 
-/** Adds artifacts, numbered from 1, and the log's next entry, and tells the listeners. Its row is a {@link Logged}. */
-export function appending(
+/**
+ * Returns the statement that inserts the new artifacts, appends a log entry and notifies the
+ * members. `rows` are numbered from 1, and the statement adds the board's newest `seq` to each. Its
+ * result is one {@link LogReceipt}.
+ */
+export function appendEntryStatement(
   db: Database,
-  entry: { token: string; attempt: number; rows: readonly WireArtifact[]; body: string },
+  entry: { token: string; attempt: number; rows: readonly Base64ArtifactRow[]; body: string },
 ): Statement {
   const { schema } = db;
   return [
     `WITH moved AS (UPDATE ${schema}.head SET position = position + 1, seq = seq + $2 RETURNING position, seq),
-       added AS (${artifactsInsert(schema, "(SELECT moved.seq FROM moved) - $2")})
+       added AS (${insertArtifactsSql(schema, "(SELECT moved.seq FROM moved) - $2")})
      INSERT INTO ${schema}.log (position, token, attempt, seq, artifacts, body)
      SELECT position, $3, $4, seq, $1, $5 FROM moved
      RETURNING position, seq, attempt, pg_notify($6, position::text)`,
@@ -32,19 +36,19 @@ export function appending(
 }
 
 /**
- * Removes the entries that every member has read, once they are so old that no process should be
- * coming back for them, or asking whether its commit was written.
+ * Deletes old entries that every member has read. Recent entries stay, because a process that lost
+ * its connection may come back to read them, or to check whether its commit was written.
  */
-export async function trim(db: Database): Promise<void> {
-  for (let removed = TRIMMED_AT_ONCE; removed === TRIMMED_AT_ONCE && db.patient; ) {
-    [[{ removed }]] = await db.upkeep<[[{ removed: number }]]>(trimming(db));
+export async function trimLog(db: Database): Promise<void> {
+  for (let removed = ENTRIES_PER_TRIM; removed === ENTRIES_PER_TRIM && db.retriesEnabled; ) {
+    [[{ removed }]] = await db.sendWithRetry<[[{ removed: number }]]>(trimStatement(db));
   }
 }
 
-function trimming({ schema, settings }: Database): Statement {
+function trimStatement({ schema, settings }: Database): Statement {
   return [
     `WITH gone AS (DELETE FROM ${schema}.log
-     WHERE position < (SELECT min(position) FROM ${schema}.log) + ${TRIMMED_AT_ONCE}
+     WHERE position < (SELECT min(position) FROM ${schema}.log) + ${ENTRIES_PER_TRIM}
        AND position <= (SELECT coalesce(min(position), (SELECT position FROM ${schema}.head)) FROM ${schema}.members)
        AND written_at < now() - $1 * interval '1 ms' RETURNING 1)
      SELECT count(*) AS removed FROM gone`,
@@ -52,13 +56,20 @@ function trimming({ schema, settings }: Database): Statement {
   ];
 }
 
-type Row = Logged & { token: string; artifacts: string; body: string };
+type LogRow = LogReceipt & { token: string; artifacts: string; body: string };
 
-/** Reads the log for a member. Its own changes come back as the very objects it committed. */
+/**
+ * Reads the log for one member. Entries that the member wrote itself are not parsed: it gets
+ * back the same `Change` objects that it committed, often without a query.
+ */
 export class LogReader {
-  /** The plans of this process's transactions that it has yet to read, by token and attempt. */
-  readonly own = new Map<string, readonly Plan[]>();
-  readonly #acknowledged = new Map<number, Logged & { token: string }>();
+  /**
+   * The write sets of this member's transactions whose entries it has not read yet. The key is the
+   * transaction's token, and the array has one write set for each attempt.
+   */
+  readonly ownWriteSets = new Map<string, readonly WriteSet[]>();
+  /** This member's unread transactions that are known to be written, by log position. */
+  readonly #acknowledged = new Map<number, LogReceipt & { token: string }>();
   readonly #db: Database;
   #readUpTo = 0;
 
@@ -66,25 +77,30 @@ export class LogReader {
     this.#db = db;
   }
 
-  acknowledge(token: string, logged: Logged): void {
-    if (logged.position > this.#readUpTo)
-      this.#acknowledged.set(logged.position, { ...logged, token });
-    else this.own.delete(token);
+  /** Records where a transaction of this member was written, so that reading it needs no query. */
+  acknowledge(token: string, receipt: LogReceipt): void {
+    if (receipt.position > this.#readUpTo)
+      this.#acknowledged.set(receipt.position, { ...receipt, token });
+    else this.ownWriteSets.delete(token);
   }
 
   async read(after: number, until?: number): Promise<{ entries: LogEntry[]; end: number }> {
-    const known = until !== undefined && this.#acknowledged.get(after + 1);
-    if (known)
-      return { entries: [this.#ownEntry(known, this.own)], end: Math.max(until, after + 1) };
+    const acknowledged = until !== undefined && this.#acknowledged.get(after + 1);
+    if (acknowledged)
+      return {
+        entries: [this.#ownEntry(acknowledged, this.ownWriteSets)],
+        end: Math.max(until, after + 1),
+      };
     for (const [position, { token }] of this.#acknowledged) {
-      if (position <= after && this.#acknowledged.delete(position)) this.own.delete(token);
+      if (position <= after && this.#acknowledged.delete(position)) this.ownWriteSets.delete(token);
     }
 
     const { schema } = this.#db;
-    // A commit that is given up during the read drops its plans.
-    const asked = new Map(this.own);
-    const [[head], rows] = await this.#db.repeatable((send) =>
-      send<[[{ position: number }], Row[]]>(
+    // Copied, because a commit that fails during the query removes its write sets, although its
+    // entry may be in the result.
+    const ownBeforeQuery = new Map(this.ownWriteSets);
+    const [[head], rows] = await this.#db.retryPrepared((send) =>
+      send<[[{ position: number }], LogRow[]]>(
         [`SELECT position FROM ${schema}.head`],
         [
           `SELECT position, seq, attempt, token,
@@ -92,26 +108,26 @@ export class LogReader {
              CASE WHEN token <> ALL ($2) THEN body END AS body
            FROM ${schema}.log WHERE position > $1 AND position <= $3 ORDER BY position`,
           after,
-          [...asked.keys()],
+          [...ownBeforeQuery.keys()],
           Math.min(after + ENTRIES_PER_READ, until ?? Infinity),
         ],
       ),
     );
     const entries = rows.map((row) => {
-      if (this.own.has(row.token)) return this.#ownEntry(row, this.own);
-      if (asked.has(row.token)) return this.#ownEntry(row, asked);
-      return { position: row.position, own: false, ...fromBody(row) };
+      if (this.ownWriteSets.has(row.token)) return this.#ownEntry(row, this.ownWriteSets);
+      if (ownBeforeQuery.has(row.token)) return this.#ownEntry(row, ownBeforeQuery);
+      return { position: row.position, own: false, ...parseEntry(row) };
     });
     return { entries, end: Math.max(head.position, rows.at(-1)?.position ?? 0) };
   }
 
   #ownEntry(
-    { position, seq, attempt, token }: Logged & { token: string },
-    plans: LogReader["own"],
+    { position, seq, attempt, token }: LogReceipt & { token: string },
+    writeSets: LogReader["ownWriteSets"],
   ): LogEntry {
-    const { changes } = (plans.get(token) as Plan[])[attempt] as Plan;
-    number(changes, seq);
-    this.own.delete(token);
+    const { changes } = (writeSets.get(token) as WriteSet[])[attempt] as WriteSet;
+    assignSeqs(changes, seq);
+    this.ownWriteSets.delete(token);
     this.#acknowledged.delete(position);
     this.#readUpTo = position;
     return { position, changes, own: true };

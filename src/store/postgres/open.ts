@@ -1,25 +1,27 @@
 import { badFormat, newerFormat } from "../errors.js";
+import { Connections } from "./connections.js";
 import { COMMIT, Database, type Send } from "./database.js";
-import { Jobs, jobsSchemaOf } from "./jobs.js";
+import { JobQueue, jobsSchemaOf } from "./job-queue.js";
 import type { Settings } from "./options.js";
-import { connectionsFor } from "./pool.js";
 import { MIGRATIONS } from "./schema.js";
 
-/** A board that is ready for use. */
-export interface Board {
+/** The database and the job queue of a board that is connected and migrated. */
+export interface DatabaseHandles {
   readonly db: Database;
-  readonly jobs: Jobs;
+  readonly jobs: JobQueue;
 }
 
-/** Connects, and brings the board to the newest format. Any number of processes may do so at once. */
-export async function open(settings: Settings, migrations = MIGRATIONS): Promise<Board> {
-  const db = new Database(settings, await connectionsFor(settings));
+/** Connects, and migrates the board to the newest format. Many processes may do so at once. */
+export async function open(settings: Settings, migrations = MIGRATIONS): Promise<DatabaseHandles> {
+  const db = new Database(settings, await Connections.create(settings));
   try {
-    const jobs = await Jobs.load(db);
-    const version = await db.session((send) => formatVersion(db, send, migrations.length));
-    db.patient = true;
-    await db.persist(() => jobs.install());
-    if (version < migrations.length) await db.persist(() => migrate(db, jobs, migrations));
+    const jobs = await JobQueue.load(db);
+    const version = await db.withConnection((send) =>
+      readFormatVersion(db, send, migrations.length),
+    );
+    db.retriesEnabled = true;
+    await db.retry(() => jobs.install());
+    if (version < migrations.length) await db.retry(() => migrate(db, jobs, migrations));
     return { db, jobs };
   } catch (error) {
     await db.connections.end();
@@ -27,9 +29,13 @@ export async function open(settings: Settings, migrations = MIGRATIONS): Promise
   }
 }
 
-/** 0 for an empty schema or none. Refuses a foreign or newer one. */
-async function formatVersion(db: Database, send: Send, newest: number): Promise<number> {
-  const { board } = db.connections;
+/**
+ * Reads the board's format version, which is 0 if its schema is empty or missing. Throws if the
+ * format is newer than `newest`, if a schema contains another program's tables, or if the
+ * database's encoding cannot store all text.
+ */
+async function readFormatVersion(db: Database, send: Send, newest: number): Promise<number> {
+  const { boardName } = db.connections;
   const [own, jobs] = [db.settings.schema, jobsSchemaOf(db)];
   const [tables, [server]] = await send<
     [{ schema: string; name: string }[], [{ encoding: string }]]
@@ -42,39 +48,41 @@ async function formatVersion(db: Database, send: Send, newest: number): Promise<
   );
   if (server.encoding !== "UTF8" && server.encoding !== "SQL_ASCII") {
     throw badFormat(
-      `The board ${board} needs a database that can hold any text, not one in ${server.encoding}. Create it with ENCODING 'UTF8'.`,
+      `The board ${boardName} needs a database that can hold any text, not one in ${server.encoding}. Create it with ENCODING 'UTF8'.`,
     );
   }
-  const holds = (schema: string, table?: string) =>
+  const hasTable = (schema: string, table?: string) =>
     tables.some((each) => each.schema === schema && each.name === (table ?? each.name));
-  for (const [schema, mark] of [
+  for (const [schema, markerTable] of [
     [own, "flock_format"],
     [jobs, "job"],
   ] as const) {
-    if (!holds(schema) || holds(schema, mark)) continue;
+    if (!hasTable(schema) || hasTable(schema, markerTable)) continue;
     throw badFormat(
-      `The schema "${schema}" holds other tables than the board ${board} needs there, and was left untouched. Give postgresStore() another schema.`,
+      `The schema "${schema}" holds other tables than the board ${boardName} needs there, and was left untouched. Give postgresStore() another schema.`,
     );
   }
-  if (!holds(own)) return 0;
+  if (!hasTable(own)) return 0;
   const [[{ version }]] = await send<[[{ version: number }]]>([
     `SELECT version FROM ${db.schema}.flock_format`,
   ]);
   if (version <= newest) return version;
-  throw newerFormat(board, version, newest);
+  throw newerFormat(boardName, version, newest);
 }
 
-function migrate(db: Database, jobs: Jobs, migrations: typeof MIGRATIONS): Promise<void> {
-  return db.session(async (send, client) => {
-    // Asked again under the lock: another process may have been first.
-    const opened = await send(...db.begin("durable"), db.migrationLock, [
+function migrate(db: Database, jobs: JobQueue, migrations: typeof MIGRATIONS): Promise<void> {
+  return db.withConnection(async (send, client) => {
+    // Read the version again under the lock, because another process may have migrated meanwhile.
+    const results = await send(...db.begin("durable"), db.migrationLock, [
       "SELECT FROM pg_namespace WHERE nspname = $1",
       db.settings.schema,
     ]);
-    const due = migrations.slice(await formatVersion(db, send, migrations.length));
-    if (opened.at(-1)?.length === 0) await send([`CREATE SCHEMA ${db.schema}`]);
-    for (const migration of due) {
-      await client.query(migration(db.schema, jobs.schema)).catch((thrown) => db.fail(thrown));
+    const pending = migrations.slice(await readFormatVersion(db, send, migrations.length));
+    if (results.at(-1)?.length === 0) await send([`CREATE SCHEMA ${db.schema}`]);
+    for (const migration of pending) {
+      await client
+        .query(migration(db.schema, jobs.schema))
+        .catch((thrown) => db.throwStoreError(thrown));
     }
     await send([`UPDATE ${db.schema}.flock_format SET version = $1`, migrations.length], COMMIT);
   });

@@ -26,6 +26,7 @@ export interface PostgresStoreOptions {
   reconnectFor?: Duration;
 }
 
+/** The checked options, with defaults filled in. */
 export interface Settings {
   readonly source: string | PostgresPool;
   readonly schema: string;
@@ -44,36 +45,41 @@ const KEYS = [
   "takeOverAfter",
   "reconnectFor",
 ];
-/** One listens, one commits, one takes jobs, and one is left for the lease and for reads. */
-const LEAST_CONNECTIONS = 4;
-const [SHORTEST_LEASE, LONGEST_LEASE] = [500, 3_600_000];
+/** One each for notifications, commits and claiming runs, and one for the lease and for reads. */
+const MIN_CONNECTIONS = 4;
+const [MIN_LEASE_MS, MAX_LEASE_MS] = [500, 3_600_000];
 
-const refuse = (problem: string) => invalidArgument(`postgresStore(): ${problem}`);
+const optionError = (problem: string) => invalidArgument(`postgresStore(): ${problem}`);
 
 export function toSettings(options: PostgresStoreOptions): Settings {
-  // Not shown, here or below: whatever stands in the wrong place may hold a password.
+  // These errors never show the options, the connection string, the pool or the schema, because a
+  // misplaced value may contain a password.
   if (Object.prototype.toString.call(options) !== "[object Object]") {
-    throw refuse("it takes an object, such as { connectionString: process.env.DATABASE_URL }.");
+    throw optionError(
+      "it takes an object, such as { connectionString: process.env.DATABASE_URL }.",
+    );
   }
   checkOptions(options, KEYS, "postgresStore()");
   const { schema = "flock", publishOnly = false, maxConnections = 10 } = options;
   if (typeof schema !== "string" || !/^(?!pg_)[a-z_][a-z0-9_]{0,44}$/.test(schema)) {
-    throw refuse(
+    throw optionError(
       'schema takes up to 45 lower-case letters, digits and "_", and starts with neither a digit nor "pg_".',
     );
   }
   if (typeof publishOnly !== "boolean") {
-    throw refuse(`publishOnly must be true or false, not ${show(publishOnly)}.`);
+    throw optionError(`publishOnly must be true or false, not ${show(publishOnly)}.`);
   }
   const leaseMs = toMillis(options.takeOverAfter ?? "15s", "takeOverAfter");
-  if (leaseMs < SHORTEST_LEASE || leaseMs > LONGEST_LEASE) {
-    throw refuse(`takeOverAfter must be from "500ms" to "1h", not ${show(options.takeOverAfter)}.`);
+  if (leaseMs < MIN_LEASE_MS || leaseMs > MAX_LEASE_MS) {
+    throw optionError(
+      `takeOverAfter must be from "500ms" to "1h", not ${show(options.takeOverAfter)}.`,
+    );
   }
   return {
     source: sourceOf(options),
     schema,
     publishOnly,
-    maxConnections: checkCount(maxConnections, "maxConnections", LEAST_CONNECTIONS),
+    maxConnections: checkCount(maxConnections, "maxConnections", MIN_CONNECTIONS),
     leaseMs,
     reconnectMs: toMillis(options.reconnectFor ?? "1m", "reconnectFor"),
   };
@@ -82,36 +88,38 @@ export function toSettings(options: PostgresStoreOptions): Settings {
 function sourceOf({ connectionString, pool, maxConnections }: PostgresStoreOptions) {
   if (pool === undefined) return checkUrl(connectionString);
   if ((connectionString ?? maxConnections) !== undefined) {
-    throw refuse(
+    throw optionError(
       "a pool has its own address and size. Leave out connectionString and maxConnections.",
     );
   }
   if (typeof pool?.connect !== "function" || typeof pool.totalCount !== "number") {
-    throw refuse("pool must be a Pool of the package pg, not a Client or its settings.");
+    throw optionError("pool must be a Pool of the package pg, not a Client or its settings.");
   }
   const { max = Infinity } = (pool as { options?: { max?: number } }).options ?? {};
-  if (max < LEAST_CONNECTIONS) {
-    throw refuse(`the pool has a max of ${max}, and needs at least ${LEAST_CONNECTIONS}.`);
+  if (max < MIN_CONNECTIONS) {
+    throw optionError(`the pool has a max of ${max}, and needs at least ${MIN_CONNECTIONS}.`);
   }
   return pool;
 }
 
 function checkUrl(url: unknown): string {
   if (url === undefined || url === "") {
-    throw refuse("give it a connectionString or a pool. Is an environment variable unset?");
+    throw optionError("give it a connectionString or a pool. Is an environment variable unset?");
   }
   const [, authority, path] =
     (typeof url === "string" && /^postgres(?:ql)?:\/\/([^/?#]*)([^?]*)/.exec(url)) || [];
-  // A bare "/", "?" or "#" in a password would make its parts the port and the database, which errors name.
-  const cut = path?.includes("@") || (!authority?.includes("@") && /^[^?]*\?[^=]*@/.test(`${url}`));
+  // An unescaped "/", "?" or "#" in a password ends the authority early. Parts of the password
+  // would then be parsed as the port and the database, and appear in error messages.
+  const splitsPassword =
+    path?.includes("@") || (!authority?.includes("@") && /^[^?]*\?[^=]*@/.test(`${url}`));
   if (
     authority !== undefined &&
-    !cut &&
+    !splitsPassword &&
     URL.canParse(`postgres://${authority.replace(/@$/, "@-")}`)
   ) {
     return url as string;
   }
-  throw refuse(
+  throw optionError(
     "connectionString must be a string like postgres://user:password@host:5432/database. Pass special characters in the password through encodeURIComponent().",
   );
 }

@@ -1,9 +1,13 @@
-import type { ClientBase, Connection } from "pg";
+import type { ClientBase, Connection, PoolClient } from "pg";
+import { hashOf } from "./hash.js";
 
 /** SQL and the values of its parameters. */
 export type Statement = readonly [text: string, ...values: unknown[]];
 
-/** By type id. The application's own parsers, which it may have set for all of `pg`, play no part. */
+/**
+ * Parsers for column values, by Postgres type id: boolean, bigint, integer, json, float8 and jsonb.
+ * The parsers of `pg` are not used, because the application may have replaced them globally.
+ */
 const PARSERS: Record<number, (text: string) => unknown> = {
   16: (text) => text === "t",
   20: Number,
@@ -13,19 +17,24 @@ const PARSERS: Record<number, (text: string) => unknown> = {
   3802: JSON.parse,
 };
 
-/** Gives a statement the name under which the connection keeps it, and says whether it is new there. */
-export type Naming = (text: string) => { name: string; isNew: boolean };
+/**
+ * Returns the name of the prepared statement for some SQL. `isNew` says that the connection has not
+ * prepared it yet.
+ */
+export type StatementNamer = (text: string) => { name: string; isNew: boolean };
 
-export const UNNAMED: Naming = () => ({ name: "", isNew: true });
+/** Prepares nothing: the server parses and plans each statement every time. */
+export const UNNAMED: StatementNamer = () => ({ name: "", isNew: true });
 
 /**
  * Sends statements in one round trip, and resolves to the rows of each. The server runs them
- * without waiting for this process, so a transaction sent whole holds its locks only briefly.
+ * without waiting for this process, so a transaction that is sent in one call keeps its locks only
+ * briefly.
  */
 export function pipeline(
   client: ClientBase,
   statements: readonly Statement[],
-  naming: Naming,
+  namer: StatementNamer,
 ): Promise<unknown[][]> {
   return new Promise((resolve, reject) => {
     const results: unknown[][] = [];
@@ -35,7 +44,7 @@ export function pipeline(
       submit(connection: Connection) {
         connection.stream.cork();
         for (const [text, ...values] of statements) {
-          const { name, isNew } = naming(text);
+          const { name, isNew } = namer(text);
           if (isNew) connection.parse({ name, text, types: [] }, true);
           connection.bind({ statement: name, values: values.map(toText) }, true);
           connection.describe({ type: "P", name: "" }, true);
@@ -70,4 +79,29 @@ function toText(value: unknown): string | null {
   if (value === undefined || value === null) return null;
   if (!Array.isArray(value)) return typeof value === "object" ? JSON.stringify(value) : `${value}`;
   return `{${value.map((item) => `"${`${item}`.replace(/["\\]/g, "\\$&")}"`).join()}}`;
+}
+
+/**
+ * The key under which a connection lists its prepared statements. The list is stored on the
+ * connection because two stores may share a pool.
+ */
+const PREPARED = Symbol.for("flock-agents.prepared");
+
+/** Names each statement by a hash of its SQL, so that a connection prepares it only once. */
+export function preparedStatementNamers(): (client: PoolClient) => StatementNamer {
+  const names = new Map<string, string>();
+  return (client: PoolClient & { [PREPARED]?: Set<string> }) => {
+    client[PREPARED] ??= new Set();
+    const prepared = client[PREPARED];
+    return (text) => {
+      let name = names.get(text);
+      if (!name) {
+        name = `flock_${hashOf(text)}`;
+        names.set(text, name);
+      }
+      const isNew = !prepared.has(name);
+      prepared.add(name);
+      return { name, isNew };
+    };
+  };
 }

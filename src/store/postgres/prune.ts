@@ -1,54 +1,69 @@
 import type { PruneRule } from "../backend.js";
 import { IS_UNFINISHED, TABLES } from "../rows.js";
 import { COMMIT, type Database } from "./database.js";
-import { trim } from "./log.js";
+import { trimLog } from "./log.js";
 import type { Statement } from "./pipeline.js";
-import { bounded } from "./select.js";
+import { clampToBigint } from "./queries.js";
 
-/** How many rows one transaction looks at, while commits wait for the lock. */
-const SLICE = 500;
+/** The most rows that one transaction deletes. Commits wait for the write lock meanwhile. */
+const ROWS_PER_TRANSACTION = 500;
 
-/** Finds what may go without the lock, and removes it in slices under it, each leaving the board consistent. */
+/**
+ * Finds candidates without the write lock, then checks and deletes them under the lock in small
+ * transactions. The board is consistent after each one.
+ */
 export async function prune(db: Database, rule: PruneRule): Promise<number> {
   const removed = await pruneArtifacts(db, rule);
   await pruneRunsWithoutInputs(db, rule);
   await pruneWorkflowState(db);
-  await trim(db);
+  await trimLog(db);
   return removed;
 }
 
-/** Makes the space of removed rows usable again, and gives back what lies at the ends of the files. */
+/**
+ * Makes the space of deleted rows reusable. Only free space at the end of a table's file goes back
+ * to the operating system.
+ */
 export async function vacuum(db: Database): Promise<void> {
   const tables = [...TABLES, "log"];
-  await db.rows(`VACUUM (ANALYZE) ${tables.map((table) => `${db.schema}.${table}`).join(", ")}`);
+  await db.query(`VACUUM (ANALYZE) ${tables.map((table) => `${db.schema}.${table}`).join(", ")}`);
 }
 
 async function pruneArtifacts(db: Database, { before, keep }: PruneRule): Promise<number> {
   const { schema } = db;
-  const [surplus] =
+  const [newestExcess] =
     keep === undefined
       ? []
-      : await db.rows<{ seq: number }>(
+      : await db.query<{ seq: number }>(
           `SELECT seq FROM ${schema}.artifacts ORDER BY seq DESC LIMIT 1 OFFSET $1`,
-          bounded(keep),
+          clampToBigint(keep),
         );
-  if (!surplus && before === undefined) return 0;
+  if (!newestExcess && before === undefined) return 0;
   let removed = 0;
   for (let cursor: number | undefined = 0; cursor !== undefined; ) {
-    const found: { seq: number }[] = await db.rows(
-      `SELECT seq FROM ${schema}.artifacts WHERE seq > $1 AND (seq <= $2 OR created_at < $3) ORDER BY seq LIMIT ${SLICE}`,
+    const found: { seq: number }[] = await db.query(
+      `SELECT seq FROM ${schema}.artifacts WHERE seq > $1 AND (seq <= $2 OR created_at < $3) ORDER BY seq LIMIT ${ROWS_PER_TRANSACTION}`,
       cursor,
-      surplus?.seq ?? 0,
+      newestExcess?.seq ?? 0,
       before,
     );
-    if (found.length > 0) removed += (await underLock(db, removing(schema, found))).length;
-    cursor = found[SLICE - 1]?.seq;
+    if (found.length > 0)
+      removed += (await deleteUnderLock(db, deleteArtifactsStatement(schema, found))).length;
+    cursor = found[ROWS_PER_TRANSACTION - 1]?.seq;
   }
   return removed;
 }
 
-function removing(schema: string, artifacts: readonly { seq: number }[]): Statement {
-  // OFFSET 0 keeps the planner to a look-up for each artifact, however much work is open.
+/**
+ * Returns the statement that deletes those of the artifacts that no unfinished work needs. It also
+ * deletes their drops, and the finished runs that have no input left.
+ */
+function deleteArtifactsStatement(
+  schema: string,
+  artifacts: readonly { seq: number }[],
+): Statement {
+  // OFFSET 0 makes the planner do one index lookup for each artifact, instead of a join that reads
+  // all unfinished work.
   const runsOf = (id: string) =>
     `(SELECT id, status, inputs FROM ${schema}.runs WHERE inputs @> to_jsonb(${id}) OFFSET 0) AS run`;
   return [
@@ -70,37 +85,37 @@ function removing(schema: string, artifacts: readonly { seq: number }[]): Statem
   ];
 }
 
-/** A finished run never changes again, so this needs no lock. */
+/** Needs no write lock, because a finished run never changes again. */
 async function pruneRunsWithoutInputs(db: Database, { before, keep }: PruneRule): Promise<void> {
   const finished = `${db.schema}.runs WHERE inputs = '[]' AND NOT ${IS_UNFINISHED}`;
   if (keep !== undefined) {
-    await db.rows(
+    await db.query(
       `DELETE FROM ${db.schema}.runs WHERE id IN (
          SELECT id FROM ${finished} ORDER BY ended_at DESC NULLS LAST, position DESC OFFSET $1)`,
-      bounded(keep),
+      clampToBigint(keep),
     );
   }
   if (before !== undefined)
-    await db.rows(`DELETE FROM ${finished} AND coalesce(ended_at, 0) < $1`, before);
+    await db.query(`DELETE FROM ${finished} AND coalesce(ended_at, 0) < $1`, before);
 }
 
 async function pruneWorkflowState(db: Database): Promise<void> {
   const orphans = `${db.schema}.state WHERE scope = 'workflow'
     AND NOT EXISTS (SELECT FROM ${db.schema}.artifacts WHERE correlation_id = owner)
     AND NOT EXISTS (SELECT FROM ${db.schema}.runs WHERE correlation_id = owner AND ${IS_UNFINISHED})`;
-  const ids = (await db.rows<{ id: string }>(`SELECT id FROM ${orphans}`)).map(({ id }) => id);
-  for (let start = 0; start < ids.length; start += SLICE) {
-    await underLock(db, [
+  const ids = (await db.query<{ id: string }>(`SELECT id FROM ${orphans}`)).map(({ id }) => id);
+  for (let start = 0; start < ids.length; start += ROWS_PER_TRANSACTION) {
+    await deleteUnderLock(db, [
       `DELETE FROM ${orphans} AND id = ANY ($1)`,
-      ids.slice(start, start + SLICE),
+      ids.slice(start, start + ROWS_PER_TRANSACTION),
     ]);
   }
 }
 
-async function underLock(db: Database, statement: Statement): Promise<unknown[]> {
-  // The index on inputs can only be read through a bitmap.
-  const [, rows] = await db.repeatable((send) =>
-    db.locked<[unknown[], unknown[]]>(
+async function deleteUnderLock(db: Database, statement: Statement): Promise<unknown[]> {
+  // `Database.begin` turns bitmap scans off, but the GIN index on `inputs` needs them.
+  const [, rows] = await db.retryPrepared((send) =>
+    db.beginLocked<[unknown[], unknown[]]>(
       send,
       ["SET LOCAL enable_bitmapscan = on"],
       statement,

@@ -1,7 +1,16 @@
-/** The SQL that takes a board from one format version to the next, given its two schemas. */
+/**
+ * Returns the SQL that upgrades a board by one format version, given the names of its own schema
+ * and of the job queue's schema.
+ */
 export type Migration = (schema: string, jobs: string) => string;
 
-/** A board's format version is how many of these it has had. A released one is never edited. */
+/**
+ * A board's format version is the number of migrations applied to it. Never edit a released
+ * migration.
+ *
+ * Two stored names differ from those in the code: the table `holds` lists the claims, and
+ * `head.roster` is the version of the consumer registry.
+ */
 export const MIGRATIONS: readonly Migration[] = [
   (schema, jobs) => `
     CREATE TABLE ${schema}.flock_format (version integer NOT NULL);

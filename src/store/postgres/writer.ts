@@ -5,90 +5,99 @@ import type { Change, Refusal } from "../change.js";
 import type { Member } from "../cluster.js";
 import { mayPass } from "../errors.js";
 import { answer, type Caller } from "../outcome.js";
-import type { Pending, Roster } from "./facts.js";
+import { toBase64Row } from "./base64-rows.js";
 import type { LogReader } from "./log.js";
-import type { Board } from "./open.js";
-import { toWire } from "./wire.js";
-import { type Transaction, writeGroup } from "./write-group.js";
+import type { DatabaseHandles } from "./open.js";
+import type { ConsumerRegistry, PendingCommit } from "./read-set.js";
+import { type Transaction, writeTransaction } from "./transaction.js";
 
-const MOST_COMMITS = 256;
-const MOST_CHARACTERS = 4_000_000;
+/**
+ * Limits on one group: its number of commits, and the length of their payloads and metadata in
+ * base64. A single commit that is larger forms a group of its own.
+ */
+const MAX_GROUP_COMMITS = 256;
+const MAX_GROUP_CHARACTERS = 4_000_000;
 
-type Waiting = Pending & Caller;
+type QueuedCommit = PendingCommit & Caller;
 
-/** Writes this process's commits in the order of the calls. Those that gather during one transaction share the next. */
+/**
+ * Writes this process's commits in the order of the calls. Commits that arrive while one
+ * transaction is being written are grouped into the next.
+ */
 export class Writer {
-  /** The flock that has joined, if any. */
+  /** The flock that has joined the cluster through this store, if any. */
   joined: { readonly member: Member; readonly reader: LogReader } | undefined;
-  readonly #board: () => Promise<Board>;
-  readonly #waiting: Waiting[] = [];
-  #roster: Roster | undefined;
-  #working = false;
-  #last: Promise<unknown> | undefined;
+  readonly #getHandles: () => Promise<DatabaseHandles>;
+  readonly #queue: QueuedCommit[] = [];
+  #registry: ConsumerRegistry | undefined;
+  #writing = false;
+  #allSettled: Promise<unknown> | undefined;
 
-  constructor(board: () => Promise<Board>) {
-    this.#board = board;
+  constructor(getHandles: () => Promise<DatabaseHandles>) {
+    this.#getHandles = getHandles;
   }
 
   commit(change: Change): Promise<Refusal | undefined> {
     const result = new Promise<Refusal | undefined>((resolve, reject) => {
       const { artifacts = NONE } = change;
       const member = this.joined?.member;
-      const routed = member && artifacts.map(({ type }) => member.consumersOf(type));
-      this.#waiting.push({ change, rows: artifacts.map(toWire), routed, resolve, reject });
-      if (!this.#working) void this.#work();
+      const routedTo = member && artifacts.map(({ type }) => member.consumersOf(type));
+      this.#queue.push({ change, rows: artifacts.map(toBase64Row), routedTo, resolve, reject });
+      if (!this.#writing) void this.#writeQueued();
     });
-    this.#last = Promise.all([this.#last, result.catch(() => {})]).then(() => {});
+    this.#allSettled = Promise.all([this.#allSettled, result.catch(() => {})]).then(() => {});
     return result;
   }
 
-  /** Resolves when the commits called so far have ended. */
+  /** Resolves when every commit called so far has succeeded or failed. */
   async drained(): Promise<void> {
-    await this.#last;
+    await this.#allSettled;
   }
 
-  async #work(): Promise<void> {
-    this.#working = true;
-    while (this.#waiting.length > 0) {
+  async #writeQueued(): Promise<void> {
+    this.#writing = true;
+    while (this.#queue.length > 0) {
+      // Let the other commits of this turn of the event loop join the group.
       await nextTurn();
-      await this.#write(this.#nextGroup());
+      await this.#writeGroup(this.#nextGroup());
     }
-    this.#working = false;
+    this.#writing = false;
   }
 
-  #nextGroup(): Waiting[] {
+  #nextGroup(): QueuedCommit[] {
     let [count, characters] = [0, 0];
-    for (const { rows } of this.#waiting) {
+    for (const { rows } of this.#queue) {
       for (const { payload, metadata } of rows)
         characters += payload.length + (metadata?.length ?? 0);
-      if (count > 0 && (count === MOST_COMMITS || characters > MOST_CHARACTERS)) break;
+      if (count > 0 && (count === MAX_GROUP_COMMITS || characters > MAX_GROUP_CHARACTERS)) break;
       count++;
     }
-    return this.#waiting.splice(0, count);
+    return this.#queue.splice(0, count);
   }
 
-  async #write(group: Waiting[]): Promise<void> {
+  async #writeGroup(group: QueuedCommit[]): Promise<void> {
     const { joined } = this;
     const transaction: Transaction = {
       group,
       token: randomUUID(),
-      plans: [],
-      roster: this.#roster,
+      writeSets: [],
+      registry: this.#registry,
     };
-    joined?.reader.own.set(transaction.token, transaction.plans);
+    joined?.reader.ownWriteSets.set(transaction.token, transaction.writeSets);
     try {
-      const { plan, logged } = await writeGroup(await this.#board(), transaction);
-      this.#roster = transaction.roster;
-      if (logged) {
-        joined?.reader.acknowledge(transaction.token, logged);
-        joined?.member.logReached(logged.position);
-      } else joined?.reader.own.delete(transaction.token);
-      for (const [index, caller] of group.entries()) answer(caller, plan.outcomes[index]);
+      const { writeSet, receipt } = await writeTransaction(await this.#getHandles(), transaction);
+      this.#registry = transaction.registry;
+      if (receipt) {
+        joined?.reader.acknowledge(transaction.token, receipt);
+        joined?.member.logReached(receipt.position);
+      } else joined?.reader.ownWriteSets.delete(transaction.token);
+      for (const [index, caller] of group.entries()) answer(caller, writeSet.outcomes[index]);
     } catch (error) {
-      joined?.reader.own.delete(transaction.token);
-      if (group.length > 1 && transaction.plans.length > 0 && !mayPass(error)) {
-        // The server refused the transaction: only the commit at fault shall fail.
-        for (const one of group) await this.#write([one]);
+      joined?.reader.ownWriteSets.delete(transaction.token);
+      if (group.length > 1 && transaction.writeSets.length > 0 && !mayPass(error)) {
+        // The server rejected the transaction. Write each commit separately, so that only the
+        // faulty one fails.
+        for (const one of group) await this.#writeGroup([one]);
       } else for (const { reject } of group) reject(error);
     }
   }

@@ -11,26 +11,32 @@ import {
   TABLES,
   unescapeText,
 } from "../rows.js";
-import { COMMIT, type Database, type Send } from "./database.js";
-import { artifactsInsert, insertDeliveries, insertDrops, putRuns, putState } from "./insert.js";
-import type { Board } from "./open.js";
-import type { Statement } from "./pipeline.js";
 import {
   ARTIFACT_COLUMNS,
+  type Base64ArtifactRow,
   DELIVERY_COLUMNS,
-  fromWire,
+  fromBase64Row,
   RUN_COLUMNS,
-  toWire,
-  valueFromWire,
-  valueToWire,
-  type WireArtifact,
-} from "./wire.js";
+  toBase64Row,
+  valueFromBase64,
+  valueToBase64,
+} from "./base64-rows.js";
+import { COMMIT, type Database, type Send } from "./database.js";
+import type { DatabaseHandles } from "./open.js";
+import type { Statement } from "./pipeline.js";
+import {
+  insertArtifactsSql,
+  insertDeliveries,
+  insertDrops,
+  upsertRuns,
+  upsertState,
+} from "./write-statements.js";
 
 const ROWS_PER_TRIP = 100;
 
-/** Reads the whole board in one transaction. */
+/** Reads the whole handles in one transaction. */
 export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
-  const { client, release } = await db.persist(() => db.lender.lend());
+  const { client, release } = await db.retry(() => db.connections.acquire());
   const send = db.sender(client);
   async function* rowsOf<Row>(columns: string, table: string, order = "position") {
     await send([
@@ -44,8 +50,8 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
   }
   try {
     await send(["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"]);
-    for await (const row of rowsOf<WireArtifact>(ARTIFACT_COLUMNS, "artifacts", "seq")) {
-      yield { kind: "artifact", artifact: fromWire(row) };
+    for await (const row of rowsOf<Base64ArtifactRow>(ARTIFACT_COLUMNS, "artifacts", "seq")) {
+      yield { kind: "artifact", artifact: fromBase64Row(row) };
     }
     for await (const row of rowsOf<DeliveryRow>(DELIVERY_COLUMNS, "deliveries")) {
       yield {
@@ -61,7 +67,7 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
     for await (const row of rowsOf<StateKey & { value: string }>(columns, "state")) {
       yield {
         kind: "state",
-        state: { ...row, key: unescapeText(row.key), value: valueFromWire(row.value) },
+        state: { ...row, key: unescapeText(row.key), value: valueFromBase64(row.value) },
       };
     }
     await send(COMMIT);
@@ -71,53 +77,56 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
   }
 }
 
-/** Fills the board in one transaction, which holds the lock throughout. */
-export function restore(board: Board, records: AsyncIterable<BoardRecord>): Promise<void> {
-  const { db } = board;
+/** Fills an empty board in one transaction, which keeps the write lock until it commits. */
+export function restore(
+  handles: DatabaseHandles,
+  records: AsyncIterable<BoardRecord>,
+): Promise<void> {
+  const { db } = handles;
   const { schema } = db;
-  return db.session(async (send) => {
-    await checkEmpty(db, send);
-    // A position without an entry makes the members read the board afresh.
+  return db.withConnection(async (send) => {
+    await lockAndCheckEmpty(db, send);
+    // Skip a log position. Members that find the gap reload their view of the board.
     await send([`UPDATE ${schema}.head SET position = position + 1`]);
     let batch: BoardRecord[] = [];
     for await (const record of records) {
       if (batch.push(record) < ROWS_PER_TRIP) continue;
-      await send(...(await inserting(board, batch)));
+      await send(...(await insertStatements(handles, batch)));
       batch = [];
     }
     await send(
-      ...(await inserting(board, batch)),
+      ...(await insertStatements(handles, batch)),
       [`UPDATE ${schema}.head SET seq = greatest(seq, (SELECT max(seq) FROM ${schema}.artifacts))`],
       COMMIT,
     );
   });
 }
 
-async function checkEmpty(db: Database, send: Send): Promise<void> {
+async function lockAndCheckEmpty(db: Database, send: Send): Promise<void> {
   const anyRow = TABLES.map((table) => `(SELECT FROM ${db.schema}.${table} LIMIT 1)`).join(
     " UNION ALL ",
   );
-  const results = await send(["BEGIN ISOLATION LEVEL READ COMMITTED"], db.lock, [anyRow]);
+  const results = await send(["BEGIN ISOLATION LEVEL READ COMMITTED"], db.writeLock, [anyRow]);
   if (results.at(-1)?.length === 0) return;
   throw new FlockError(
     "conflict",
-    `Only an empty store can be restored into, and ${db.connections.board} is not. Use a new schema.`,
+    `Only an empty store can be restored into, and ${db.connections.boardName} is not. Use a new schema.`,
     { retryable: false },
   );
 }
 
-async function inserting(
-  { db: { schema }, jobs }: Board,
+async function insertStatements(
+  { db: { schema }, jobs }: DatabaseHandles,
   records: readonly BoardRecord[],
 ): Promise<Statement[]> {
   const artifacts = records.flatMap((each) =>
-    each.kind === "artifact" ? toWire(each.artifact) : [],
+    each.kind === "artifact" ? toBase64Row(each.artifact) : [],
   );
   const runs = records.flatMap((each) => (each.kind === "run" ? each.run : []));
   const state = records.flatMap((each) => (each.kind === "state" ? each.state : []));
   const queued = runs.filter(({ status }) => status === "queued");
   return [
-    [artifactsInsert(schema), JSON.stringify(artifacts)],
+    [insertArtifactsSql(schema), JSON.stringify(artifacts)],
     ...insertDeliveries(
       schema,
       records.flatMap((each) => (each.kind === "delivery" ? each.delivery : [])),
@@ -126,12 +135,12 @@ async function inserting(
       schema,
       records.flatMap((each) => (each.kind === "drop" ? each.drop : [])),
     ),
-    ...putState(
+    ...upsertState(
       schema,
-      state.map((each) => ({ ...each, value: valueToWire(each.value) })),
+      state.map((each) => ({ ...each, value: valueToBase64(each.value) })),
     ),
-    ...putRuns(schema, runs),
-    ...(await jobs.creating([...new Set(queued.map(({ agent }) => agent))])),
-    ...(await jobs.replacing([], queued)),
+    ...upsertRuns(schema, runs),
+    ...(await jobs.createQueueStatements([...new Set(queued.map(({ agent }) => agent))])),
+    ...(await jobs.replaceJobStatements([], queued)),
   ];
 }

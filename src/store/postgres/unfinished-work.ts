@@ -1,45 +1,52 @@
 import type { Progress, Snapshot } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
+import { RUN_COLUMNS } from "./base64-rows.js";
 import { COMMIT, type Database } from "./database.js";
 import { offersOf } from "./members.js";
-import { RUN_COLUMNS } from "./wire.js";
-import { fromOpenRow, type OpenRow, openDeliveries } from "./work.js";
+import { fromOpenDeliveryRow, type OpenDeliveryRow, openDeliveriesStatement } from "./queries.js";
 
-type Found = [
+type SnapshotRows = [
   [{ position: number; seq: number }],
   { agent: string; count: number }[],
-  OpenRow[],
+  OpenDeliveryRow[],
   RunRow[],
 ];
 
-export async function snapshot(db: Database, agents: readonly string[]): Promise<Snapshot> {
+/**
+ * Implements `Cluster.snapshot`. All reads share one transaction, so they see the same log
+ * position.
+ */
+export async function readSnapshot(db: Database, agents: readonly string[]): Promise<Snapshot> {
   const { schema } = db;
-  const results = await db.upkeep(
+  const results = await db.sendWithRetry(
     ["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"],
     [`SELECT position, seq FROM ${schema}.head`],
     [`SELECT agent, count(*) FROM ${schema}.runs WHERE status = 'queued' GROUP BY agent`],
-    openDeliveries(schema, [["agent = ANY (?)", agents]]),
+    openDeliveriesStatement(schema, [["agent = ANY (?)", agents]]),
     [
       `SELECT ${RUN_COLUMNS} FROM ${schema}.runs WHERE status = 'waiting' AND agent = ANY ($1) ORDER BY position`,
       agents,
     ],
     COMMIT,
   );
-  const [[head], queued, open, waiting] = results.slice(1) as Found;
+  const [[head], queued, open, waiting] = results.slice(1) as SnapshotRows;
   return {
     ...head,
     queued: new Map(queued.map(({ agent, count }) => [agent, count])),
-    open: open.map(fromOpenRow),
+    open: open.map(fromOpenDeliveryRow),
     waiting: waiting.map(fromRunRow),
   };
 }
 
-/** One statement, so that work which moves from a delivery to a run, or on to the next, is seen in one place or the other. */
-export async function progress(db: Database, agents?: readonly string[]): Promise<Progress> {
+/**
+ * Implements `Cluster.progress`. Runs and deliveries are read in one statement. With two, a
+ * delivery that became a run in between could be missed by both, and the board would look idle.
+ */
+export async function readProgress(db: Database, agents?: readonly string[]): Promise<Progress> {
   const { schema } = db;
-  const results = await db.repeatable((send) =>
+  const results = await db.retryPrepared((send) =>
     send(
-      ...db.begin("volatile"),
+      ...db.begin("non-durable"),
       [
         `WITH offered AS (
            SELECT agent COLLATE "C", subscriptions, candidate FROM ${offersOf(schema)}

@@ -4,8 +4,12 @@ import { decode, type Encoded, encode, toBytes } from "../codec.js";
 import { type ArtifactRow, fromArtifactRow, toArtifactRow } from "../rows.js";
 import { hashOf } from "./hash.js";
 
-/** An artifact's row as it travels, in JSON and in results: with its bytes in base64. */
-export interface WireArtifact extends Omit<ArtifactRow, "metadata" | "payload"> {
+/**
+ * An artifact's row with its binary columns in base64, so that it can be sent as JSON and read from
+ * text results.
+ */
+export interface Base64ArtifactRow extends Omit<ArtifactRow, "metadata" | "payload"> {
+  /** A hash of the type and the idempotency key, which together may be too long for an index. */
   readonly key_hash: string | null;
   readonly metadata: string | null;
   readonly payload: string;
@@ -19,12 +23,12 @@ export const DELIVERY_COLUMNS = "id, artifact_id, agent, subscription, at";
 const toBase64 = (encoded: Encoded) => toBytes(encoded).toString("base64");
 const fromBase64 = (text: string) => Buffer.from(text, "base64");
 
-export const valueToWire = (value: unknown) => toBase64(encode(value));
-export const valueFromWire = (text: string) => decode(fromBase64(text));
+export const valueToBase64 = (value: unknown) => toBase64(encode(value));
+export const valueFromBase64 = (text: string) => decode(fromBase64(text));
 export const stateId = ({ scope, owner, key }: StateKey) =>
   hashOf(JSON.stringify([scope, owner, key]));
 
-export function toWire(artifact: StoredArtifact): WireArtifact {
+export function toBase64Row(artifact: StoredArtifact): Base64ArtifactRow {
   const row = toArtifactRow(artifact);
   return {
     ...row,
@@ -34,7 +38,7 @@ export function toWire(artifact: StoredArtifact): WireArtifact {
   };
 }
 
-export function fromWire(row: WireArtifact): StoredArtifact {
+export function fromBase64Row(row: Base64ArtifactRow): StoredArtifact {
   const metadata = row.metadata === null ? null : fromBase64(row.metadata);
   return fromArtifactRow({ ...row, metadata, payload: fromBase64(row.payload) });
 }

@@ -1,21 +1,27 @@
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
 import type { StateKey } from "../change.js";
 import { escapeText, toRunRow } from "../rows.js";
+import { stateId } from "./base64-rows.js";
 import type { Statement } from "./pipeline.js";
-import { stateId } from "./wire.js";
 
 type NewDelivery = Omit<Delivery, "artifact"> & { readonly artifactId: string };
 
-/** The value is in its wire form. */
+/** A state entry whose value is in base64. */
 type NewState = StateKey & { readonly value: string };
 
-/** A statement that takes all its rows as one JSON parameter, or none if there are no rows. */
+/**
+ * Returns one statement that gets all the rows as one JSON parameter, or no statement if there are
+ * no rows.
+ */
 function withRows(text: string, rows: readonly object[]): Statement[] {
   return rows.length === 0 ? [] : [[text, JSON.stringify(rows)]];
 }
 
-/** SQL that inserts the wire artifacts in `$1`, adding `offset` to each `seq`. */
-export function artifactsInsert(schema: string, offset = "0"): string {
+/**
+ * Returns SQL that inserts the JSON array of artifact rows in `$1`. The SQL expression `offset` is
+ * added to each `seq`.
+ */
+export function insertArtifactsSql(schema: string, offset = "0"): string {
   return `INSERT INTO ${schema}.artifacts
     SELECT seq + ${offset}, id, type, produced_by, correlation_id, created_at, idempotency_key, key_hash,
       tags, envelope, decode(metadata, 'base64'), decode(payload, 'base64')
@@ -24,7 +30,7 @@ export function artifactsInsert(schema: string, offset = "0"): string {
       envelope text, metadata text, payload text)`;
 }
 
-export function putRuns(schema: string, runs: readonly RunRecord[]): Statement[] {
+export function upsertRuns(schema: string, runs: readonly RunRecord[]): Statement[] {
   return withRows(
     `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail)
      SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail
@@ -63,7 +69,7 @@ export function insertDrops(schema: string, drops: readonly Drop[]): Statement[]
   );
 }
 
-export function putState(schema: string, states: readonly NewState[]): Statement[] {
+export function upsertState(schema: string, states: readonly NewState[]): Statement[] {
   return withRows(
     `INSERT INTO ${schema}.state (id, scope, owner, key, value)
      SELECT id, scope, owner, key, decode(value, 'base64')

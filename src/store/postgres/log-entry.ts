@@ -1,0 +1,81 @@
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import type { Delivery, QueuedRun } from "../../board/work.js";
+import type { Change } from "../change.js";
+import type { LogEntry } from "../cluster.js";
+import { type Base64ArtifactRow, fromBase64Row, toBase64Row } from "./base64-rows.js";
+import { assignSeqs } from "./write-set.js";
+
+type LoggedDelivery = Omit<Delivery, "artifact"> & { readonly artifact: string };
+
+/** A change as the log stores it, with ids in place of its artifacts. */
+interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "usage"> {
+  readonly artifacts?: readonly string[];
+  readonly open?: readonly LoggedDelivery[];
+  readonly settle?: readonly LoggedDelivery[];
+  readonly queue?: readonly (Omit<QueuedRun, "inputs"> & { readonly inputs: readonly string[] })[];
+}
+
+interface EntryBody extends Pick<LogEntry, "flush"> {
+  readonly changes: readonly LoggedChange[];
+  /** The artifacts that the changes refer to but did not add. */
+  readonly older: readonly Base64ArtifactRow[];
+}
+
+/**
+ * Serializes the `body` column of a log entry. New artifacts are not part of it: they are stored in
+ * the entry's `artifacts` column.
+ */
+export function serializeEntryBody(changes: readonly Change[], flush?: readonly string[]): string {
+  const added = new Set(changes.flatMap(({ artifacts = NONE }) => artifacts.map(({ id }) => id)));
+  const older = new Map<string, StoredArtifact>();
+  const referWithPayload = (artifact: StoredArtifact) => {
+    if (!added.has(artifact.id)) older.set(artifact.id, artifact);
+    return artifact.id;
+  };
+  // Other members need no payload to settle a delivery or to count a queued run. The member that
+  // claims the run reads its inputs from the table of artifacts.
+  const referWithoutPayload = (artifact: StoredArtifact) =>
+    older.has(artifact.id)
+      ? artifact.id
+      : referWithPayload({ ...artifact, payload: null, extras: undefined });
+  const logged = changes.map(({ artifacts, open, settle, queue, drops, run, from, usage }) => ({
+    artifacts: artifacts?.map(referWithPayload),
+    open: open?.map((delivery) => ({ ...delivery, artifact: referWithPayload(delivery.artifact) })),
+    settle: settle?.map((delivery) => ({
+      ...delivery,
+      artifact: referWithoutPayload(delivery.artifact),
+    })),
+    queue: queue?.map((queued) => ({ ...queued, inputs: queued.inputs.map(referWithoutPayload) })),
+    drops,
+    run,
+    from,
+    usage,
+  }));
+  return JSON.stringify({
+    changes: logged,
+    older: [...older.values()].map(toBase64Row),
+    flush,
+  } satisfies EntryBody);
+}
+
+/** Rebuilds the changes from a row of the `log` table. */
+export function parseEntry(row: {
+  artifacts: string;
+  body: string;
+  seq: number;
+}): Pick<LogEntry, "changes" | "flush"> {
+  const { changes: logged, older, flush }: EntryBody = JSON.parse(row.body);
+  const rows: Base64ArtifactRow[] = [...JSON.parse(row.artifacts), ...older];
+  const byId = new Map(rows.map((each) => [each.id, fromBase64Row(each)]));
+  const artifact = (id: string) => byId.get(id) as StoredArtifact;
+  const delivery = (each: LoggedDelivery) => ({ ...each, artifact: artifact(each.artifact) });
+  const changes = logged.map((change) => ({
+    ...change,
+    artifacts: change.artifacts?.map(artifact),
+    open: change.open?.map(delivery),
+    settle: change.settle?.map(delivery),
+    queue: change.queue?.map((queued) => ({ ...queued, inputs: queued.inputs.map(artifact) })),
+  }));
+  assignSeqs(changes, row.seq);
+  return { changes, flush };
+}

@@ -1,0 +1,191 @@
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import type { RunStatus } from "../../board/work.js";
+import type { Change } from "../change.js";
+import { escapeText, unescapeText } from "../rows.js";
+import {
+  ARTIFACT_COLUMNS,
+  type Base64ArtifactRow,
+  fromBase64Row,
+  stateId,
+  valueFromBase64,
+} from "./base64-rows.js";
+import type { Database, Send } from "./database.js";
+import type { Statement } from "./pipeline.js";
+
+/** A commit that has not been written yet. */
+export interface PendingCommit {
+  readonly change: Change;
+  /** The change's new artifacts, as rows. */
+  readonly rows: readonly Base64ArtifactRow[];
+  /**
+   * For each new artifact, the agents to which the committing flock has routed it. `undefined` if
+   * no flock has joined the cluster through this store.
+   */
+  readonly routedTo: readonly (readonly string[])[] | undefined;
+}
+
+/** The registered agents and the types they consume. */
+export interface ConsumerRegistry {
+  readonly version: number;
+  readonly consumers: readonly { readonly agent: string; readonly types: readonly string[] }[];
+}
+
+/**
+ * The stored values that decide whether the commits of a group are accepted, and what they write.
+ */
+export interface ReadSet {
+  /** The status of each run that the group updates, by run id. */
+  readonly statuses: Map<string, RunStatus>;
+  /** Of the deliveries that the group settles, the ids of those that are open. */
+  readonly openDeliveries: Set<string>;
+  /** The artifacts that already use the group's idempotency keys, by `key_hash`. */
+  readonly artifactsByKey: Map<string, StoredArtifact>;
+  /** The values of the state that the group updates, by `stateId`. */
+  readonly state: Map<string, unknown>;
+  /** The ids of replayed artifacts that have been pruned since the replay read them. */
+  readonly pruned: Set<string>;
+  readonly registry: ConsumerRegistry;
+}
+
+/**
+ * Says which attempt at a transaction was written, at which log position, and the board's newest
+ * `seq` after it.
+ */
+export interface LogReceipt {
+  readonly position: number;
+  readonly seq: number;
+  readonly attempt: number;
+}
+
+/**
+ * Guesses the read set without a query, by assuming that no other process has interfered: each run
+ * has the status that its change expects, and each delivery to settle is open. Returns `undefined`
+ * if the group needs values that cannot be guessed, as it does for state, idempotency keys and
+ * replays.
+ */
+export function assumeReadSet(
+  group: readonly PendingCommit[],
+  registry: ConsumerRegistry,
+): ReadSet | undefined {
+  const readSet: ReadSet = {
+    statuses: new Map(),
+    openDeliveries: new Set(),
+    artifactsByKey: new Map(),
+    state: new Map(),
+    pruned: new Set(),
+    registry,
+  };
+  // A run or delivery that an earlier commit of this group writes needs no assumption.
+  const [writtenRuns, opened] = [new Set<string>(), new Set<string>()];
+  for (const { change, rows } of group) {
+    const { run, from, settle = NONE, open = NONE, queue = NONE, state = NONE } = change;
+    if (state.length > 0 || rows.some((row) => row.key_hash !== null)) return undefined;
+    if (replayedArtifactIds(change).length > 0) return undefined;
+    if (run && from && !writtenRuns.has(run.id)) readSet.statuses.set(run.id, from);
+    for (const { id } of settle) if (!opened.has(id)) readSet.openDeliveries.add(id);
+    for (const { id } of open) opened.add(id);
+    for (const { id } of queue) writtenRuns.add(id);
+    if (run) writtenRuns.add(run.id);
+  }
+  return readSet;
+}
+
+/**
+ * If the change is a replay, returns the ids of the artifacts that it delivers again. Unfinished
+ * work protects an artifact from pruning, but a replayed artifact has none, so it may be gone.
+ */
+function replayedArtifactIds({
+  artifacts,
+  settle,
+  run,
+  open = NONE,
+  queue = NONE,
+}: Change): string[] {
+  if (artifacts || settle || run) return [];
+  return [...open.map(({ artifact }) => artifact), ...queue.flatMap(({ inputs }) => inputs)].map(
+    ({ id }) => id,
+  );
+}
+
+/** Returns a statement that aborts its transaction if the assumed read set is wrong. */
+export function checkReadSetStatement(
+  schema: string,
+  { statuses, openDeliveries, registry }: ReadSet,
+): Statement {
+  return [
+    `SELECT ${schema}.expect(
+       (SELECT roster FROM ${schema}.head) = $1
+       AND NOT EXISTS (
+         SELECT FROM unnest($2::text[], $3::text[]) AS assumed (id, status)
+         WHERE status IS DISTINCT FROM (SELECT status FROM ${schema}.runs WHERE id = assumed.id))
+       AND (SELECT count(*) FROM ${schema}.deliveries WHERE id = ANY ($4)) = cardinality($4::text[]))`,
+    registry.version,
+    [...statuses.keys()],
+    [...statuses.values()],
+    [...openDeliveries].map(escapeText),
+  ];
+}
+
+type ReadSetRows = [
+  earlier: LogReceipt[],
+  runs: { id: string; status: RunStatus }[],
+  open: { id: string }[],
+  artifactsByKey: (Base64ArtifactRow & { key_hash: string })[],
+  state: { id: string; value: string }[],
+  pruned: { id: string }[],
+  registry: [ConsumerRegistry],
+];
+
+/**
+ * Begins a transaction, takes the write lock and reads the group's read set. `earlier` is set if a
+ * previous attempt with this token was written although its reply was lost.
+ */
+export async function loadReadSet(
+  db: Database,
+  send: Send,
+  group: readonly PendingCommit[],
+  token: string,
+): Promise<{ readSet: ReadSet; earlier: LogReceipt | undefined }> {
+  const { schema } = db;
+  const changes = group.map(({ change }) => change);
+  const [[earlier], runs, open, artifactsByKey, state, pruned, [registry]] =
+    await db.beginLocked<ReadSetRows>(
+      send,
+      [`SELECT position, seq, attempt FROM ${schema}.log WHERE token = $1`, token],
+      [
+        `SELECT id, status FROM ${schema}.runs WHERE id = ANY ($1)`,
+        changes.flatMap(({ run }) => run?.id ?? []),
+      ],
+      [
+        `SELECT id FROM ${schema}.deliveries WHERE id = ANY ($1)`,
+        changes.flatMap(({ settle = NONE }) => settle.map(({ id }) => escapeText(id))),
+      ],
+      [
+        `SELECT ${ARTIFACT_COLUMNS} FROM ${schema}.artifacts WHERE key_hash = ANY ($1) AND key_hash IS NOT NULL`,
+        group.flatMap(({ rows }) => rows.flatMap((row) => row.key_hash ?? [])),
+      ],
+      [
+        `SELECT id, encode(value, 'base64') AS value FROM ${schema}.state WHERE id = ANY ($1)`,
+        changes.flatMap(({ state = NONE }) => state.map(stateId)),
+      ],
+      [
+        `SELECT id FROM unnest($1::text[]) AS replayed (id)
+       WHERE (SELECT seq FROM ${schema}.artifacts WHERE id = replayed.id) IS NULL`,
+        changes.flatMap(replayedArtifactIds),
+      ],
+      [
+        `SELECT roster AS version,
+         (SELECT coalesce(json_agg(consumers), '[]') FROM ${schema}.consumers) AS consumers
+       FROM ${schema}.head`,
+      ],
+    );
+  const readSet: ReadSet = {
+    statuses: new Map(runs.map(({ id, status }) => [id, status])),
+    openDeliveries: new Set(open.map(({ id }) => unescapeText(id))),
+    artifactsByKey: new Map(artifactsByKey.map((row) => [row.key_hash, fromBase64Row(row)])),
+    state: new Map(state.map(({ id, value }) => [id, valueFromBase64(value)])),
+    pruned: new Set(pruned.map(({ id }) => id)),
+    registry,
+  };
+  return { readSet, earlier };
+}

@@ -1,0 +1,156 @@
+import { NONE } from "../../board/artifact.js";
+import { FlockError } from "../../board/errors.js";
+import { mayPass } from "../errors.js";
+import { escapeText } from "../rows.js";
+import { COMMIT, type Send } from "./database.js";
+import { isWrongAssumption } from "./errors.js";
+import { appendEntryStatement } from "./log.js";
+import { serializeEntryBody } from "./log-entry.js";
+import type { DatabaseHandles } from "./open.js";
+import type { Statement } from "./pipeline.js";
+import {
+  assumeReadSet,
+  type ConsumerRegistry,
+  checkReadSetStatement,
+  type LogReceipt,
+  loadReadSet,
+  type PendingCommit,
+  type ReadSet,
+} from "./read-set.js";
+import { assignSeqs, computeWriteSet, type WriteSet } from "./write-set.js";
+import {
+  deleteWhere,
+  insertDeliveries,
+  insertDrops,
+  upsertRuns,
+  upsertState,
+} from "./write-statements.js";
+
+/** A group of commits that is written in one transaction, possibly after several attempts. */
+export interface Transaction {
+  readonly group: readonly PendingCommit[];
+  /** Identifies the transaction in the log. It is the same in every attempt. */
+  readonly token: string;
+  /** The write set of each attempt so far. */
+  readonly writeSets: WriteSet[];
+  /** The consumer registry as this process last read it. */
+  registry: ConsumerRegistry | undefined;
+}
+
+/** `receipt` is `undefined` if no commit of the group was accepted, so nothing was written. */
+type TransactionResult = { writeSet: WriteSet; receipt: LogReceipt | undefined };
+
+/**
+ * Writes a group of commits at most once, however often the connection breaks.
+ *
+ * Where the read set can be assumed, the first attempt needs only one round trip. Every other
+ * attempt loads the read set under the write lock, and also looks up the token in the log to see
+ * whether an earlier attempt was written. If an earlier attempt reaches the server late, the unique
+ * index on the token rejects it.
+ */
+export async function writeTransaction(
+  handles: DatabaseHandles,
+  transaction: Transaction,
+): Promise<TransactionResult> {
+  const { db, jobs } = handles;
+  const { group, token, writeSets } = transaction;
+  await jobs.ensureQueues(
+    group.flatMap(({ change: { queue = NONE, run } }) =>
+      [...queue, ...(run ? [run] : NONE)].map(({ agent }) => agent),
+    ),
+  );
+
+  const write = async (
+    readSet: ReadSet,
+    send: (...statements: Statement[]) => Promise<unknown[][]>,
+  ) => {
+    const writeSet = computeWriteSet(group, readSet);
+    const attempt = writeSets.push(writeSet) - 1;
+    const statements =
+      writeSet.changes.length > 0 ? await statementsFor(handles, writeSet, token, attempt) : [];
+    const [rows] = await send(...statements, COMMIT);
+    return { writeSet, receipt: rows?.[0] as LogReceipt | undefined };
+  };
+  const attemptWithAssumed = (readSet: ReadSet) => (send: Send) => {
+    const check = checkReadSetStatement(db.schema, readSet);
+    return write(readSet, async (...statements) =>
+      (await db.beginLocked(send, check, ...statements)).slice(1),
+    );
+  };
+  const attemptWithLoaded = async (send: Send): Promise<TransactionResult> => {
+    const { readSet, earlier } = await loadReadSet(db, send, group, token);
+    transaction.registry = readSet.registry;
+    if (!earlier) return write(readSet, send);
+    await send(COMMIT);
+    return { writeSet: writeSets[earlier.attempt] as WriteSet, receipt: earlier };
+  };
+
+  const assumed = transaction.registry && assumeReadSet(group, transaction.registry);
+  try {
+    const written =
+      (assumed &&
+        (await db.withPrepared(attemptWithAssumed(assumed)).catch((error: unknown) => {
+          if (!mayPass(error) && !isWrongAssumption(error)) throw error;
+        }))) ||
+      (await db.retryPrepared(attemptWithLoaded));
+    if (written.receipt) assignSeqs(written.writeSet.changes, written.receipt.seq);
+    return written;
+  } catch (error) {
+    if (!mayPass(error) || writeSets.length === 0) throw error;
+    const { message, cause } = error as FlockError;
+    const advice =
+      "This commit may have been written: publish with an idempotencyKey to repeat it safely.";
+    throw new FlockError("store_failed", `${message} ${advice}`, { cause });
+  }
+}
+
+async function statementsFor(
+  { db, jobs }: DatabaseHandles,
+  writeSet: WriteSet,
+  token: string,
+  attempt: number,
+): Promise<Statement[]> {
+  const { schema } = db;
+  const runs = [...writeSet.runs.values()];
+  const replaced = writeSet.changes.flatMap(({ run }) => run ?? []);
+  const queued = runs
+    .filter(({ status }) => status === "queued")
+    .map(({ id, agent, dueAt, attempts }) => ({ id, agent, dueAt, urgent: attempts > 0 }));
+  const opened = [...writeSet.opened.values()].map((each) => ({
+    ...each,
+    artifactId: each.artifact.id,
+  }));
+  const state = [...writeSet.state];
+  return [
+    appendEntryStatement(db, {
+      token,
+      attempt,
+      rows: writeSet.rows,
+      body: serializeEntryBody(writeSet.changes),
+    }),
+    ...deleteWhere(`${schema}.deliveries`, "id", [...writeSet.settled].map(escapeText)),
+    ...insertDeliveries(schema, opened),
+    ...insertDrops(
+      schema,
+      writeSet.changes.flatMap(({ drops = NONE }) => drops),
+    ),
+    ...upsertRuns(schema, runs),
+    // Jobs must be deleted before claims. If another member is claiming the job right now, deleting
+    // the job waits for that member's transaction, and its new claim is then deleted too.
+    ...(await jobs.replaceJobStatements(replaced, queued)),
+    ...deleteWhere(
+      `${schema}.holds`,
+      "run",
+      replaced.map(({ id }) => id),
+    ),
+    ...deleteWhere(
+      `${schema}.state`,
+      "id",
+      state.flatMap(([id, { value }]) => (value === undefined ? id : [])),
+    ),
+    ...upsertState(
+      schema,
+      state.flatMap(([, { value, ...key }]) => (value === undefined ? [] : { ...key, value })),
+    ),
+  ];
+}

@@ -1,0 +1,149 @@
+import { randomUUID } from "node:crypto";
+import { NONE } from "../../board/artifact.js";
+import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
+import type { Change, Refusal, StateKey } from "../change.js";
+import { CONFLICT, type Outcome } from "../outcome.js";
+import { type Base64ArtifactRow, stateId, valueToBase64 } from "./base64-rows.js";
+import type { ConsumerRegistry, PendingCommit, ReadSet } from "./read-set.js";
+
+/** What a group of commits writes, and how each commit ends. */
+export interface WriteSet {
+  /** One for each commit of the group, in order. */
+  readonly outcomes: Outcome[];
+  /** The changes of the accepted commits. */
+  readonly changes: Change[];
+  /** The new artifacts, with `seq` counted from 1. */
+  readonly rows: Base64ArtifactRow[];
+  readonly runs: Map<string, RunRecord>;
+  /** A delivery that the group both opens and settles is in neither `opened` nor `settled`. */
+  readonly opened: Map<string, Delivery>;
+  readonly settled: Set<string>;
+  /** By `stateId`. Values are in base64, and `undefined` deletes the entry. */
+  readonly state: Map<string, StateKey & { readonly value: string | undefined }>;
+}
+
+/**
+ * Applies the commits in order, in memory. Each accepted commit updates `readSet`, so that later
+ * commits see its effects. For example, if two commits settle the same delivery, the first is
+ * accepted and the second is refused as a conflict.
+ */
+export function computeWriteSet(group: readonly PendingCommit[], readSet: ReadSet): WriteSet {
+  const writeSet: WriteSet = {
+    outcomes: [],
+    changes: [],
+    rows: [],
+    runs: new Map(),
+    opened: new Map(),
+    settled: new Set(),
+    state: new Map(),
+  };
+  for (const pending of group) {
+    const outcome =
+      refusalOf(pending, readSet) ?? applyStateWrites(pending.change, readSet, writeSet);
+    writeSet.outcomes.push(outcome);
+    if (!outcome) addAcceptedCommit(pending, readSet, writeSet);
+  }
+  return writeSet;
+}
+
+/** Sets `seq` on the changes' new artifacts, in place, so that the last one gets `lastSeq`. */
+export function assignSeqs(changes: readonly Change[], lastSeq: number): void {
+  const added = changes.flatMap(({ artifacts = NONE }) => artifacts);
+  added.forEach((artifact, index) => {
+    artifact.seq = lastSeq - added.length + index + 1;
+  });
+}
+
+function refusalOf({ change, rows }: PendingCommit, readSet: ReadSet): Refusal | undefined {
+  const { run, from, settle = NONE } = change;
+  if (run && from && readSet.statuses.get(run.id) !== from) return CONFLICT;
+  if (settle.some(({ id }) => !readSet.openDeliveries.has(id))) return CONFLICT;
+  for (const { key_hash } of rows) {
+    const first = key_hash && readSet.artifactsByKey.get(key_hash);
+    if (first) return { refused: "duplicate", first };
+  }
+  return undefined;
+}
+
+/** Applies all of a change's state writes, or none if one of them throws. */
+function applyStateWrites({ state }: Change, readSet: ReadSet, writeSet: WriteSet): Outcome {
+  if (!state) return undefined;
+  const staged = new Map<string, StateKey & { value: unknown; base64: string | undefined }>();
+  try {
+    for (const write of state) {
+      const id = stateId(write);
+      const value = write.apply(staged.has(id) ? staged.get(id)?.value : readSet.state.get(id));
+      staged.set(id, {
+        ...write,
+        value,
+        base64: value === undefined ? value : valueToBase64(value),
+      });
+    }
+  } catch (thrown) {
+    return { thrown };
+  }
+  for (const [id, { scope, owner, key, value, base64 }] of staged) {
+    readSet.state.set(id, value);
+    writeSet.state.set(id, { scope, owner, key, value: base64 });
+  }
+  return undefined;
+}
+
+function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: WriteSet): void {
+  const change = withoutPruned(withOtherConsumers(pending, readSet.registry), readSet.pruned);
+  writeSet.changes.push(change);
+  change.artifacts?.forEach((artifact, index) => {
+    const row = pending.rows[index] as Base64ArtifactRow;
+    writeSet.rows.push({ ...row, seq: writeSet.rows.length + 1 });
+    if (row.key_hash) readSet.artifactsByKey.set(row.key_hash, artifact);
+  });
+  for (const { id } of change.settle ?? NONE) {
+    readSet.openDeliveries.delete(id);
+    if (!writeSet.opened.delete(id)) writeSet.settled.add(id);
+  }
+  for (const delivery of change.open ?? NONE) {
+    readSet.openDeliveries.add(delivery.id);
+    writeSet.opened.set(delivery.id, delivery);
+  }
+  for (const run of [change.run ?? [], (change.queue ?? NONE).map(queuedRecord)].flat()) {
+    readSet.statuses.set(run.id, run.status);
+    writeSet.runs.set(run.id, run);
+  }
+}
+
+function withoutPruned(change: Change, pruned: ReadonlySet<string>): Change {
+  if (pruned.size === 0) return change;
+  return {
+    ...change,
+    open: change.open?.filter(({ artifact }) => !pruned.has(artifact.id)),
+    queue: change.queue?.filter(({ inputs }) => !inputs.some(({ id }) => pruned.has(id))),
+  };
+}
+
+/**
+ * Adds a delivery for each registered consumer to which the committing flock did not route the
+ * artifact, such as an agent that only other processes declare. The delivery names no subscription:
+ * the agent's leader decides which ones match.
+ */
+function withOtherConsumers(
+  { change, routedTo }: PendingCommit,
+  { consumers }: ConsumerRegistry,
+): Change {
+  if (!routedTo || !change.artifacts) return change;
+  const deliveries = change.artifacts.flatMap((artifact, index) =>
+    consumers
+      .filter(
+        ({ agent, types }) => types.includes(artifact.type) && !routedTo[index]?.includes(agent),
+      )
+      .map(({ agent }) => ({
+        id: randomUUID(),
+        artifact,
+        agent,
+        subscription: null,
+        at: artifact.createdAt,
+      })),
+  );
+  return deliveries.length === 0
+    ? change
+    : { ...change, open: [...(change.open ?? NONE), ...deliveries] };
+}
