@@ -1,6 +1,6 @@
 import type { Agent } from "./builder.js";
 
-/** The calls that change how an agent runs, but not what it takes or gives. */
+/** The calls that change how an agent runs, but not its input or output types. */
 type Setting =
   | "description"
   | "model"
@@ -17,7 +17,7 @@ type Setting =
   | "withMcps";
 
 /**
- * An agent of whatever types, for lists of agents and functions that configure them.
+ * An agent with any input and output types, for lists of agents and functions that configure them.
  *
  * @example
  * const harden = (agent: AnyAgent) => agent.timeout("1m").retry({ attempts: 3 });

@@ -19,13 +19,13 @@ import type {
 import { toOutputs } from "./output.js";
 import { toSchedule } from "./schedule.js";
 import {
+  addMcpGrants,
+  addTools,
   checkContextProvider,
   checkEngine,
   checkText,
   toIdentity,
   toRetry,
-  withMcps,
-  withTools,
 } from "./settings.js";
 import type {
   FanOutSlots,
@@ -45,12 +45,17 @@ interface AgentHost {
   readonly limits: Limits;
   readonly mcpServers: readonly string[];
   engineFor(model: string, settings?: ModelSettings): Engine;
-  /** Takes the new definition, or throws and keeps the old. */
+  /** Replaces the agent's definition. If it throws, the old definition stays. */
   define(definition: AgentDefinition): void;
 }
 
 /** A handler, an engine and a person are alternatives: the last one given runs the agent. */
-const NO_WORKER = { handler: undefined, engine: undefined, model: undefined, human: undefined };
+const NO_IMPLEMENTATION = {
+  handler: undefined,
+  engine: undefined,
+  model: undefined,
+  human: undefined,
+};
 
 /**
  * An agent, as `flock.agent(name)` returns it. Each call changes the agent and returns it with
@@ -73,12 +78,12 @@ export class Agent<
     this.#definition = blankDefinition(name);
   }
 
-  /** What the agent is for. A model is told. */
+  /** What the agent is for. The text goes into its model's prompt. */
   description(text: string): this {
     return this.#change(() => ({ description: checkText(text, "description()") }));
   }
 
-  /** More for a model to go by: a text, or a function of each run's input. */
+  /** Instructions for the agent's model: a text, or a function of each run's input. */
   instructions(
     text:
       | string
@@ -93,8 +98,8 @@ export class Agent<
   }
 
   /**
-   * Runs the agent on these types. Several types in one call must all be there; each further
-   * call is another way to run it.
+   * Runs the agent on these types. With several types in one call, a run needs one artifact of
+   * each. Each further call adds a subscription that runs the agent independently.
    *
    * @example
    * agent.consumes(Order, Payment, { join: { by: (x) => x.orderId, within: "1h" } });
@@ -142,7 +147,7 @@ export class Agent<
   ): Agent<Input, RawInput, Outputs, Result, Scheduled>;
   handle(handler: (input: never, ctx: AgentContext) => unknown): unknown {
     return this.#change(() => ({
-      ...NO_WORKER,
+      ...NO_IMPLEMENTATION,
       handler: checkFunction(handler, "The argument of handle()") as AgentDefinition["handler"],
     }));
   }
@@ -150,7 +155,7 @@ export class Agent<
   /** Runs the agent on a model other than the flock's, such as `"anthropic/claude-sonnet-5"`. */
   model(id: string, settings?: ModelSettings): this {
     return this.#change(() => ({
-      ...NO_WORKER,
+      ...NO_IMPLEMENTATION,
       engine: this.#host.engineFor(id, settings),
       model: id,
     }));
@@ -158,7 +163,7 @@ export class Agent<
 
   /** Runs the agent on an engine. */
   withEngine(engine: Engine): this {
-    return this.#change(() => ({ ...NO_WORKER, engine: checkEngine(engine) }));
+    return this.#change(() => ({ ...NO_IMPLEMENTATION, engine: checkEngine(engine) }));
   }
 
   /** Has a person answer in the agent's place: see `flock.requests()` and `flock.respond()`. */
@@ -166,7 +171,7 @@ export class Agent<
     return this.#change(() => {
       checkOptions(options, ["timeout"], "askHuman()");
       return {
-        ...NO_WORKER,
+        ...NO_IMPLEMENTATION,
         human: { timeoutMs: ifGiven(options.timeout, (time) => toPositiveMillis(time, "timeout")) },
       };
     });
@@ -178,7 +183,7 @@ export class Agent<
     return this.#change(() => ({ schedule: toSchedule(options) }));
   }
 
-  /** The labels and tenant by which visibility judges the agent. */
+  /** The labels and tenant that decide which artifacts the agent may see. */
   identity(identity: Identity): this {
     return this.#change(() => ({ identity: toIdentity(identity) }));
   }
@@ -203,12 +208,12 @@ export class Agent<
     return this.#change(() => ({ timeoutMs: toPositiveMillis(duration, "timeout") }));
   }
 
-  /** Tries a failed run again. A run that waits for its retry holds none of the flock's slots. */
+  /** Tries a failed run again. While it waits, the run does not count towards the flock's `concurrency`. */
   retry(options: RetryOptions): this {
     return this.#change(() => ({ retry: toRetry(options) }));
   }
 
-  /** Makes `count` outputs at once and keeps the one with the highest score. Failed ones are passed over. */
+  /** Makes `count` candidate outputs at once and keeps the one with the highest score. Failed candidates are ignored. */
   bestOf(
     count: number,
     score: (output: NonNullable<ParsedOutput<Outputs>>) => number | Promise<number>,
@@ -235,17 +240,19 @@ export class Agent<
 
   /** Lets the agent's model call these tools. */
   withTools(...added: Tool[]): this {
-    return this.#change(({ tools }) => ({ tools: withTools(tools, added) }));
+    return this.#change(({ tools }) => ({ tools: addTools(tools, added) }));
   }
 
   /** Lets the agent's model call tools of the flock's `mcpServers`: `["files"]`, or `{ files: ["read"] }`. */
   withMcps(grants: McpGrants): this {
-    return this.#change(({ mcps }) => ({ mcps: withMcps(mcps, grants, this.#host.mcpServers) }));
+    return this.#change(({ mcps }) => ({
+      mcps: addMcpGrants(mcps, grants, this.#host.mcpServers),
+    }));
   }
 
-  #change(changes: (present: AgentDefinition) => Partial<AgentDefinition>): this {
+  #change(changes: (current: AgentDefinition) => Partial<AgentDefinition>): this {
     try {
-      // Built on a blank one, so that all definitions have one shape and the code that reads them stays optimised.
+      // Starting from a blank definition gives all definitions one hidden class in V8, which keeps reading them fast.
       const definition = Object.assign(
         blankDefinition(this.name),
         this.#definition,

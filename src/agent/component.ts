@@ -7,9 +7,9 @@ export type Awaitable<T> = T | Promise<T>;
 
 /** What every component may have. */
 export interface Component {
-  /** Names it in errors and traces. */
+  /** Names the component in errors and traces. */
   readonly name?: string;
-  /** Lower goes first; equals go in the order they were added. Default 0. */
+  /** Lower priorities run first, and equal ones in the order they were added. Default 0. */
   readonly priority?: number;
 }
 
@@ -50,31 +50,33 @@ export const AGENT_HOOKS = [
   "onTerminate",
 ] as const;
 
-/** `present` and `added` in the order of their priorities, with misspelt hooks refused. */
+/** Checks the `added` components, and returns them with the `current` ones, sorted by priority. */
 export function withComponents<C extends Component>(
-  present: readonly C[],
+  current: readonly C[],
   added: readonly C[],
   hooks: readonly string[],
 ): C[] {
   for (const component of added) {
     const members = component as Record<string, unknown>;
-    const stray = Object.keys(members ?? {}).find(
+    const unknownHook = Object.keys(members ?? {}).find(
       (key) => /^on[A-Z_]/.test(key) && !hooks.includes(key),
     );
-    if (stray)
-      throw invalidArgument(`A component has no hook "${stray}". ${suggest(stray, hooks)}`);
-    const used = hooks.filter((hook) => members?.[hook] !== undefined);
-    if (used.length === 0) {
+    if (unknownHook)
+      throw invalidArgument(
+        `A component has no hook "${unknownHook}". ${suggest(unknownHook, hooks)}`,
+      );
+    const implemented = hooks.filter((hook) => members?.[hook] !== undefined);
+    if (implemented.length === 0) {
       throw invalidArgument(
         `A component is an object with hooks (${hooks.join(", ")}), not ${show(component)}.`,
       );
     }
-    for (const hook of used) checkFunction(members[hook], `A component's ${hook}`);
+    for (const hook of implemented) checkFunction(members[hook], `A component's ${hook}`);
     if (!Number.isFinite(component.priority ?? 0)) {
       throw invalidArgument(
         `A component's priority must be a number, not ${show(component.priority)}.`,
       );
     }
   }
-  return [...present, ...added].sort((a, b) => (a.priority ?? 0) - (b.priority ?? 0));
+  return [...current, ...added].sort((a, b) => (a.priority ?? 0) - (b.priority ?? 0));
 }

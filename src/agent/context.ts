@@ -40,7 +40,7 @@ export interface Memory {
   update<Value>(key: string, change: (current: Value | undefined) => Value | undefined): void;
 }
 
-/** The second argument of a handler. It gives no way round visibility. */
+/** The second argument of a handler. Nothing in it shows an artifact that the agent may not see. */
 export interface AgentContext {
   /** The agent's name. */
   readonly agent: string;
@@ -53,7 +53,7 @@ export interface AgentContext {
   readonly inputs: readonly Artifact[];
   /** What the context provider chose; empty without one. */
   readonly context: readonly Artifact[];
-  /** Aborts on a timeout, on cancellation, and when `close()` runs out of grace. */
+  /** Aborts on a timeout, on cancellation, and when the grace period of `close()` ends. */
   readonly signal: AbortSignal;
   readonly trigger: Trigger;
   /** Goes to the flock's logger and its `log` event. */
@@ -94,7 +94,7 @@ export interface ContextRequest {
   readonly limit: number;
 }
 
-/** Chooses what a run sees beside its inputs. Visibility and size are enforced around it. */
+/** Chooses what a run sees beside its inputs. The flock applies visibility and the size limits to its choice. */
 export interface ContextProvider {
   select(request: ContextRequest): readonly Artifact[] | Promise<readonly Artifact[]>;
   /** Rewrites each payload and metadata object the agent gets: inputs, context and `getArtifacts`. */

@@ -9,7 +9,7 @@ import type { AgentContext, ContextProvider } from "./context.js";
 /** A user's functions of an artifact, by the name of the type each is for. */
 export type ByType = ReadonlyMap<string, (payload: unknown, artifact: Artifact) => unknown>;
 
-/** How the artifacts of a multi-type subscription find their partners. */
+/** How a subscription to several types groups artifacts into the inputs of one run. */
 export interface GateRules {
   readonly isJoin: boolean;
   readonly by: ByType | undefined;
@@ -26,7 +26,7 @@ export interface BatchRules {
 }
 
 export interface Subscription {
-  /** Names it in stored work. It does not depend on the order of agents, nor on sizes or filters. */
+  /** Identifies the subscription in stored work. The key does not depend on the order of agents, nor on sizes or filters. */
   readonly key: string;
   readonly types: readonly FlockType[];
   readonly typeByName: ReadonlyMap<string, FlockType>;
@@ -38,7 +38,7 @@ export interface Subscription {
 }
 
 export interface Output extends OutputSpec {
-  /** The limits on its payloads, and how its errors begin. */
+  /** The limits on this output's payloads, and the opening words of its validation errors. */
   readonly parseOptions: ParseOptions;
   readonly where: ((payload: unknown) => unknown) | undefined;
   readonly validate: ((payload: unknown) => unknown) | undefined;
@@ -47,12 +47,13 @@ export interface Output extends OutputSpec {
 }
 
 export interface Schedule {
-  /** Says when it fires, in words. A stored position holds only while this stays the same. */
+  /** When the timer fires, in words. If the summary changes, the timer's stored position is discarded. */
   readonly summary: string;
   readonly maxRepeats: number;
   readonly overlap: "skip" | "queue";
+  /** When a timer that starts at `now` first fires. */
   first(now: number): number | undefined;
-  /** The first firing later than `time`, on the grid through the firing at `previous`. */
+  /** The first firing later than `time`, if any. Intervals count from the firing at `previous`, so they do not drift. */
   next(previous: number, time: number): number | undefined;
 }
 
@@ -72,7 +73,7 @@ export interface AgentDefinition {
   readonly outputs: readonly Output[];
   readonly handler: ((input: unknown, ctx: AgentContext) => unknown) | undefined;
   readonly engine: Engine | undefined;
-  /** The id behind `engine`, if it came from one. */
+  /** The model id, if `engine` was made from one. */
   readonly model: string | undefined;
   readonly human: { readonly timeoutMs: number | undefined } | undefined;
   readonly preventSelfTrigger: boolean;
@@ -130,7 +131,7 @@ export function subscriptionOf(
   return undefined;
 }
 
-/** Whether each accepted artifact is a run by itself. */
+/** Whether each accepted artifact starts its own run, with no gate or batch to wait in. */
 export function isDirect({ gate, batch }: Subscription): boolean {
   return gate === undefined && batch === undefined;
 }

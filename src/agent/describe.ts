@@ -32,9 +32,9 @@ export interface SubscriptionDescription {
   readonly from?: readonly string[];
   /** Whether it has `where` or `tags`. */
   readonly filtered: boolean;
-  /** How a gate or join really pairs: by source only if it has one. */
+  /** How a gate or join pairs in practice: `"arrival"` if it is to pair by source and has none. */
   readonly pair?: "source" | "correlation" | "arrival" | "key";
-  /** The types whose artifacts say what belongs together. */
+  /** The gate's source types. Inputs pair when they come from the same artifact of such a type. */
   readonly sources?: readonly string[];
   readonly within?: { readonly ms: number } | { readonly artifacts: number };
   readonly batch?: { readonly size?: number; readonly timeoutMs?: number };
@@ -49,7 +49,7 @@ export interface TypeDescription {
   readonly schema: Record<string, unknown>;
 }
 
-/** Something in the declared graph that may not be meant. */
+/** Something in the agents' declarations that is probably a mistake. */
 export interface Warning {
   readonly code:
     | "cycle"
@@ -84,7 +84,7 @@ export function describeType({ name, description, version, schema }: FlockType):
   return { name, description, version, schema: jsonSchemaOrAny(schema) };
 }
 
-/** Zod gives up on some sound schemas, such as a bigint with a default. */
+/** Zod cannot convert some valid schemas to JSON Schema, such as a bigint with a default. */
 function jsonSchemaOrAny(schema: FlockType["schema"]): Record<string, unknown> {
   try {
     return jsonSchemaOf(schema);

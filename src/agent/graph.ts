@@ -12,8 +12,8 @@ export class Graph {
     this.#agents = agents;
     for (const agent of agents) {
       for (const { types } of triggersOf(agent))
-        for (const type of types) list(this.#consumers, type.name, agent);
-      for (const { type } of agent.outputs) list(this.#producers, type.name, agent);
+        for (const type of types) addOnce(this.#consumers, type.name, agent);
+      for (const { type } of agent.outputs) addOnce(this.#producers, type.name, agent);
     }
   }
 
@@ -27,65 +27,69 @@ export class Graph {
 
   /** The names of all agents that runs of `agent` can lead to. */
   downstreamOf(agent: AgentDefinition): Set<string> {
-    const reached = new Set(this.#next(agent));
-    for (const each of reached) for (const next of this.#next(each)) reached.add(next);
+    const reached = new Set(this.#successors(agent));
+    for (const each of reached) for (const next of this.#successors(each)) reached.add(next);
     return new Set([...reached].map(({ name }) => name));
   }
 
   /** Each group of agents that can keep triggering one another (Kosaraju's algorithm). */
   get cycles(): string[][] {
     if (this.#cycles) return this.#cycles;
-    const placed = new Set<AgentDefinition>();
+    const grouped = new Set<AgentDefinition>();
     this.#cycles = [];
-    for (const root of this.#finishingOrder().reverse()) {
-      if (placed.has(root)) continue;
+    for (const root of this.#postOrder().reverse()) {
+      if (grouped.has(root)) continue;
       const group = [root];
-      placed.add(root);
+      grouped.add(root);
       for (const agent of group) {
-        for (const previous of this.#previous(agent))
-          if (!placed.has(previous) && placed.add(previous)) group.push(previous);
+        for (const previous of this.#predecessors(agent)) {
+          if (grouped.has(previous)) continue;
+          grouped.add(previous);
+          group.push(previous);
+        }
       }
-      if (group.length > 1 || this.#next(root).includes(root))
+      if (group.length > 1 || this.#successors(root).includes(root))
         this.#cycles.push(group.map(({ name }) => name));
     }
     return this.#cycles;
   }
 
-  #finishingOrder(): AgentDefinition[] {
+  /** The agents in depth-first post-order. A loop, not recursion, so that a long chain cannot overflow the stack. */
+  #postOrder(): AgentDefinition[] {
     const finished: AgentDefinition[] = [];
     const seen = new Set<AgentDefinition>();
-    const path: { agent?: AgentDefinition; rest: AgentDefinition[] }[] = [
-      { rest: [...this.#agents] },
+    const path: { agent?: AgentDefinition; unvisited: AgentDefinition[] }[] = [
+      { unvisited: [...this.#agents] },
     ];
     for (let top = path.at(-1); top; top = path.at(-1)) {
-      const agent = top.rest.pop();
+      const agent = top.unvisited.pop();
       if (agent === undefined) {
         path.pop();
         if (top.agent) finished.push(top.agent);
       } else if (!seen.has(agent)) {
         seen.add(agent);
-        path.push({ agent, rest: this.#next(agent) });
+        path.push({ agent, unvisited: this.#successors(agent) });
       }
     }
     return finished;
   }
 
-  #next(agent: AgentDefinition): AgentDefinition[] {
+  #successors(agent: AgentDefinition): AgentDefinition[] {
     return agent.outputs.flatMap(({ type }) =>
-      this.consumersOf(type.name).filter((next) => feeds(agent, type.name, next)),
+      this.consumersOf(type.name).filter((next) => canTrigger(agent, type.name, next)),
     );
   }
 
-  #previous(agent: AgentDefinition): AgentDefinition[] {
+  #predecessors(agent: AgentDefinition): AgentDefinition[] {
     return triggersOf(agent)
       .flatMap(({ types }) => types)
       .flatMap(({ name }) =>
-        this.producersOf(name).filter((previous) => feeds(previous, name, agent)),
+        this.producersOf(name).filter((previous) => canTrigger(previous, name, agent)),
       );
   }
 }
 
-function feeds(producer: AgentDefinition, type: string, consumer: AgentDefinition): boolean {
+function canTrigger(producer: AgentDefinition, type: string, consumer: AgentDefinition): boolean {
   if (producer === consumer && consumer.preventSelfTrigger) return false;
   return consumer.subscriptions.some(
     ({ types, from }) =>
@@ -93,7 +97,12 @@ function feeds(producer: AgentDefinition, type: string, consumer: AgentDefinitio
   );
 }
 
-function list(lists: Map<string, AgentDefinition[]>, type: string, agent: AgentDefinition): void {
+/** Agents are added one after another, so a duplicate can only be the last entry. */
+function addOnce(
+  lists: Map<string, AgentDefinition[]>,
+  type: string,
+  agent: AgentDefinition,
+): void {
   const agents = lists.get(type);
   if (!agents) lists.set(type, [agent]);
   else if (agents.at(-1) !== agent) agents.push(agent);

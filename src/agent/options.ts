@@ -11,7 +11,7 @@ type PerType<T extends Types, Result> = {
 };
 
 /** Anything truthy or falsy, but no promise: predicates are synchronous. */
-type Verdict =
+type PredicateResult =
   string | number | bigint | boolean | null | undefined | void | (object & { then?: never });
 
 /** What joins and batches group by. */
@@ -20,7 +20,7 @@ export type GroupKey = string | number | bigint | boolean | Date;
 /** Options of `consumes`. They apply in this order: `from`, `tags`, `where`, the gate or `join`, `batch`. */
 export interface ConsumeOptions<T extends Types = [FlockType]> {
   /** One predicate for all the types, or an object with one for each type's name. */
-  where?: OfArtifact<T[number], Verdict> | Partial<PerType<T, Verdict>>;
+  where?: OfArtifact<T[number], PredicateResult> | Partial<PerType<T, PredicateResult>>;
   tags?: TagFilter;
   /** Names of agents or sources; `"external"` is the host application. */
   from?: readonly string[];
@@ -36,14 +36,14 @@ export interface ConsumeOptions<T extends Types = [FlockType]> {
 export interface JoinOptions<T extends Types = [FlockType]> {
   /** One key function for all the types, or an object with one for each type's name. */
   by?: OfArtifact<T[number], GroupKey | undefined> | Required<PerType<T, GroupKey | undefined>>;
-  /** From the key's first arrival: a time, or a number of further artifacts on the board. */
+  /** How long a group may wait, counted from its first artifact: a time, or a number of further artifacts on the board. */
   within?: Duration | { artifacts: number };
 }
 
 /** Collects artifacts, or a gate's groups, into one run. */
 export interface BatchOptions<T extends Types = [FlockType]> {
   size?: number;
-  /** From the batch's first item. */
+  /** Runs a partial batch this long after its first item. */
   timeout?: Duration;
   /** Keeps a batch for each key. */
   by?: (item: Group<T>) => GroupKey | undefined;
@@ -55,8 +55,8 @@ export type FanOut = number | { min: number; max: number };
 /** Options of `publishes`. They apply in this order: `fanOut`, `where`, `validate`, `visibility`. */
 export interface PublishesOptions<T extends Types = [FlockType]> {
   fanOut?: FanOut;
-  /** Leaves out the payloads it refuses. */
-  where?: (payload: PayloadOf<T[number]>) => Verdict;
+  /** Publishes only the payloads for which this is truthy. */
+  where?: (payload: PayloadOf<T[number]>) => PredicateResult;
   /** Fails the run unless it returns `true`; a string gives the reason. */
   validate?: (payload: PayloadOf<T[number]>) => boolean | string;
   /** `"inherit"` restricts the output to those who may see every input. Default public. */
@@ -76,13 +76,13 @@ export interface ScheduleOptions {
   maxRepeats?: number;
   /** An IANA name, for `at` and `cron`. Default `"UTC"`. */
   timezone?: string;
-  /** What becomes of a firing while the last one still runs. Default `"skip"`. */
+  /** What happens to a firing that is due while the previous run is unfinished. Default `"skip"`. */
   overlap?: "skip" | "queue";
 }
 
 /** Options of `retry`. */
 export interface RetryOptions {
-  /** Counts the first. */
+  /** The most attempts in all, including the first. */
   attempts: number;
   /**
    * The first wait, which then doubles up to a minute (default `"100ms"`), or a function of the

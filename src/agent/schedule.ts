@@ -55,20 +55,20 @@ function toTiming({ every, at, cron, timezone = "UTC" }: ScheduleOptions): Timin
     };
   }
   if (cron !== undefined)
-    return onCalendar(checkName(cron, "cron"), timezone, `cron ${cron} (${timezone})`);
+    return cronTiming(checkName(cron, "cron"), timezone, `cron ${cron} (${timezone})`);
 
   const [, hour, minute, second = "0"] =
     /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/.exec(String(at)) ?? [];
   if (hour === undefined)
     throw invalidArgument(`at must be a time of day such as "17:00", or a Date, not ${show(at)}.`);
-  return onCalendar(
+  return cronTiming(
     `${+second} ${Number(minute)} ${+hour} * * *`,
     timezone,
     `daily at ${at} (${timezone})`,
   );
 }
 
-function onCalendar(pattern: string, timezone: string, summary: string): Timing {
+function cronTiming(pattern: string, timezone: string, summary: string): Timing {
   try {
     new Intl.DateTimeFormat("en", { timeZone: timezone });
   } catch {
@@ -85,11 +85,15 @@ function onCalendar(pattern: string, timezone: string, summary: string): Timing 
       `cron ${show(pattern)} is not usable (${toError(error).message}). An example: "0 9 * * 1-5".`,
     );
   }
-  const later = (time: number) => {
-    // In the hour that repeats when clocks go back, the answer can lie in its first pass.
+  const firstAfter = (time: number) => {
+    // In the hour that repeats when clocks go back, croner can return a time in the first pass, before `time`.
     let next = calendar.nextRun(new Date(time));
     while (next && next.getTime() <= time) next = calendar.nextRun(next);
     return next?.getTime();
   };
-  return { summary, first: (now) => later(now - 1), next: (_previous, time) => later(time) };
+  return {
+    summary,
+    first: (now) => firstAfter(now - 1),
+    next: (_previous, time) => firstAfter(time),
+  };
 }

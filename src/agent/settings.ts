@@ -16,7 +16,7 @@ import type { ContextProvider } from "./context.js";
 import type { AgentDefinition, RetryRules } from "./definition.js";
 import type { McpGrants, RetryOptions } from "./options.js";
 
-const LONGEST_BACKOFF = 60_000;
+const MAX_BACKOFF_MS = 60_000;
 
 export function toRetry(options: RetryOptions): RetryRules {
   checkOptions(options, ["attempts", "backoff"], "retry()");
@@ -25,7 +25,7 @@ export function toRetry(options: RetryOptions): RetryRules {
   if (typeof backoff === "function")
     return { attempts, delay: (failures) => toMillis(backoff(failures), "backoff") };
   const first = toMillis(backoff, "backoff");
-  const longest = Math.max(first, LONGEST_BACKOFF);
+  const longest = Math.max(first, MAX_BACKOFF_MS);
   return {
     attempts,
     delay: (failures) => Math.min(first * 2 ** Math.min(failures - 1, 32), longest),
@@ -62,8 +62,8 @@ export function checkContextProvider(provider: ContextProvider): ContextProvider
   return provider;
 }
 
-export function withTools(present: readonly Tool[], added: readonly Tool[]): Tool[] {
-  const tools = [...present];
+export function addTools(current: readonly Tool[], added: readonly Tool[]): Tool[] {
+  const tools = [...current];
   for (const tool of added) {
     if (typeof tool?.execute !== "function" || typeof tool.name !== "string") {
       throw invalidArgument(
@@ -77,8 +77,8 @@ export function withTools(present: readonly Tool[], added: readonly Tool[]): Too
   return tools;
 }
 
-export function withMcps(
-  present: AgentDefinition["mcps"],
+export function addMcpGrants(
+  current: AgentDefinition["mcps"],
   grants: McpGrants,
   servers: readonly string[],
 ): AgentDefinition["mcps"] {
@@ -86,7 +86,7 @@ export function withMcps(
     typeof grants === "object" && grants !== null && !Array.isArray(grants)
       ? Object.entries(grants)
       : checkNames(grants, "the servers of withMcps()").map((name) => [name, true] as const);
-  const mcps = new Map(present);
+  const mcps = new Map(current);
   for (const [server, allowed] of entries) {
     if (!servers.includes(server)) {
       throw invalidArgument(

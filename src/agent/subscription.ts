@@ -19,14 +19,16 @@ const OPTIONS = ["where", "tags", "from", "join", "pair", "surplus", "batch"];
 /** Checks the arguments of `consumes`. */
 export function toSubscription(
   args: readonly unknown[],
-  siblings: readonly Subscription[],
+  earlier: readonly Subscription[],
 ): Subscription {
   const [types, options] = splitArguments<ConsumeOptions>(args, OPTIONS, "consumes()");
   const batch = ifGiven(options.batch, toBatch);
-  const shape = `${types.map(({ name }) => JSON.stringify(name)).join("+")}${batch ? "[]" : ""}`;
-  const twins = siblings.filter(({ key }) => key === shape || key.startsWith(`${shape}#`)).length;
+  const baseKey = `${types.map(({ name }) => JSON.stringify(name)).join("+")}${batch ? "[]" : ""}`;
+  const sameKeyCount = earlier.filter(
+    ({ key }) => key === baseKey || key.startsWith(`${baseKey}#`),
+  ).length;
   return {
-    key: twins === 0 ? shape : `${shape}#${twins + 1}`,
+    key: sameKeyCount === 0 ? baseKey : `${baseKey}#${sameKeyCount + 1}`,
     types,
     typeByName: new Map(types.map((type) => [type.name, type])),
     where: ifGiven(options.where, (where) => byType(where, types, "where")),
@@ -49,26 +51,28 @@ function toGate(
   }
   if (join !== undefined) checkOptions(join, ["by", "within"], "join");
   const by = ifGiven(join?.by, (given) => byType(given, types, "join.by"));
-  const keyless = by && types.find(({ name }) => !by.has(name));
-  if (keyless)
+  const typeWithoutKey = by && types.find(({ name }) => !by.has(name));
+  if (typeWithoutKey)
     throw invalidArgument(
-      `join.by has no key function for ${keyless.name}. Give one for each type.`,
+      `join.by has no key function for ${typeWithoutKey.name}. Give one for each type.`,
     );
   if (by && pair)
     throw invalidArgument("join.by already says what belongs together. Leave out pair.");
 
   const within = join?.within;
-  const counted = typeof within === "object";
-  if (counted) checkOptions(within, ["artifacts"], "join.within");
+  const countsArtifacts = typeof within === "object";
+  if (countsArtifacts) checkOptions(within, ["artifacts"], "join.within");
   return {
     isJoin: join !== undefined,
     by,
     pair: checkOneOf(pair ?? "source", ["source", "correlation", "arrival"], "pair"),
     surplus: checkOneOf(surplus ?? "latest", ["latest", "queue"], "surplus"),
-    withinMs: counted
+    withinMs: countsArtifacts
       ? undefined
       : ifGiven(within, (time) => toPositiveMillis(time, "join.within")),
-    withinArtifacts: counted ? checkCount(within.artifacts, "join.within.artifacts") : undefined,
+    withinArtifacts: countsArtifacts
+      ? checkCount(within.artifacts, "join.within.artifacts")
+      : undefined,
   };
 }
 

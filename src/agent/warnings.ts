@@ -4,11 +4,11 @@ import { type AgentDefinition, type Subscription, triggersOf } from "./definitio
 import type { Warning } from "./describe.js";
 import type { Graph } from "./graph.js";
 
-/** `producers` are all the names an artifact can come from. */
+/** `producerNames` are all the names an artifact can come from: agents, sources and the host. */
 export function warningsOf(
   agents: readonly AgentDefinition[],
   graph: Graph,
-  producers: ReadonlySet<string>,
+  producerNames: ReadonlySet<string>,
 ): Warning[] {
   const cycles = graph.cycles.map(
     (names): Warning => ({
@@ -17,14 +17,17 @@ export function warningsOf(
       message: `A loop runs through ${quoted(names)}. End it with a where filter or by publishing nothing; otherwise maxAgentIterations stops it.`,
     }),
   );
-  const all = [...cycles, ...agents.flatMap((agent) => [...aboutAgent(agent, graph, producers)])];
+  const all = [
+    ...cycles,
+    ...agents.flatMap((agent) => [...warningsOfAgent(agent, graph, producerNames)]),
+  ];
   return [...new Map(all.map((warning) => [warning.message, warning])).values()];
 }
 
-function* aboutAgent(
+function* warningsOfAgent(
   agent: AgentDefinition,
   graph: Graph,
-  producers: ReadonlySet<string>,
+  producerNames: ReadonlySet<string>,
 ): Generator<Warning> {
   const warning = (code: Warning["code"], text: string) => ({
     code,
@@ -53,16 +56,19 @@ function* aboutAgent(
         `has a batch without a timeout: fewer than ${batch.size} items wait until a flush. Add batch.timeout.`,
       );
     }
-    for (const name of from?.filter((each) => !producers.has(each)) ?? []) {
+    for (const name of from?.filter((each) => !producerNames.has(each)) ?? []) {
       yield warning(
         "unknown_producer",
         `consumes from "${name}", which is no agent or source. Check the name.`,
       );
     }
     for (const { name } of new Set(types)) {
-      const makers = makersOf(name, subscription, agent, graph);
-      if (makers.length > 0 && makers.every((maker) => hides(maker, name, agent))) {
-        const names = quoted(makers.map((maker) => maker.name));
+      const producers = acceptedProducers(name, subscription, agent, graph);
+      if (
+        producers.length > 0 &&
+        producers.every((producer) => alwaysHides(producer, name, agent))
+      ) {
+        const names = quoted(producers.map((producer) => producer.name));
         yield warning(
           "hidden_input",
           `needs ${name}, but may never see it as published by ${names}. Widen its visibility or give the agent an .identity().`,
@@ -73,7 +79,7 @@ function* aboutAgent(
 }
 
 /** The agents whose `type` a subscription would take; none if it expects the host to publish it. */
-function makersOf(
+function acceptedProducers(
   type: string,
   { from }: Subscription,
   agent: AgentDefinition,
@@ -82,12 +88,12 @@ function makersOf(
   if (from?.includes(EXTERNAL)) return [];
   return graph
     .producersOf(type)
-    .filter((maker) => !(maker === agent && agent.preventSelfTrigger))
+    .filter((producer) => !(producer === agent && agent.preventSelfTrigger))
     .filter(({ name }) => from?.includes(name) ?? true);
 }
 
-function hides(maker: AgentDefinition, type: string, viewer: AgentDefinition): boolean {
-  return maker.outputs
+function alwaysHides(producer: AgentDefinition, type: string, viewer: AgentDefinition): boolean {
+  return producer.outputs
     .filter((output) => output.type.name === type)
     .every(
       ({ visibility }) =>

@@ -1,6 +1,6 @@
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../agent/definition.js";
+import { sourcesOf } from "../agent/gate-sources.js";
 import { Graph } from "../agent/graph.js";
-import { sourcesOf } from "../agent/sources.js";
 import { EXTERNAL } from "../board/artifact.js";
 import { invalidArgument, suggest } from "../board/check.js";
 import { FlockError, show } from "../board/errors.js";
