@@ -2,6 +2,12 @@ import { checkOptions, invalidArgument } from "../board/check.js";
 import { checkType, type FlockType, isFlockType } from "../board/type.js";
 import { isPlain } from "../util/copy.js";
 
+/** The names of the options that have a value. */
+export function givenOptions<Options extends object>(options: Options): Set<keyof Options> {
+  const names = Object.keys(options) as (keyof Options)[];
+  return new Set(names.filter((name) => options[name] !== undefined && options[name] !== null));
+}
+
 /** Splits the arguments of `consumes` or `publishes` into types and a trailing object of options. */
 export function splitArguments<Options>(
   args: readonly unknown[],

@@ -5,6 +5,7 @@ import type { Identity, Visibility } from "../board/visibility.js";
 import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
 import type { AgentComponent } from "./component.js";
 import type { AgentContext, ContextProvider } from "./context.js";
+import type { ConsumeOptions, ScheduleOptions } from "./options.js";
 
 /** A user's functions of an artifact, by the name of the type each is for. */
 export type ByType = ReadonlyMap<string, (payload: unknown, artifact: Artifact) => unknown>;
@@ -35,6 +36,8 @@ export interface Subscription {
   readonly from: readonly string[] | undefined;
   readonly gate: GateRules | undefined;
   readonly batch: BatchRules | undefined;
+  /** Tells the user's options from defaults, for warnings. */
+  readonly givenOptions: ReadonlySet<keyof ConsumeOptions>;
 }
 
 export interface Output extends OutputSpec {
@@ -49,6 +52,10 @@ export interface Output extends OutputSpec {
 export interface Schedule {
   /** When the timer fires, in words. If the summary changes, the timer's stored position is discarded. */
   readonly summary: string;
+  /** `"calendar"` is `cron` or a time of day; `"once"` is a Date. */
+  readonly kind: "interval" | "calendar" | "once";
+  /** Tells the user's options from defaults, for warnings. */
+  readonly givenOptions: ReadonlySet<keyof ScheduleOptions>;
   readonly maxRepeats: number;
   readonly overlap: "skip" | "queue";
   /** When a timer that starts at `now` first fires. */
@@ -59,6 +66,8 @@ export interface Schedule {
 
 export interface RetryRules {
   readonly attempts: number;
+  /** Whether the user gave a `backoff`, for warnings. */
+  readonly hasBackoff: boolean;
   /** Milliseconds to wait after this many failed attempts. */
   delay(failures: number): number;
 }

@@ -57,6 +57,8 @@ export interface Warning {
     | "size_only_batch"
     | "no_trigger"
     | "no_output"
+    | "no_effect"
+    | "large_best_of"
     | "unknown_producer";
   readonly agents: readonly string[];
   readonly message: string;
@@ -105,7 +107,7 @@ function describeSubscription(
     filtered: Boolean(where ?? tags),
     pair: gate?.by ? "key" : lacksSource ? "arrival" : gate?.pair,
     sources: gate && [...sources],
-    within: ms ? { ms } : artifacts ? { artifacts } : undefined,
+    within: ms ? { ms } : artifacts && artifacts < Infinity ? { artifacts } : undefined,
     batch: batch && {
       size: batch.size === Infinity ? undefined : batch.size,
       timeoutMs: batch.timeoutMs,

@@ -74,7 +74,7 @@ export interface ScheduleOptions {
   /** No firing before this long after the start. */
   after?: Duration;
   maxRepeats?: number;
-  /** An IANA name, for `at` and `cron`. Default `"UTC"`. */
+  /** An IANA name, for `cron` and a time of day. Default `"UTC"`. */
   timezone?: string;
   /** What happens to a firing that is due while the previous run is unfinished. Default `"skip"`. */
   overlap?: "skip" | "queue";

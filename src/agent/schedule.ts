@@ -9,10 +9,11 @@ import {
 import { toMillis, toPositiveMillis } from "../board/duration.js";
 import { show, toError } from "../board/errors.js";
 import { toTime } from "../board/filter.js";
+import { givenOptions } from "./arguments.js";
 import type { Schedule } from "./definition.js";
 import type { ScheduleOptions } from "./options.js";
 
-type Timing = Pick<Schedule, "summary" | "first" | "next">;
+type Timing = Pick<Schedule, "summary" | "kind" | "first" | "next">;
 
 /** Checks the options of `schedule`. */
 export function toSchedule(options: ScheduleOptions): Schedule {
@@ -25,6 +26,7 @@ export function toSchedule(options: ScheduleOptions): Schedule {
   const delay = toMillis(options.after ?? 0, "after");
   return {
     ...timing,
+    givenOptions: givenOptions(options),
     first: (now) => timing.first(now + delay),
     maxRepeats: checkCount(options.maxRepeats ?? Infinity, "maxRepeats"),
     overlap: checkOneOf(options.overlap ?? "skip", ["skip", "queue"], "overlap"),
@@ -40,6 +42,7 @@ function toTiming({ every, at, cron, timezone = "UTC" }: ScheduleOptions): Timin
   if (every !== undefined) {
     const interval = toPositiveMillis(every, "every");
     return {
+      kind: "interval",
       summary: `every ${interval} ms`,
       first: (now) => now,
       next: (previous, time) =>
@@ -49,6 +52,7 @@ function toTiming({ every, at, cron, timezone = "UTC" }: ScheduleOptions): Timin
   if (at instanceof Date) {
     const time = toTime(at, "at");
     return {
+      kind: "once",
       summary: `once at ${at.toISOString()}`,
       first: (now) => Math.max(time, now),
       next: () => undefined,
@@ -92,6 +96,7 @@ function cronTiming(pattern: string, timezone: string, summary: string): Timing 
     return next?.getTime();
   };
   return {
+    kind: "calendar",
     summary,
     first: (now) => firstAfter(now - 1),
     next: (_previous, time) => firstAfter(time),

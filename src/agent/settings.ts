@@ -22,12 +22,14 @@ export function toRetry(options: RetryOptions): RetryRules {
   checkOptions(options, ["attempts", "backoff"], "retry()");
   const attempts = checkCount(options.attempts, "attempts");
   const { backoff = 100 } = options;
+  const hasBackoff = options.backoff !== undefined;
   if (typeof backoff === "function")
-    return { attempts, delay: (failures) => toMillis(backoff(failures), "backoff") };
+    return { attempts, hasBackoff, delay: (failures) => toMillis(backoff(failures), "backoff") };
   const first = toMillis(backoff, "backoff");
   const longest = Math.max(first, MAX_BACKOFF_MS);
   return {
     attempts,
+    hasBackoff,
     delay: (failures) => Math.min(first * 2 ** Math.min(failures - 1, 32), longest),
   };
 }

@@ -10,7 +10,7 @@ import {
 import { toPositiveMillis } from "../board/duration.js";
 import { tagTest } from "../board/tags.js";
 import type { FlockType } from "../board/type.js";
-import { splitArguments } from "./arguments.js";
+import { givenOptions, splitArguments } from "./arguments.js";
 import type { BatchRules, ByType, GateRules, Subscription } from "./definition.js";
 import type { BatchOptions, ConsumeOptions } from "./options.js";
 
@@ -36,6 +36,7 @@ export function toSubscription(
     from: ifGiven(options.from, (names) => checkNames(names, "from")),
     gate: toGate(options, types),
     batch,
+    givenOptions: givenOptions(options),
   };
 }
 

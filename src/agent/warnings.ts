@@ -3,6 +3,9 @@ import { hiddenFor } from "../board/visibility.js";
 import { type AgentDefinition, type Subscription, triggersOf } from "./definition.js";
 import type { Warning } from "./describe.js";
 import type { Graph } from "./graph.js";
+import { ineffectiveOptions } from "./ineffective-options.js";
+
+const MAX_USUAL_BEST_OF = 100;
 
 /** `producerNames` are all the names an artifact can come from: agents, sources and the host. */
 export function warningsOf(
@@ -48,12 +51,21 @@ function* warningsOfAgent(
       "has no handler and publishes nothing. Add .publishes(Type) or .handle(fn).",
     );
   }
+  for (const { option, advice } of ineffectiveOptions(agent))
+    yield warning("no_effect", `gets no effect from ${option}: ${advice}`);
+  if (agent.bestOf && agent.bestOf.count > MAX_USUAL_BEST_OF && !agent.human) {
+    yield warning(
+      "large_best_of",
+      `makes ${agent.bestOf.count} candidates at once in every run, and no concurrency limit holds them back. Lower the count of bestOf() to ${MAX_USUAL_BEST_OF} or less.`,
+    );
+  }
   for (const subscription of triggersOf(agent)) {
     const { types, batch, from } = subscription;
     if (batch && batch.size > 1 && batch.timeoutMs === undefined) {
+      const items = batch.size === Infinity ? "all items" : `fewer than ${batch.size} items`;
       yield warning(
         "size_only_batch",
-        `has a batch without a timeout: fewer than ${batch.size} items wait until a flush. Add batch.timeout.`,
+        `has a batch without a timeout: ${items} wait until a flush. Add batch.timeout.`,
       );
     }
     for (const name of from?.filter((each) => !producerNames.has(each)) ?? []) {

@@ -21,7 +21,7 @@ export function subscriptionRules(subscription: SubscriptionDescription): string
   }
   if (batch) {
     const ends = [batch.size, batch.timeoutMs && formatDuration(batch.timeoutMs)];
-    rules.push(`batch of ${ends.filter(Boolean).join(" or ")}`);
+    rules.push(`batch of ${ends.filter(Boolean).join(" or ") || "any size"}`);
   }
   if (from) rules.push(`from ${from.join(", ")}`);
   if (filtered) rules.push("filtered");
