@@ -1,4 +1,10 @@
-import { checkCount, checkFunction, checkOptions, ifGiven } from "../board/check.js";
+import {
+  checkCount,
+  checkFiniteCount,
+  checkFunction,
+  checkOptions,
+  ifGiven,
+} from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { FlockError } from "../board/errors.js";
 import type { Limits } from "../board/limits.js";
@@ -220,7 +226,7 @@ export class Agent<
   ): this {
     return this.#change(() => ({
       bestOf: {
-        count: checkCount(count, "The count of bestOf()"),
+        count: checkFiniteCount(count, "The count of bestOf()"),
         score: checkFunction(score, "The score of bestOf()"),
       },
     }));

@@ -1,5 +1,12 @@
 import { NONE } from "../board/artifact.js";
-import { checkCount, checkFunction, checkNames, checkOptions, ifGiven } from "../board/check.js";
+import {
+  checkCount,
+  checkFiniteCount,
+  checkFunction,
+  checkNames,
+  checkOptions,
+  ifGiven,
+} from "../board/check.js";
 import { type Limits, limitExceeded } from "../board/limits.js";
 import { checkVisibility, PUBLIC } from "../board/visibility.js";
 import { splitArguments } from "./arguments.js";
@@ -31,7 +38,9 @@ export function toOutputs(args: readonly unknown[], agent: string, limits: Limit
 function toRange(fanOut: FanOut, limits: Limits): { min: number; max: number } {
   const isRange = typeof fanOut === "object";
   if (isRange) checkOptions(fanOut, ["min", "max"], "fanOut");
-  const min = isRange ? checkCount(fanOut.min, "fanOut.min", 0) : checkCount(fanOut, "fanOut");
+  const min = isRange
+    ? checkFiniteCount(fanOut.min, "fanOut.min", 0)
+    : checkFiniteCount(fanOut, "fanOut");
   const max = isRange ? checkCount(fanOut.max, "fanOut.max", Math.max(min, 1)) : min;
   if (max > limits.fanOut) throw limitExceeded(`A fanOut of ${max} is too many`, "fanOut", limits);
   return { min, max };

@@ -24,14 +24,14 @@ export function checkOptions(options: unknown, known: readonly string[], subject
   }
 }
 
+/** For a limit: a whole number, or `Infinity` for no limit. */
 export function checkCount(value: unknown, subject: string, least = 1): number {
-  if (
-    typeof value === "number" &&
-    value >= least &&
-    (Number.isInteger(value) || value === Infinity)
-  ) {
-    return value;
-  }
+  return value === Infinity ? value : checkFiniteCount(value, subject, least);
+}
+
+/** For a number that `Infinity` cannot stand for, such as how many things to make. */
+export function checkFiniteCount(value: unknown, subject: string, least = 1): number {
+  if (typeof value === "number" && Number.isInteger(value) && value >= least) return value;
   throw invalidArgument(
     `${subject} must be a whole number of ${least} or more, not ${show(value)}.`,
   );

@@ -1,5 +1,11 @@
 import type { z } from "zod";
-import { checkCount, checkFunction, checkName, checkOptions, invalidArgument } from "./check.js";
+import {
+  checkFiniteCount,
+  checkFunction,
+  checkName,
+  checkOptions,
+  invalidArgument,
+} from "./check.js";
 import { show } from "./errors.js";
 
 /** A named kind of artifact, made by {@link flockType}. */
@@ -45,7 +51,7 @@ export function flockType<const Name extends string, Schema extends z.core.$ZodT
   checkSchema(schema, subject);
   checkOptions(options, ["description", "version", "migrate"], subject);
   const { description, version = 1, migrate } = options;
-  checkCount(version, `${subject}: version`);
+  checkFiniteCount(version, `${subject}: version`);
   if (migrate !== undefined) checkFunction(migrate, `${subject}: migrate`);
   const typed = schema as Schema & z.core.$ZodType<z.output<Schema>, z.input<Schema>>;
   return Object.freeze({ name, schema: typed, description, version, migrate });

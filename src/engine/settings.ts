@@ -1,5 +1,6 @@
 import {
   checkCount,
+  checkFiniteCount,
   checkName,
   checkOneOf,
   checkOptions,
@@ -48,12 +49,8 @@ export function resolveSettings(given: ModelSettings, subject: string): Settings
       throw refuse(name, `a number from 0 to ${most}`);
     }
   }
-  if (
-    maxOutputTokens !== undefined &&
-    !(Number.isInteger(maxOutputTokens) && maxOutputTokens > 0)
-  ) {
-    throw refuse("maxOutputTokens", "a whole number of 1 or more");
-  }
+  if (maxOutputTokens !== undefined)
+    checkFiniteCount(maxOutputTokens, `${subject}: maxOutputTokens`);
   if (reasoningEffort !== undefined) checkName(reasoningEffort, `${subject}: reasoningEffort`);
   if (outputMode !== undefined) {
     checkOneOf(outputMode, ["strict", "tool", "json", "prompt"], `${subject}: outputMode`);
