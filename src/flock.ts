@@ -3,51 +3,38 @@ import type { Agent } from "./agent/builder.js";
 import type { FlockDescription } from "./agent/describe.js";
 import type { InputUnless, ParsedOutput, Slot } from "./agent/shapes.js";
 import type { Artifact, ArtifactOf } from "./board/artifact.js";
-import { checkFunction, checkName, checkOptions, invalidArgument, suggest } from "./board/check.js";
+import {
+  checkCount,
+  checkFunction,
+  checkName,
+  checkOptions,
+  invalidArgument,
+  suggest,
+} from "./board/check.js";
 import { type Duration, toMillis } from "./board/duration.js";
 import { FlockError, show } from "./board/errors.js";
 import type { ArtifactFilter } from "./board/filter.js";
 import { readArtifact } from "./board/read.js";
 import type { FlockType, InputOf, PayloadOf } from "./board/type.js";
 import type { Waiting } from "./match/waiting.js";
-import { close } from "./runtime/close.js";
-import type { WaitOptions } from "./runtime/deadline.js";
-import {
-  type DeadLetter,
-  deadLetters,
-  dismiss,
-  retry,
-  type WorkFilter,
-} from "./runtime/flow/dead-letters.js";
-import {
-  type PublishOptions,
-  parseFor,
-  publishParsed,
-  toEnvelope,
-} from "./runtime/flow/publish.js";
-import { type PublishManyOptions, publishMany } from "./runtime/flow/publish-many.js";
-import { replay } from "./runtime/flow/replay.js";
-import { type HumanRequest, requests, respond } from "./runtime/flow/requests.js";
-import {
-  type RunOptions,
-  type RunResult,
-  runWorkflow,
-  streamWorkflow,
-  type WorkflowEvent,
-} from "./runtime/flow/run.js";
-import type { SourceOptions } from "./runtime/flow/sources.js";
-import { statusOf, type WorkflowStatus } from "./runtime/flow/status.js";
-import type { FlockComponent } from "./runtime/intake/flock-component.js";
-import { describe } from "./runtime/observe/describe.js";
-import type { FlockEvents } from "./runtime/observe/events.js";
-import { type Explanation, explain } from "./runtime/observe/explain.js";
-import { listen, runUntil, subscribe } from "./runtime/observe/listen.js";
-import type { Report } from "./runtime/observe/report.js";
-import type { RunUntilIdleOptions } from "./runtime/observe/reporter.js";
-import { type FlockOptions, toSettings } from "./runtime/options.js";
-import type { Budget } from "./runtime/run/budget.js";
-import { type InvokeOptions, invoke } from "./runtime/run/invoke.js";
-import { Runtime } from "./runtime/runtime.js";
+import type { Budget } from "./runtime/budget/account.js";
+import type { WorkFilter } from "./runtime/commit/stored-runs.js";
+import type { FlockComponent } from "./runtime/delivery/flock-component.js";
+import type { FlockEvents } from "./runtime/events/events.js";
+import type { WaitOptions } from "./runtime/lifecycle/deadline.js";
+import type { HumanRequest } from "./runtime/people/requests.js";
+import type { PublishOptions } from "./runtime/publish/envelope.js";
+import type { PublishManyOptions } from "./runtime/publish/publish-many.js";
+import type { SourceOptions } from "./runtime/publish/sources.js";
+import type { Report } from "./runtime/report/report.js";
+import type { RunUntilIdleOptions } from "./runtime/report/reporter.js";
+import type { InvokeOptions } from "./runtime/run/invoke.js";
+import { createRuntime, type Runtime } from "./runtime/runtime.js";
+import { type FlockOptions, toSettings } from "./runtime/settings.js";
+import type { DeadLetter } from "./runtime/workflow/dead-letters.js";
+import type { Explanation } from "./runtime/workflow/explain.js";
+import type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
+import type { WorkflowStatus } from "./runtime/workflow/status.js";
 import type { Store } from "./store/store.js";
 
 /** What a flock is doing in this process, right now. */
@@ -70,7 +57,8 @@ export class Flock {
   /** The board, for reading. */
   readonly store: Store;
   readonly #runtime: Runtime;
-  #closing: Promise<void> | undefined;
+  /** The model of agents without a handler, unless the flock has an engine. */
+  readonly #defaultModel: string | undefined;
 
   constructor(options?: FlockOptions);
   constructor(model: string | undefined, options?: Omit<FlockOptions, "model">);
@@ -82,8 +70,10 @@ export class Flock {
     }
     const options =
       typeof first === "string" ? { ...second, model: first } : (first ?? second ?? {});
-    this.#runtime = new Runtime(toSettings(options));
-    this.store = this.#runtime.settings.store;
+    const settings = toSettings(options);
+    this.#runtime = createRuntime(settings);
+    this.#defaultModel = settings.engine ? undefined : settings.model;
+    this.store = settings.store;
   }
 
   /** Declares an agent, also while the flock runs. It gets what is published from now on. */
@@ -99,9 +89,7 @@ export class Flock {
 
   /** Adds hooks into scheduling. */
   addComponent(component: FlockComponent): this {
-    const { components, hasBegun } = this.#usable();
-    components.add(component);
-    if (hasBegun) void components.initialize();
+    this.#usable().control.addComponent(component);
     return this;
   }
 
@@ -123,7 +111,7 @@ export class Flock {
 
   /** Recovers unfinished work from the store, and starts timers and sources. Declare the agents first. */
   async start(): Promise<void> {
-    await this.#usable().start();
+    await this.#usable().control.start();
   }
 
   /** Validates a payload, commits it, and starts the agents that consume it in the background. */
@@ -132,11 +120,10 @@ export class Flock {
     payload: InputOf<Type>,
     options: PublishOptions = {},
   ): Promise<ArtifactOf<Type>> {
-    const runtime = this.#accepting();
-    const envelope = toEnvelope(runtime, type, options, "publish()");
-    const published = publishParsed(runtime, envelope, parseFor(runtime, type, payload));
+    const { publisher, slice } = this.#accepting();
+    const published = publisher.publish(publisher.envelope(type, options, "publish()"), payload);
     const artifact = published instanceof Promise ? await published : published;
-    const pause = runtime.slice.pause();
+    const pause = slice.pause();
     if (pause) await pause;
     return readArtifact(artifact, type) as ArtifactOf<Type>;
   }
@@ -147,7 +134,7 @@ export class Flock {
     payloads: Iterable<InputOf<Type>> | AsyncIterable<InputOf<Type>>,
     options: PublishManyOptions<PayloadOf<Type>> = {},
   ): Promise<number> {
-    return publishMany(this.#accepting(), type, payloads, options);
+    return this.#accepting().bulkPublisher.publishMany(type, payloads, options);
   }
 
   /**
@@ -155,13 +142,13 @@ export class Flock {
    * failed it rejects with a `RunsFailedError`. A handler must not await it: it would wait for itself.
    */
   async runUntilIdle(options: RunUntilIdleOptions = {}): Promise<Report> {
-    this.#usable().checkNotInWork("runUntilIdle()");
+    this.#usable().guard.check("runUntilIdle()");
     return this.#runtime.reporter.runUntilIdle(options);
   }
 
   /** Starts the flock, timers included, and waits until `predicate` holds. It is asked whenever the board changes. */
   async runUntil(predicate: () => unknown, options: WaitOptions = {}): Promise<void> {
-    await runUntil(this.#usable(), predicate, options);
+    await this.#usable().listeners.runUntil(predicate, options);
   }
 
   /**
@@ -175,7 +162,7 @@ export class Flock {
     payload: InputOf<Type>,
     options: RunOptions = {},
   ): Promise<RunResult> {
-    return runWorkflow(this.#accepting(), type, payload, options);
+    return this.#accepting().runCalls.run(type, payload, options);
   }
 
   /** Like `run`, but yields the workflow's events. Leaving the loop early cancels the workflow. */
@@ -184,7 +171,7 @@ export class Flock {
     payload: InputOf<Type>,
     options: RunOptions = {},
   ): AsyncIterableIterator<WorkflowEvent> {
-    return streamWorkflow(this.#usable(), type, payload, options);
+    return this.#usable().runCalls.stream(type, payload, options);
   }
 
   /**
@@ -202,8 +189,8 @@ export class Flock {
     input: unknown,
     options: InvokeOptions = {},
   ): Promise<unknown> {
-    const { roster, membership } = this.#accepting();
-    return invoke(this.#runtime, roster.require(membership.nameOf(agent)), input, options);
+    const { registry, membership, invoker } = this.#accepting();
+    return invoker.invoke(registry.require(membership.nameOf(agent)), input, options);
   }
 
   /** Calls `listener` for each new artifact of a type. Returns a function that ends this. */
@@ -211,7 +198,7 @@ export class Flock {
     type: Type,
     listener: (payload: PayloadOf<Type>, artifact: ArtifactOf<Type>) => unknown,
   ): () => void {
-    return subscribe(this.#usable(), type, listener);
+    return this.#usable().listeners.subscribe(type, listener);
   }
 
   /** The artifacts published from now on that match a filter, until the signal aborts or the flock closes. */
@@ -220,7 +207,7 @@ export class Flock {
   ): AsyncIterableIterator<ArtifactOf<Type>>;
   listen(filter?: ArtifactFilter & { signal?: AbortSignal }): AsyncIterableIterator<Artifact>;
   listen(filter: FlockType | ArtifactFilter = {}): AsyncIterableIterator<Artifact> {
-    return listen(this.#usable(), filter);
+    return this.#usable().listeners.listen(filter);
   }
 
   /** Listens to an event. A listener that throws is logged and breaks nothing. Returns a function that ends this. */
@@ -233,12 +220,12 @@ export class Flock {
 
   /** Starts no more runs in this process until `resume()`. Those under way finish, and publishing goes on. */
   pause(): void {
-    this.#usable().dispatcher.hold("paused");
+    this.#usable().lifecycle.setPaused(true);
   }
 
   /** Undoes `pause()`. */
   resume(): void {
-    this.#usable().dispatcher.release("paused");
+    this.#usable().lifecycle.setPaused(false);
   }
 
   /** Aborts a workflow's runs and drops what of it waits. Resolves to how many runs and waits it ended. */
@@ -248,70 +235,73 @@ export class Flock {
 
   /** Replaces the flock's budget. What has been spent stays spent. */
   setBudget(budget: Budget): void {
-    this.#usable().meter.account.set(budget);
+    this.#usable().meter.setBudget(budget);
   }
 
   /** The runs that failed for good, oldest first. */
   deadLetters(filter: WorkFilter = {}): Promise<DeadLetter[]> {
-    return deadLetters(this.#runtime, filter);
+    return this.#runtime.deadLetters.list(filter);
   }
 
   /** Queues a dead letter again. */
   retry(runId: string): Promise<void> {
-    return this.#asActivity((runtime) => retry(runtime, runId));
+    return this.#asActivity(({ deadLetters }) => deadLetters.retry(runId));
   }
 
   /** Takes a dead letter off the list without running it, so that retention may remove its inputs. */
   dismiss(runId: string): Promise<void> {
-    return this.#asActivity((runtime) => dismiss(runtime, runId));
+    return this.#asActivity(({ deadLetters }) => deadLetters.dismiss(runId));
   }
 
   /** The open requests of agents with `askHuman()`, oldest first. */
   requests(filter: WorkFilter = {}): Promise<HumanRequest[]> {
-    return requests(this.#runtime, filter);
+    return this.#runtime.requests.list(filter);
   }
 
   /** Answers a request and resolves to what was published. A bad answer leaves it open; a second is refused. */
   respond(id: string, output: unknown): Promise<Artifact[]> {
-    return this.#asActivity((runtime) => respond(runtime, id, output));
+    return this.#asActivity(({ requests }) => requests.respond(id, output));
   }
 
   /** Delivers stored artifacts to the named agents, whether or not they had them before. Resolves to the number of deliveries. */
   replay(filter: ArtifactFilter, options: { agents: readonly string[] }): Promise<number> {
-    return this.#asActivity((runtime) => replay(runtime, filter, options));
+    return this.#asActivity(({ replayer }) => replayer.replay(filter, options));
   }
 
   /** Where a workflow stands. */
   status(correlationId: string): Promise<WorkflowStatus> {
-    return statusOf(this.#runtime, correlationId);
+    return this.#runtime.statusReader.statusOf(correlationId);
   }
 
   /** What waits in gates, joins and batches, or for a person, without running anything. At most `limit` entries (default all). */
   async waiting(options: { limit?: number } = {}): Promise<Waiting[]> {
     checkOptions(options, ["limit"], "waiting()");
-    return (await this.#runtime.coordination.waiting(options.limit ?? Infinity)).list;
+    const limit = checkCount(options.limit ?? Infinity, "limit", 0);
+    return (await this.#runtime.coordination.listWaiting(limit)).list;
   }
 
   /** For each agent that consumes the artifact's type, why it ran or did not. */
   explain(artifactId: string): Promise<Explanation[]> {
-    return explain(this.#runtime, artifactId);
+    return this.#runtime.explainer.explain(artifactId);
   }
 
   /** The declared agents and types, each gate's sources, and warnings. */
   describe(): FlockDescription {
-    return describe(this.#runtime);
+    return this.#runtime.registry.describe(this.#defaultModel);
   }
 
   /** How many runs are under way and queued in this process. */
   stats(): FlockStats {
-    const { phase, dispatcher } = this.#runtime;
-    const state = phase === "open" && dispatcher.holds.has("paused") ? "paused" : phase;
-    return { state, running: dispatcher.running, queued: dispatcher.queued };
+    const { lifecycle, queue } = this.#runtime;
+    const { running, queued } = queue;
+    if (lifecycle.state === "closed") return { state: "closed", running, queued };
+    if (lifecycle.isEnding) return { state: "closing", running, queued };
+    return { state: lifecycle.paused ? "paused" : "open", running, queued };
   }
 
   /** The type of this name among those the flock has met, for names that come from outside, as in a URL. */
   getType(name: string): FlockType {
-    const { types } = this.#runtime.roster;
+    const { types } = this.#runtime.registry;
     const type = types.get(name);
     if (type) return type;
     throw new FlockError(
@@ -339,12 +329,8 @@ export class Flock {
   async close(options: { grace?: Duration } = {}): Promise<void> {
     checkOptions(options, ["grace"], "close()");
     const graceMs = toMillis(options.grace ?? "30s", "grace");
-    this.#runtime.checkNotInWork("close()");
-    if (!this.#closing) {
-      this.#runtime.phase = "closing";
-      this.#closing = close(this.#runtime, graceMs);
-    }
-    await this.#closing;
+    this.#runtime.guard.check("close()");
+    await this.#runtime.control.close(graceMs);
   }
 
   /** `await using flock = new Flock()` closes it at the end of the block. */
@@ -353,12 +339,12 @@ export class Flock {
   }
 
   #accepting(): Runtime {
-    this.#runtime.checkAccepting();
+    this.#runtime.lifecycle.checkMayPublish();
     return this.#runtime;
   }
 
   #usable(): Runtime {
-    this.#runtime.checkUsable();
+    this.#runtime.lifecycle.checkUsable();
     return this.#runtime;
   }
 

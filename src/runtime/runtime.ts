@@ -1,225 +1,421 @@
-import { FlockError } from "../board/errors.js";
-import type { RunRecord } from "../board/work.js";
-import type { Engine } from "../engine/engine.js";
-import { createMcpPool, type McpPool } from "../engine/mcp/pool.js";
+import { AgentRegistry } from "../agent/registry.js";
+import type { StoredArtifact } from "../board/artifact.js";
+import type { Usage } from "../board/usage.js";
+import { createMcpPool } from "../engine/mcp/pool.js";
 import { createModels } from "../engine/models.js";
-import type { StoreBackend } from "../store/backend.js";
-import type { Change } from "../store/change.js";
 import { createIds } from "../util/ids.js";
 import { TimeSlice } from "../util/time-slice.js";
-import { Activity } from "./activity.js";
-import { Clustered } from "./coordination/cluster/clustered.js";
-import type { Coordination } from "./coordination/coordination.js";
-import { Solo } from "./coordination/solo.js";
-import { Cancellations } from "./flow/cancellations.js";
-import { Parked } from "./flow/parked.js";
-import { Retention } from "./flow/retention.js";
-import { Sources } from "./flow/sources.js";
-import { Timers } from "./flow/timers.js";
-import { Watches } from "./flow/watches.js";
-import { Components } from "./intake/components.js";
-import { Intake } from "./intake/intake.js";
-import { Ledger } from "./ledger.js";
-import { Membership } from "./membership.js";
-import { announce } from "./observe/announce.js";
-import { Events } from "./observe/events.js";
-import { Reporter } from "./observe/reporter.js";
-import { Spans } from "./observe/spans.js";
-import type { Settings } from "./options.js";
-import { Dispatcher } from "./queue/dispatcher.js";
-import { Roster } from "./roster.js";
-import { Breaker } from "./run/breaker.js";
-import { Lifecycles } from "./run/lifecycles.js";
-import { Meter } from "./run/meter.js";
-import { Runner } from "./run/runner.js";
-import { Running } from "./run/running.js";
+import { Meter } from "./budget/meter.js";
+import { Committer } from "./commit/committer.js";
+import { Router } from "./commit/router.js";
+import { ClusterMember } from "./coordination/cluster/cluster-member.js";
+import type { CoordinatedParts, Coordination } from "./coordination/coordination.js";
+import { SingleProcess } from "./coordination/single-process.js";
+import { StoreClaim } from "./coordination/store-claim.js";
+import { Deliveries } from "./delivery/deliveries.js";
+import { FlockHooks } from "./delivery/flock-hooks.js";
+import { MatchOutcomes } from "./delivery/match-outcomes.js";
+import { TimedMatchers } from "./delivery/timed-matchers.js";
+import { Waits } from "./delivery/waits.js";
+import { Events, type Subject } from "./events/events.js";
+import { BoardListeners } from "./events/listen.js";
+import { FlockControl } from "./flock-control.js";
+import { CommitFollower } from "./follow-commit.js";
+import { Activity } from "./lifecycle/activity.js";
+import { DeadlockGuard } from "./lifecycle/deadlock-guard.js";
+import { Lifecycle } from "./lifecycle/lifecycle.js";
+import { Membership } from "./membership/membership.js";
+import { ParkedRuns } from "./people/parked-runs.js";
+import { Requests } from "./people/requests.js";
+import { BulkPublisher } from "./publish/publish-many.js";
+import { Publisher } from "./publish/publisher.js";
+import { Replayer } from "./publish/replay.js";
+import { Sources } from "./publish/sources.js";
+import { RunQueue } from "./queue/run-queue.js";
+import { Reporter } from "./report/reporter.js";
+import { Retention } from "./retention/retention.js";
+import { ActiveAttempts } from "./run/active-attempts.js";
+import { AgentHooks } from "./run/agent-hooks.js";
+import { AttemptRunner } from "./run/attempt-runner.js";
+import { AttemptSpans } from "./run/attempt-span.js";
+import { BoardReader } from "./run/board-reader.js";
+import { CircuitBreaker } from "./run/circuit-breaker.js";
+import { type NewContext, RunContext } from "./run/context.js";
+import { EngineCaller } from "./run/engine-request.js";
+import { Invoker } from "./run/invoke.js";
+import { RunPlans } from "./run/plan.js";
+import { Producer } from "./run/produce.js";
+import { QueuedRuns } from "./run/queued-runs.js";
+import type { Settings } from "./settings.js";
+import { createHookCaller } from "./spans/hook-caller.js";
+import { createPayloadRedactor } from "./spans/redact-payload.js";
+import { Spans } from "./spans/spans.js";
+import { Timers } from "./timers/timers.js";
+import { Cancellations } from "./workflow/cancellations.js";
+import { DeadLetters } from "./workflow/dead-letters.js";
+import { Explainer } from "./workflow/explain.js";
+import { PendingCalls } from "./workflow/pending-calls.js";
+import { RunCalls } from "./workflow/run-call.js";
+import { StatusReader } from "./workflow/status.js";
 
-/** The parts of one flock, the order in which they hear of a commit, and the flock's phase. */
-export class Runtime {
-  readonly settings: Settings;
-  readonly backend: StoreBackend;
-  readonly engine: Engine;
-  readonly mcp: McpPool;
-  readonly events: Events;
-  readonly spans: Spans;
-  readonly watches: Watches;
-  readonly ledger: Ledger;
-  readonly dispatcher: Dispatcher;
-  readonly meter: Meter;
-  readonly retention: Retention;
-  readonly coordination: Coordination;
-  readonly newId = createIds();
-  readonly models = createModels();
-  readonly roster = new Roster();
-  /** For what feeds the board. Runs have a slice of their own, so neither starves the other. */
-  readonly slice = new TimeSlice();
-  readonly activity = new Activity(() => this.#rest());
-  readonly membership = new Membership(this);
-  readonly components = new Components(this);
-  readonly intake = new Intake(this);
-  readonly running = new Running();
-  readonly runner = new Runner(this);
-  readonly breaker = new Breaker(this);
-  readonly lifecycles = new Lifecycles(this);
-  readonly reporter = new Reporter(this);
-  readonly cancellations = new Cancellations(this);
-  readonly parked = new Parked(this);
-  readonly timers = new Timers(this);
-  readonly sources = new Sources(this);
+export type Runtime = ReturnType<typeof createRuntime>;
 
-  phase: "open" | "closing" | "closed" = "open";
-  /** Whether the board has been claimed and its unfinished work taken up. */
-  isOpen = false;
-  /** Whether timers and sources are to run. */
-  started = false;
-  #opening: Promise<void> | undefined;
-  #initialized: Promise<{ thrown: unknown } | undefined> | undefined;
-  #changedSinceRest = false;
-  #inWork = false;
-  readonly #warned = new Set<string>();
+/**
+ * Builds the parts of one flock, each after those it needs, and returns the ones that `Flock` calls.
+ * Work goes round in a circle (a commit queues runs, and runs commit), so some parts call one that is
+ * built later. They get a function for that, and none calls it while it is being built.
+ */
+export function createRuntime(settings: Settings) {
+  const { limits, concurrency, contextProvider, maxAgeMs, maxArtifacts } = settings;
+  const { backend } = settings.store;
 
-  constructor(settings: Settings) {
-    this.settings = settings;
-    this.backend = settings.store.backend;
-    this.engine = settings.engine ?? this.models.engine(settings.model);
-    this.mcp = createMcpPool(settings.mcpServers);
-    this.events = new Events(settings.logger);
-    this.spans = new Spans(settings.tracing, (message) => this.warnOnce(message));
-    this.watches = new Watches(this.events);
-    this.dispatcher = new Dispatcher(this);
-    this.meter = new Meter(this);
-    this.retention = new Retention(this);
-    const clustered = this.backend.cluster && new Clustered(this, this.backend.cluster);
-    this.coordination = clustered ?? new Solo(this);
-    const writes = clustered
-      ? { ...this.backend, commit: (change: Change) => clustered.commit(change) }
-      : this.backend;
-    this.ledger = new Ledger(writes, this.activity, (change) => this.coordination.written(change));
-  }
+  // The calls to parts that are built further down.
+  const leads = (agent: string): boolean => coordination.leads(agent);
+  const queuedRuns = (): number => coordination.queuedRuns();
+  const catchUp = (): Promise<void> | undefined => coordination.catchUp();
+  const waitForMatching = (): Promise<void> => coordination.waitForMatching();
+  const onCommitFailed = (
+    agent: string,
+    thrown: unknown,
+    inputs: readonly StoredArtifact[],
+  ): void => coordination.onCommitFailed(agent, thrown, inputs);
+  const reportFailure = (name: string, thrown: unknown): void => reporter.fail(name, thrown);
+  const clearPlans = (): void => plans.clear();
 
-  get hasBegun(): boolean {
-    return this.#opening !== undefined;
-  }
+  // What nearly everything else uses.
+  const newId = createIds();
+  const slice = new TimeSlice();
+  const guard = new DeadlockGuard();
+  const registry = new AgentRegistry(clearPlans);
+  const events = new Events(settings.logger);
+  const activeAttempts = new ActiveAttempts();
+  const hasActiveAttempts = () => activeAttempts.size > 0;
+  const activity: Activity = new Activity({
+    onIdle: () => follower.onIdle(),
+    onBackgroundError: reportFailure,
+  });
+  const lifecycle: Lifecycle = new Lifecycle({
+    activity,
+    hasActiveAttempts,
+    recover: () => control.recover(),
+    onRunsAllowed: () => queue.wake(),
+  });
+  const spans = new Spans({
+    options: settings.tracing,
+    warn: (message) => events.warnOnce(message),
+    onToggle: clearPlans,
+  });
+  const callHook = createHookCaller(spans, guard);
+  const redactPayload = createPayloadRedactor(registry, contextProvider);
 
-  /** Claims the board and recovers its unfinished work, once. After a failure the next call tries again. */
-  open(): Promise<void> {
-    this.#opening ??= this.activity
-      .during(async () => {
-        // Agents declared in the same tick as the first publish still count.
-        await undefined;
-        this.#initialized ??= this.components.initialize();
-        try {
-          await this.coordination.join();
-        } catch (error) {
-          this.#opening = undefined;
-          throw error;
-        }
-        this.retention.start();
-      })
-      .then(() => {
-        this.isOpen = true;
-      });
-    return this.#opening;
-  }
+  // Writing to the board.
+  const flockHooks = new FlockHooks({
+    callHook,
+    events,
+    activity,
+    lifecycle,
+    slice,
+    reportFailure,
+  });
+  const router = new Router({ registry, flockHooks, newId });
+  const committer = new Committer(activity);
+  const retention =
+    (maxAgeMs ?? maxArtifacts) === undefined
+      ? undefined
+      : new Retention({ backend, events, lifecycle, maxAgeMs, maxArtifacts });
 
-  async start(): Promise<void> {
-    await this.open();
-    const failure = await this.#initialized;
-    if (failure) throw failure.thrown;
-    this.started = true;
-    this.sources.start();
-    // Only a flock that has been started may lead a scheduled agent.
-    if (this.backend.cluster) await this.coordination.agentsChanged();
-    await this.timers.sync();
-  }
+  // Reports and budgets.
+  const calls = new PendingCalls(events);
+  const reporter: Reporter = new Reporter({
+    backend,
+    events,
+    isAwaited: (subject) => calls.concernedWith(subject).length > 0,
+    runToIdle: (flush, signal) => control.runToIdle(flush, signal),
+    prune: async () => retention?.catchUp(),
+    listWaiting: (limit) => coordination.listWaiting(limit),
+  });
+  const reportUsage = (subject: Subject, usage: Usage) => {
+    reporter.count({ usage });
+    calls.countUsage(subject, usage);
+  };
+  const meter = new Meter({ budget: settings.budget, prices: settings.prices, calls, reportUsage });
 
-  /** Every committed change passes here once, whichever process made it. */
-  observe(change: Change): void {
-    const { artifacts, run } = change;
-    this.#changedSinceRest ||= Boolean(run ?? artifacts?.length ?? change.settle);
-    if (this.watches.all.size > 0) this.watches.observe(change);
-    this.reporter.observe(change);
-    if (run?.status === "cancelled") this.#abandon(run);
-    if (this.events.heard) announce(this.events, change);
-    if (artifacts && this.components.watchPublishing) this.components.artifactsPublished(artifacts);
-    this.coordination.dispatch(change);
-    this.intake.observe(change);
-    if (run) {
-      this.parked.observe(run);
-      this.timers.observe(run);
-    }
-    if (artifacts) this.retention.count(artifacts.length);
-  }
+  // From a delivery to a queued run.
+  const outcomes: MatchOutcomes = new MatchOutcomes({
+    backend,
+    committer,
+    activity,
+    flockHooks,
+    router,
+    newId,
+    onCommitFailed,
+    redeliver(delivery) {
+      deliveries.deliver(delivery);
+      calls.onDeliveryMoved(delivery);
+    },
+  });
+  const matchers = new TimedMatchers({
+    registry,
+    outcomes,
+    catchUp: () => catchUp()?.then(() => flockHooks.drained()),
+  });
+  const deliveries = new Deliveries({
+    registry,
+    router,
+    flockHooks,
+    matchers,
+    outcomes,
+    limits,
+    leads,
+    onMoved: (delivery) => calls.onDeliveryMoved(delivery),
+  });
+  const waits: Waits = new Waits({
+    backend,
+    registry,
+    deliveries,
+    leads,
+    isServedElsewhere: (agent) => coordination.isServedElsewhere(agent),
+  });
+  const timers = new Timers({ registry, lifecycle, activity, backend, committer, newId, leads });
 
-  /** Waits until nothing can run; with `flush`, until no partial batch is left either. */
-  async drain(flush: boolean, signal: AbortSignal): Promise<void> {
-    do await this.coordination.idle(signal);
-    while (flush && !signal.aborted && (await this.coordination.flush()));
-  }
+  // One attempt.
+  const models = createModels();
+  const defaultEngine = settings.engine ?? models.engine(settings.model);
+  const mcp = createMcpPool(settings.mcpServers);
+  const plans = new RunPlans({ registry, spans, flockContextProvider: contextProvider });
+  const boardReader = new BoardReader({ backend, registry, limits });
+  const contextParts = { backend, registry, boardReader, events, limits };
+  const newContext: NewContext = (attempt, effects) =>
+    new RunContext(contextParts, attempt, effects);
+  const agentHooks = new AgentHooks({ callHook, events, newContext });
+  const engineCaller = new EngineCaller({ defaultEngine, mcp, meter, spans, boardReader });
+  const producer = new Producer({
+    agentHooks,
+    boardReader,
+    engineCaller,
+    guard,
+    events,
+    newContext,
+    registry,
+    limits,
+    newId,
+  });
+  const attemptSpans = new AttemptSpans({ spans, producer, redactPayload });
+  const breaker = new CircuitBreaker({ backend, maxAgentIterations: settings.maxAgentIterations });
+  const runner = new AttemptRunner({
+    activeAttempts,
+    breaker,
+    meter,
+    events,
+    producer,
+    attemptSpans,
+    agentHooks,
+    committer,
+    reportUsage,
+  });
 
-  /** Work that nobody awaits: it keeps the flock from being idle, and its error is reported. */
-  inBackground(agent: string, work: () => unknown): void {
-    void this.activity.during(async () => {
-      try {
-        await work();
-      } catch (thrown) {
-        this.reporter.fail(agent, thrown);
-      }
-    });
-  }
+  // The three that make attempts: the queue, invoke() and respond().
+  const queue = new RunQueue({
+    concurrency,
+    lifecycle,
+    activity,
+    hasActiveAttempts,
+    agents: registry.agents,
+    onWorkerStart: () => plans.checkTracing(),
+    execute: (job) => queued.execute(job),
+  });
+  const invoker = new Invoker({
+    plans,
+    runner,
+    events,
+    lifecycle,
+    activity,
+    router,
+    limits,
+    newId,
+  });
+  const cancellations = new Cancellations({
+    backend,
+    registry,
+    lifecycle,
+    activity,
+    committer,
+    queue,
+    activeAttempts,
+    invoker,
+  });
+  const queued: QueuedRuns = new QueuedRuns({
+    registry,
+    plans,
+    runner,
+    committer,
+    cancellations,
+    router,
+    newId,
+    onCommitFailed,
+  });
+  const requests = new Requests({
+    registry,
+    backend,
+    lifecycle,
+    plans,
+    runner,
+    boardReader,
+    router,
+    newId,
+  });
+  const parked = new ParkedRuns({ registry, backend, committer, activity, router, newId, leads });
 
-  /** Calls a handler or hook. Up to its first `await`, a call that would wait for it can be refused. */
-  asWork<T>(call: () => T): T;
-  asWork<A, B, T>(call: (a: A, b: B) => T, a: A, b: B): T;
-  asWork<T>(call: (a?: unknown, b?: unknown) => T, a?: unknown, b?: unknown): T {
-    const outer = this.#inWork;
-    this.#inWork = true;
-    try {
-      return call(a, b);
-    } finally {
-      this.#inWork = outer;
-    }
-  }
+  // Publishing.
+  const publisher = new Publisher({
+    registry,
+    backend,
+    router,
+    committer,
+    lifecycle,
+    activity,
+    spans,
+    redactPayload,
+    limits,
+    newId,
+    queuedRuns,
+  });
+  const waitForRoom = (limit: number): Promise<void> | undefined => coordination.waitForRoom(limit);
+  const pacing = { lifecycle, slice, concurrency, limits, queuedRuns, waitForRoom };
+  const bulkPublisher = new BulkPublisher({ publisher, activity, pacing });
+  const sources = new Sources({ registry, publisher, pacing, reportFailure });
+  const replayer = new Replayer({ registry, backend, router, committer, pacing });
 
-  checkNotInWork(method: string): void {
-    if (!this.#inWork) return;
-    throw new FlockError(
-      "deadlock",
-      `${method} was called inside a handler or hook, and would wait for that very call. Call it from outside, or return an output.`,
-      { retryable: false },
-    );
-  }
+  // Whole workflows.
+  const runCalls = new RunCalls({
+    backend,
+    registry,
+    publisher,
+    calls,
+    cancellations,
+    waits,
+    events,
+    flockHooks,
+    catchUp,
+    waitForMatching,
+  });
+  const deadLetters = new DeadLetters({ backend, committer, lifecycle, waits, newId });
+  const statusReader = new StatusReader({
+    backend,
+    registry,
+    lifecycle,
+    waits,
+    flockHooks,
+    waitForMatching,
+  });
+  const explainer = new Explainer({ backend, registry, waits });
 
-  /** While a flock closes, the runs it is finishing may still publish. */
-  checkAccepting(): void {
-    if (this.running.size === 0 || this.dispatcher.closed.aborted) this.checkUsable();
-  }
+  // One process or many.
+  const storeClaim = new StoreClaim(backend);
+  const coordinated: CoordinatedParts = {
+    backend,
+    storeClaim,
+    registry,
+    lifecycle,
+    activity,
+    events,
+    committer,
+    queue,
+    deliveries,
+    matchers,
+    flockHooks,
+    parked,
+    waits,
+    calls,
+    reporter,
+    cancellations,
+    followCommit: (change) => follower.followCommit(change),
+  };
+  const { cluster } = backend;
+  const coordination: Coordination = cluster
+    ? new ClusterMember({ ...coordinated, cluster, activeAttempts, timers, slice, concurrency })
+    : new SingleProcess(coordinated);
+  committer.connect(coordination);
 
-  checkUsable(): void {
-    if (this.phase === "open") return;
-    throw new FlockError(
-      "closed",
-      "This flock has been closed. Make a new Flock, or call close() later.",
-      { retryable: false },
-    );
-  }
+  // The flock as a whole.
+  const follower = new CommitFollower({
+    lifecycle,
+    calls,
+    reporter,
+    activeAttempts,
+    events,
+    flockHooks,
+    deliveries,
+    parked,
+    timers,
+    retention,
+    coordination,
+  });
+  const control = new FlockControl({
+    lifecycle,
+    coordination,
+    storeClaim,
+    committer,
+    events,
+    flockHooks,
+    agentHooks,
+    queue,
+    activeAttempts,
+    deliveries,
+    parked,
+    timers,
+    sources,
+    calls,
+    retention,
+    mcp,
+  });
+  const membership = new Membership({
+    registry,
+    models,
+    limits,
+    mcpServers: Object.keys(settings.mcpServers),
+    lifecycle,
+    activity,
+    events,
+    deliveries,
+    timers,
+    agentHooks,
+    activeAttempts,
+    coordination,
+  });
+  const listeners = new BoardListeners({
+    events,
+    registry,
+    lifecycle,
+    limits,
+    start: () => control.start(),
+  });
 
-  warnOnce(message: string): void {
-    if (this.#warned.has(message)) return;
-    this.#warned.add(message);
-    this.events.log({ level: "warn", message });
-  }
-
-  #abandon({ id, error }: RunRecord): void {
-    this.running.abandon((job) => job.id === id, error?.message ?? "The run was cancelled.");
-  }
-
-  #rest(): void {
-    if (!this.#changedSinceRest || this.phase === "closed") return;
-    // In a cluster, runs may be queued or under way elsewhere.
-    if (this.coordination.backlog() > 0) return;
-    this.#changedSinceRest = false;
-    this.events.emit("idle", () => undefined);
-    this.components.idle();
-  }
+  return {
+    lifecycle,
+    activity,
+    guard,
+    slice,
+    control,
+    membership,
+    registry,
+    publisher,
+    bulkPublisher,
+    sources,
+    replayer,
+    runCalls,
+    invoker,
+    requests,
+    reporter,
+    listeners,
+    events,
+    spans,
+    meter,
+    queue,
+    cancellations,
+    deadLetters,
+    statusReader,
+    explainer,
+    coordination,
+  };
 }

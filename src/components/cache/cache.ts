@@ -53,6 +53,11 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
     if (lookup?.entry && !lookup.hit) entries.set(lookup.key, lookup.entry);
   };
 
+  const drop = ({ signal }: AgentContext) => {
+    const lookup = lookups.get(signal);
+    if (lookup?.entry) entries.delete(lookup.key, lookup.entry);
+  };
+
   return {
     name: "cache",
     priority: options.priority ?? -100,
@@ -81,14 +86,13 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
       if (!lookup || lookup.hit) return;
       const { bytes } = measure(output, { payloadBytes: Infinity, depth: Infinity });
       lookup.entry = { agent: ctx.agent, output: copy(output), bytes, expiresAt: Date.now() + ttl };
-      // `flock.invoke` may end without a commit, so its output is kept now and taken back on an error.
-      if (ctx.trigger.type === "invoke" && ctx.trigger.by === undefined) keep(ctx);
+      if (ctx.trigger.type !== "invoke" || ctx.trigger.by !== undefined) return;
+      // `flock.invoke` may end without a commit, so its output is kept now, and dropped if it fails or is cancelled.
+      keep(ctx);
+      ctx.signal.addEventListener("abort", () => drop(ctx));
     },
     onPostPublish: (_artifacts, ctx) => keep(ctx),
-    onError(_error, { signal }) {
-      const lookup = lookups.get(signal);
-      if (lookup?.entry) entries.delete(lookup.key, lookup.entry);
-    },
+    onError: (_error, ctx) => drop(ctx),
     onTerminate({ name }) {
       agents.delete(name);
       entries.deleteOf(name);

@@ -2,32 +2,30 @@ import { setAlarm } from "../../util/alarm.js";
 import { Fifo } from "../../util/fifo.js";
 import type { Job } from "./job.js";
 
+export type ConcurrencyLimits = ReadonlyMap<string, { readonly maxConcurrency: number }>;
+
 /** The jobs of an agent with `maxConcurrency`. */
 interface Lane {
-  /** Jobs let through: ready, running, or keeping their place during a backoff. */
+  /** The ids of the jobs that count against the limit: ready, running, or keeping their place until a retry. */
   readonly admitted: Set<string>;
   readonly queued: Fifo<Job>;
 }
 
-/** The jobs that are not running, in the order they should. */
+/** The jobs that are not running, in the order in which they should start. */
 export class Backlog {
-  /** How many jobs it holds. */
   size = 0;
+  /** How many of them may start now. */
+  ready = 0;
+  /** Jobs that may start: those of workflows under way, and those that begin a workflow. */
   readonly #continuing = new Fifo<Job>();
   readonly #fresh = new Fifo<Job>();
   readonly #lanes = new Map<string, Lane>();
   readonly #delayed = new Map<Job, () => void>();
-  readonly #limitOf: (agent: string) => number;
-  readonly #onReady: () => void;
 
-  constructor(limitOf: (agent: string) => number, onReady: () => void) {
-    this.#limitOf = limitOf;
-    this.#onReady = onReady;
-  }
-
-  get ready(): number {
-    return this.#continuing.size + this.#fresh.size;
-  }
+  constructor(
+    private readonly agents: ConcurrencyLimits,
+    private readonly onReady: () => void,
+  ) {}
 
   add(job: Job): void {
     this.size++;
@@ -36,7 +34,7 @@ export class Backlog {
   }
 
   #delay(job: Job, dueAt: number): void {
-    // One at a time means in order: nothing overtakes a run that waits for its retry.
+    // A limit of one promises order of arrival, so nothing may overtake a run that waits for its retry.
     if (this.#limitOf(job.agent) === 1) this.#enter(job, 1);
     else this.release(job);
     const due = () => {
@@ -49,7 +47,9 @@ export class Backlog {
   /** Started workflows go before new ones, so that first results come early. */
   take(): Job | undefined {
     const job = this.#continuing.shift() ?? this.#fresh.shift();
-    if (job) this.size--;
+    if (!job) return undefined;
+    this.size--;
+    this.ready--;
     return job;
   }
 
@@ -61,7 +61,8 @@ export class Backlog {
       const next = lane.queued.shift() as Job;
       lane.admitted.add(next.id);
       this.#continuing.push(next);
-      this.#onReady();
+      this.ready++;
+      this.onReady();
     }
     if (lane.admitted.size === 0) this.#lanes.delete(job.agent);
   }
@@ -81,6 +82,7 @@ export class Backlog {
       jobs.push(job);
     }
     this.size -= jobs.length;
+    this.ready = this.#continuing.size + this.#fresh.size;
     for (const job of jobs) this.release(job);
     return jobs;
   }
@@ -94,7 +96,12 @@ export class Backlog {
     const startsWorkflow =
       job.inputs.length === 1 && job.inputs[0]?.parents.length === 0 && !job.attempts;
     (startsWorkflow ? this.#fresh : this.#continuing).push(job);
-    this.#onReady();
+    this.ready++;
+    this.onReady();
+  }
+
+  #limitOf(agent: string): number {
+    return this.agents.get(agent)?.maxConcurrency ?? Infinity;
   }
 
   /** Whether the job has a place in its lane, taking one if it is free. */

@@ -3,11 +3,12 @@ import type { QueuedRun } from "../../board/work.js";
 
 /** A run in this process's queue. */
 export interface Job extends QueuedRun {
-  /** Attempts that have ended, and what they used. */
+  /** How many attempts have ended. */
   readonly attempts?: number;
+  /** What those attempts used. */
   readonly usage?: Usage;
-  /** Not before this time (epoch milliseconds). */
+  /** It does not start before this time (epoch milliseconds). */
   readonly dueAt?: number;
-  /** For a job lent by a cluster: called once, when this process is done with it. The cluster then sees to retries. */
-  readonly giveBack?: () => void;
+  /** For a job claimed from a cluster: called once, when this process is done with it. The cluster then queues any retry. */
+  readonly releaseClaim?: () => void;
 }

@@ -5,49 +5,53 @@ import { addUsage, type Usage } from "../../board/usage.js";
 import type { Engine } from "../../engine/engine.js";
 import type { StateWrite } from "../../store/change.js";
 import { setAlarm } from "../../util/alarm.js";
-import type { RunEvent, Subject } from "../observe/events.js";
-import type { TraceSpan } from "../observe/spans.js";
+import { idsOf, type RunProgress } from "../commit/records.js";
+import type { RunEvent, Subject } from "../events/events.js";
 import type { Job } from "../queue/job.js";
-import type { Runtime } from "../runtime.js";
-import type { Lap } from "./breaker.js";
-import { idsOf, type Progress } from "./records.js";
+import type { TraceSpan } from "../spans/spans.js";
+import type { Iteration } from "./circuit-breaker.js";
+import type { RunPlan } from "./plan.js";
 
-/** One try at a run: what its steps share. */
+/** The state of one try at a run, which its stages share. */
 export class Attempt {
-  readonly runtime: Runtime;
   readonly job: Job;
+  readonly plan: RunPlan;
   /** The definition as it was at the start, whatever happens to the agent meanwhile. */
   readonly agent: AgentDefinition;
+  /** Counts from 1. */
   readonly number: number;
   readonly inputIds: readonly string[];
   readonly startedAt = Date.now();
-  /** Takes the place of the agent's handler or engine. */
-  engine: Engine | undefined;
-  /** The inputs as redaction and hooks have left them, if any applied. */
+  /** Takes the place of the agent's handler, engine or person. */
+  standIn: Engine | undefined;
+  /** It continues an attempt that waited for a person, which has been counted and announced already. */
+  isResumed = false;
+  /** The inputs after redaction and hooks, if any applied. */
   inputs: readonly Artifact[] | undefined;
   context: readonly Artifact[] | undefined;
   usage: Usage | undefined;
   span: TraceSpan | undefined;
   /** The runtime's own state, to be committed with the run's outputs. */
   writes: StateWrite[] | undefined;
-  /** Its place in the count of a loop. */
-  lap: Lap | undefined;
-  /** Called when the attempt ends. */
-  cleanups: (() => void)[] | undefined;
-  /** Once set, nothing the attempt's code does has any effect. */
+  /** Set if the circuit breaker counts this run. */
+  iteration: Iteration | undefined;
+  /** Once set, nothing that the attempt's code does has any effect. */
   ended = false;
-  /** Set when someone else has settled the run, or is about to: the attempt commits nothing. */
+  /** Set when something else has ended the run, or is about to. The attempt then commits nothing. */
   abandoned = false;
-  /** Its place among the running attempts, or -1. */
-  place = -1;
+  /** Whether a commit has recorded how the attempt ended, and with that its usage. */
+  committed = false;
+  /** Its index in `ActiveAttempts`, or -1. */
+  activeIndex = -1;
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
-  #interrupt: ((reason: Error) => void) | undefined;
+  #rejectRace: ((reason: Error) => void) | undefined;
+  #cleanups: (() => void)[] | undefined;
 
-  constructor(runtime: Runtime, job: Job, agent: AgentDefinition) {
-    this.runtime = runtime;
+  constructor(job: Job, plan: RunPlan) {
     this.job = job;
-    this.agent = agent;
+    this.plan = plan;
+    this.agent = plan.agent;
     this.number = (job.attempts ?? 0) + 1;
     this.inputIds = idsOf(job.inputs);
   }
@@ -59,6 +63,12 @@ export class Attempt {
     return this.#controller.signal;
   }
 
+  /** Whether the host called `invoke`. Neither the run nor its inputs are then on the board. */
+  get isInvoked(): boolean {
+    const { trigger } = this.job;
+    return trigger.type === "invoke" && trigger.by === undefined;
+  }
+
   get subject(): Subject {
     return { correlationId: this.job.correlationId, inputs: this.inputIds };
   }
@@ -68,7 +78,7 @@ export class Attempt {
     return { runId: id, agent, correlationId, attempt: this.number, inputIds: [...this.inputIds] };
   }
 
-  progress(now: number): Progress {
+  progress(now: number): RunProgress {
     const usage =
       this.usage && this.job.usage
         ? addUsage(this.usage, this.job.usage)
@@ -76,13 +86,18 @@ export class Attempt {
     return { attempts: this.number, startedAt: this.startedAt, endedAt: now, usage };
   }
 
+  /** The job of the next attempt. */
+  nextJob(dueAt: number): Job {
+    return { ...this.job, attempts: this.number, usage: this.progress(dueAt).usage, dueAt };
+  }
+
   /**
-   * Settles with what `finish` makes of the result of `work`, or at once on an abort or the agent's
-   * timeout, so that code which ignores its signal holds nothing up.
+   * Resolves to `finish` of the result of `work`. It rejects at once on an abort or the agent's
+   * timeout, so that code which ignores its signal delays nothing.
    */
   race<T>(work: unknown, finish: (result: unknown) => T | Promise<T>): Promise<T> {
     const raced = new Promise<T>((resolve, reject) => {
-      this.#interrupt = reject;
+      this.#rejectRace = reject;
       const proceed = (result: unknown) => {
         try {
           const finished = finish(result);
@@ -100,23 +115,27 @@ export class Attempt {
       : raced.finally(this.#abortAfter(this.agent.timeoutMs));
   }
 
-  #abortAfter(millis: number): () => void {
-    const message = `Agent "${this.agent.name}" did not finish within ${millis} ms. Raise its .timeout(), or make it faster.`;
-    return setAlarm(this.startedAt + millis, () => this.abort(new TimeoutError(message)));
+  /** Calls `cleanup` when the attempt ends, or now if it has. */
+  onEnd(cleanup: () => void): void {
+    this.#cleanups ??= [];
+    if (this.ended) cleanup();
+    else this.#cleanups.push(cleanup);
   }
 
   end(): void {
     this.ended = true;
-    if (this.cleanups) for (const cleanup of this.cleanups.splice(0)) cleanup();
+    if (this.#cleanups) for (const cleanup of this.#cleanups.splice(0)) cleanup();
   }
 
+  /** Fails the attempt with `reason`. */
   abort(reason: Error): void {
     this.#abortReason ??= reason;
     this.end();
-    this.#interrupt?.(this.#abortReason);
+    this.#rejectRace?.(this.#abortReason);
     this.#controller?.abort(this.#abortReason);
   }
 
+  /** Stops the attempt without failing it: it calls no `onError`, and is not retried. */
   abandon(reason: Error): void {
     this.abandoned = true;
     this.abort(reason);
@@ -124,5 +143,11 @@ export class Attempt {
 
   throwIfAborted(): void {
     if (this.#abortReason) throw this.#abortReason;
+  }
+
+  /** Returns a function that cancels the timeout. */
+  #abortAfter(millis: number): () => void {
+    const message = `Agent "${this.agent.name}" did not finish within ${millis} ms. Raise its .timeout(), or make it faster.`;
+    return setAlarm(this.startedAt + millis, () => this.abort(new TimeoutError(message)));
   }
 }

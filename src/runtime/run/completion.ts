@@ -2,65 +2,35 @@ import type { Output } from "../../agent/definition.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkNames, syncResult } from "../../board/check.js";
 import { trailAfter } from "../../board/trail.js";
-import { checkVisibility, hiddenFor, inherit, Visibility } from "../../board/visibility.js";
-import type { QueuedRun, RunStatus } from "../../board/work.js";
+import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
+import type { RunStatus } from "../../board/work.js";
 import type { Change } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
-import { route } from "../intake/route.js";
+import { idsOf, recordOf } from "../commit/records.js";
+import type { Router } from "../commit/router.js";
 import type { Attempt } from "./attempt.js";
-import { parseInput } from "./input.js";
 import type { Product } from "./produce.js";
-import { idsOf, recordOf } from "./records.js";
 
-/**
- * The runs that `ctx.instruct` asked for. Their inputs go on the board and trigger nobody else. They are as
- * restricted as the caller's inputs, or private to the instructed agent if it may not see those.
- */
-export async function instructedRuns(
-  attempt: Attempt,
-  { instructions = [] }: Product,
-  parents: readonly StoredArtifact[],
-): Promise<QueuedRun[]> {
-  const { runtime, job } = attempt;
-  const { correlationId } = job;
-  const inherited = inherit(parents);
-  const runs: QueuedRun[] = [];
-  for (const { agent, input } of instructions) {
-    const instructed = runtime.roster.require(agent);
-    const parsed = await parseInput(runtime, instructed, input, {
-      correlationId,
-      producedBy: job.agent,
-      parents: idsOf(parents),
-      trail: trailAfter(parents),
-      visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
-      extras: extrasOf(attempt),
-    });
-    runs.push({
-      id: runtime.newId(),
-      agent,
-      correlationId,
-      trigger: { type: "invoke", by: job.agent },
-      ...parsed,
-    });
-  }
-  return runs;
+export interface CompletionParts {
+  readonly router: Router;
+  newId(): string;
 }
 
 /**
- * The one change that holds all a run has made: outputs, the work they open, memory and its record.
- * Without `from` it is an invoked run, whose inputs are not on the board.
+ * The one change that holds all a run has made: its outputs, the work they start, its memory writes
+ * and its record. `from` is the run's stored status; an invoked run has none, nor stored inputs.
  */
-export function completion(
+export function completionChange(
+  { router, newId }: CompletionParts,
   attempt: Attempt,
   product: Product,
-  from: RunStatus | undefined,
-  instructed: readonly QueuedRun[] = NONE,
+  from?: RunStatus,
 ): Change {
-  const { runtime, job, agent } = attempt;
+  const { job, agent, span, iteration } = attempt;
   const now = Date.now();
   const parents = from ? attempt.inputIds : NONE;
   const trail = from && trailAfter(job.inputs);
-  const extras = extrasOf(attempt);
+  const extras = span && { traceparent: span.traceparent };
   const artifacts: StoredArtifact[] = new Array(product.payloads.reduce(addLength, 0));
   let filled = 0;
   for (let index = 0; index < product.payloads.length; index++) {
@@ -69,15 +39,18 @@ export function completion(
     for (let at = 0; at < list.length; at++) {
       const payload = list[at];
       artifacts[filled++] = {
-        id: runtime.newId(),
+        id: newId(),
         seq: 0,
         type: output.type.name,
         payload,
         producedBy: job.agent,
         correlationId: job.correlationId,
         parents,
-        tags: tagsOf(output, payload),
-        visibility: visibilityOf(output, payload, job.inputs),
+        tags: typeof output.tags === "function" ? computeTags(output.tags, payload) : output.tags,
+        visibility:
+          typeof output.visibility === "object"
+            ? output.visibility
+            : computeVisibility(output.visibility, payload, job.inputs),
         createdAt: now,
         writtenAs: output.type,
         trail,
@@ -85,35 +58,30 @@ export function completion(
       };
     }
   }
-  let { open, queue } = route(runtime, artifacts);
-  if (instructed.length > 0) {
-    artifacts.push(...instructed.flatMap(({ inputs }) => inputs));
-    queue = [...(queue ?? []), ...instructed];
+  let { open, queue } = router.route(artifacts);
+  if (product.instructed) {
+    for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
+    queue = [...(queue ?? []), ...product.instructed];
   }
   const run = recordOf(job, "completed", attempt.progress(now), parents, idsOf(artifacts));
-  const state = attempt.writes ? [...(product.writes ?? []), ...attempt.writes] : product.writes;
+  const state =
+    attempt.writes || iteration
+      ? [product.writes ?? [], attempt.writes ?? [], iteration?.write ?? []].flat()
+      : product.writes;
   return { artifacts, open, queue, run, from, state, usage: attempt.usage };
 }
 
 const addLength = (sum: number, list: unknown[] | undefined) => sum + (list?.length ?? 0);
 
-function extrasOf({ span }: Attempt): StoredArtifact["extras"] {
-  return span && { traceparent: span.traceparent };
+function computeTags(tags: (payload: unknown) => unknown, payload: unknown): readonly string[] {
+  return checkNames(syncResult(tags(copy(payload)), "tags"), "the result of tags");
 }
 
-function tagsOf({ tags }: Output, payload: unknown): readonly string[] {
-  return typeof tags === "function"
-    ? checkNames(syncResult(tags(copy(payload)), "tags"), "the result of tags")
-    : tags;
-}
-
-function visibilityOf(
-  { visibility }: Output,
+function computeVisibility(
+  rule: Exclude<Output["visibility"], Visibility>,
   payload: unknown,
   inputs: readonly StoredArtifact[],
 ): Visibility {
-  if (typeof visibility === "object") return visibility;
-  const chosen =
-    visibility === "inherit" ? visibility : syncResult(visibility(copy(payload)), "visibility");
+  const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
   return chosen === "inherit" ? inherit(inputs) : checkVisibility(chosen);
 }

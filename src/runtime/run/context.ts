@@ -1,54 +1,69 @@
 import type { AgentContext, Trigger } from "../../agent/context.js";
+import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import { type ArtifactFilter, toQuery } from "../../board/filter.js";
+import type { Limits } from "../../board/limits.js";
 import { admit } from "../../board/parse.js";
 import { readArtifact } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { StoredTrigger } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
+import type { StoreBackend } from "../../store/backend.js";
 import type { StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
+import type { Events } from "../events/events.js";
 import type { Attempt } from "./attempt.js";
-import { envelopesOf } from "./input.js";
+import { type BoardReader, redact } from "./board-reader.js";
+import type { Instruction } from "./instructions.js";
 import { createMemory } from "./memory.js";
-import { redact } from "./select-context.js";
-import { readVisible } from "./visible-board.js";
 
 /** What a run's code has asked for beside its output. It takes effect with the commit. */
 export interface Effects {
   writes?: StateWrite[];
-  instructions?: { readonly agent: string; readonly input: unknown }[];
+  instructions?: Instruction[];
 }
 
-/** The `ctx` of a run. Its parts are made on demand, and work when destructured. */
+/** Makes a `ctx` whose memory writes and instructions go to `effects`. */
+export type NewContext = (attempt: Attempt, effects: Effects) => AgentContext;
+
+export interface ContextParts {
+  readonly backend: StoreBackend;
+  readonly registry: AgentRegistry;
+  readonly boardReader: BoardReader;
+  readonly events: Events;
+  readonly limits: Limits;
+}
+
+/** The `ctx` of a run. Its members are made on demand, and work when destructured. */
 export class RunContext implements AgentContext {
   readonly agent: string;
   readonly runId: string;
   readonly attempt: number;
   readonly correlationId: string;
   // Private fields, so that an agent cannot reach the board through them.
+  readonly #parts: ContextParts;
   readonly #attempt: Attempt;
   readonly #effects: Effects;
   #inputs: readonly Artifact[] | undefined;
-  #source: readonly Artifact[] | undefined;
+  /** What `attempt.inputs` was when `#inputs` was made. A hook may have replaced it since. */
+  #inputsMadeFrom: readonly Artifact[] | undefined;
 
-  constructor(attempt: Attempt, effects: Effects) {
+  constructor(parts: ContextParts, attempt: Attempt, effects: Effects) {
     this.agent = attempt.job.agent;
     this.runId = attempt.job.id;
     this.attempt = attempt.number;
     this.correlationId = attempt.job.correlationId;
+    this.#parts = parts;
     this.#attempt = attempt;
     this.#effects = effects;
   }
 
   get inputs(): readonly Artifact[] {
-    const { inputs, runtime, job } = this.#attempt;
-    if (!this.#inputs || this.#source !== inputs)
-      this.#inputs = inputs
-        ? copy(inputs)
-        : redact(this.#attempt, envelopesOf(runtime, job.inputs));
-    this.#source = inputs;
+    const { inputs, plan, job } = this.#attempt;
+    if (!this.#inputs || this.#inputsMadeFrom !== inputs)
+      this.#inputs = inputs ? copy(inputs) : this.#parts.boardReader.present(plan, job.inputs);
+    this.#inputsMadeFrom = inputs;
     return this.#inputs;
   }
 
@@ -61,35 +76,33 @@ export class RunContext implements AgentContext {
   }
 
   get trigger(): Trigger {
-    const { job, engine } = this.#attempt;
-    return job.trigger.type === "invoke" && engine && !job.trigger.by
-      ? { type: "invoke", standIn: true }
-      : toTrigger(job.trigger);
+    const { job, standIn, isInvoked } = this.#attempt;
+    return isInvoked && standIn ? { type: "invoke", standIn: true } : toTrigger(job.trigger);
   }
 
   get log(): Logger {
-    const { runtime, subject } = this.#attempt;
+    const { subject } = this.#attempt;
     const { agent, runId, correlationId } = this;
     const at = (level: keyof Logger) => (message: string, data?: unknown) =>
-      runtime.events.log({ level, message, data, agent, runId, correlationId }, subject);
+      this.#parts.events.log({ level, message, data, agent, runId, correlationId }, subject);
     return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
   }
 
   get memory(): AgentContext["memory"] {
-    const { runtime } = this.#attempt;
     this.#effects.writes ??= [];
     return {
-      agent: createMemory(runtime, "agent", this.agent, this.#effects.writes),
-      workflow: createMemory(runtime, "workflow", this.correlationId, this.#effects.writes),
+      agent: createMemory(this.#parts, "agent", this.agent, this.#effects.writes),
+      workflow: createMemory(this.#parts, "workflow", this.correlationId, this.#effects.writes),
     };
   }
 
   get getArtifacts(): AgentContext["getArtifacts"] {
     return async <Type extends FlockType>(type: Type, filter: ArtifactFilter = {}) => {
       const types = [checkType(type, "getArtifacts()").name];
-      const found = await readVisible(this.#attempt, { ...toQuery(filter), types });
+      const { agent, plan } = this.#attempt;
+      const found = await this.#parts.boardReader.query(agent, { ...toQuery(filter), types });
       return redact(
-        this.#attempt,
+        plan,
         found.map((artifact) => readArtifact(artifact, type)),
       ).map(({ payload }) => payload as PayloadOf<Type>);
     };
@@ -98,16 +111,16 @@ export class RunContext implements AgentContext {
   get stream(): AgentContext["stream"] {
     const attempt = this.#attempt;
     return (chunk) => {
-      const { events } = attempt.runtime;
-      if (events.heard && !attempt.ended)
+      const { events } = this.#parts;
+      if (events.hasListeners && !attempt.ended)
         events.emit("run:chunk", () => ({ ...attempt.event(), chunk }), attempt.subject);
     };
   }
 
   get instruct(): AgentContext["instruct"] {
-    const { roster, settings } = this.#attempt.runtime;
+    const { registry, limits } = this.#parts;
     return (agent, given) => {
-      if (!roster.require(agent).acceptsInstructions) {
+      if (!registry.require(agent).acceptsInstructions) {
         throw new FlockError(
           "invalid_argument",
           `Agent "${agent}" takes no instructions. Publish a type it consumes.`,
@@ -117,7 +130,7 @@ export class RunContext implements AgentContext {
       const input = admit(given, {
         code: "invalid_payload",
         subject: `Invalid input for agent "${agent}"`,
-        limits: settings.limits,
+        limits,
       });
       this.#effects.instructions ??= [];
       this.#effects.instructions.push({ agent, input });

@@ -2,10 +2,18 @@ import type { AgentContext } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
 import { checkText } from "../../agent/settings.js";
 import { FlockError } from "../../board/errors.js";
-import { type AgentSpec, type EngineRequest, ValidatedOutput } from "../../engine/engine.js";
+import {
+  type AgentSpec,
+  type Engine,
+  type EngineRequest,
+  ValidatedOutput,
+} from "../../engine/engine.js";
+import type { McpPool } from "../../engine/mcp/pool.js";
 import { copy } from "../../util/copy.js";
-import { arrivedSinceLastFiring } from "./arrivals.js";
+import type { Meter } from "../budget/meter.js";
+import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
+import type { BoardReader } from "./board-reader.js";
 import { joinOutput, parseOutput } from "./output.js";
 
 const specs = new WeakMap<AgentDefinition, AgentSpec>();
@@ -21,50 +29,65 @@ function specOf(agent: AgentDefinition): AgentSpec {
   return spec;
 }
 
-/** Has the attempt's engine, the agent's or the flock's make the output. */
-export async function callEngine(
-  attempt: Attempt,
-  input: unknown,
-  ctx: AgentContext,
-  candidate: number,
-): Promise<unknown> {
-  const { runtime, agent } = attempt;
-  const { instructions, outputs, mcps, name } = agent;
-  const engine = attempt.engine ?? agent.engine;
-  if (!engine && outputs.length + agent.tools.length + mcps.size === 0) {
-    throw new FlockError(
-      "invalid_definition",
-      `Agent "${name}" has no handler and publishes nothing, so a model has nothing to do. Add .publishes(Type) or .handle(fn).`,
-      { retryable: false },
+interface Parts {
+  /** For agents that have no engine of their own. */
+  readonly defaultEngine: Engine;
+  readonly mcp: McpPool;
+  readonly meter: Meter;
+  readonly spans: Spans;
+  readonly boardReader: BoardReader;
+}
+
+/** Builds the request that an engine gets. */
+export class EngineCaller {
+  constructor(private readonly parts: Parts) {}
+
+  /** Gets the output from the attempt's stand-in, or else from the agent's engine or the flock's. */
+  async evaluate(
+    attempt: Attempt,
+    input: unknown,
+    ctx: AgentContext,
+    candidate: number,
+  ): Promise<unknown> {
+    const { defaultEngine, mcp, meter, spans, boardReader } = this.parts;
+    const { agent } = attempt;
+    const { instructions, outputs, mcps, name } = agent;
+    const engine = attempt.standIn ?? agent.engine;
+    if (!engine && outputs.length + agent.tools.length + mcps.size === 0) {
+      throw new FlockError(
+        "invalid_definition",
+        `Agent "${name}" has no handler and publishes nothing, so a model has nothing to do. Add .publishes(Type) or .handle(fn).`,
+        { retryable: false },
+      );
+    }
+    const granted = await Promise.all(
+      [...mcps].map(([server, allowed]) => mcp.tools(server, allowed)),
     );
+    const computed = typeof instructions === "function";
+    const request: EngineRequest = {
+      agent: specOf(agent),
+      instructions: computed
+        ? checkText(await instructions(input, ctx), "The result of instructions()")
+        : instructions,
+      computedInstructions: computed,
+      input,
+      inputs: agent.schedule ? await boardReader.arrivedSinceLastFiring(attempt) : ctx.inputs,
+      context: ctx.context,
+      tools: [...agent.tools, ...granted.flat()],
+      candidate,
+      signal: attempt.signal,
+      validate: async (output) =>
+        new ValidatedOutput(joinOutput(agent, await parseOutput(agent, output))),
+      stream: ctx.stream,
+      log: ctx.log,
+      reserve: (call) => meter.reserve(attempt, call),
+      trace: (spanName, options, work) =>
+        attempt.span
+          ? spans.within(spanName, { ...options, parent: attempt.span }, work)
+          : work(undefined),
+    };
+    attempt.throwIfAborted();
+    const output = await (engine ?? defaultEngine).evaluate(request);
+    return output instanceof ValidatedOutput ? new ValidatedOutput(copy(output.value)) : output;
   }
-  const granted = await Promise.all(
-    [...mcps].map(([server, allowed]) => runtime.mcp.tools(server, allowed)),
-  );
-  const computed = typeof instructions === "function";
-  const request: EngineRequest = {
-    agent: specOf(agent),
-    instructions: computed
-      ? checkText(await instructions(input, ctx), "The result of instructions()")
-      : instructions,
-    computedInstructions: computed,
-    input,
-    inputs: agent.schedule ? await arrivedSinceLastFiring(attempt) : ctx.inputs,
-    context: ctx.context,
-    tools: [...agent.tools, ...granted.flat()],
-    candidate,
-    signal: attempt.signal,
-    validate: async (output) =>
-      new ValidatedOutput(joinOutput(agent, await parseOutput(agent, output))),
-    stream: ctx.stream,
-    log: ctx.log,
-    reserve: (call) => runtime.meter.reserve(attempt, call),
-    trace: (spanName, options, work) =>
-      attempt.span
-        ? runtime.spans.within(spanName, { ...options, parent: attempt.span }, work)
-        : work(undefined),
-  };
-  attempt.throwIfAborted();
-  const output = await (engine ?? runtime.engine).evaluate(request);
-  return output instanceof ValidatedOutput ? new ValidatedOutput(copy(output.value)) : output;
 }

@@ -1,13 +1,13 @@
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
-import { type Artifact, NONE, type StoredArtifact } from "../../board/artifact.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { show, ValidationError } from "../../board/errors.js";
+import type { Limits } from "../../board/limits.js";
 import { parsePayload } from "../../board/parse.js";
-import { readArtifact, readPayload } from "../../board/read.js";
+import { readPayload } from "../../board/read.js";
 import type { FlockType } from "../../board/type.js";
 import { PUBLIC } from "../../board/visibility.js";
 import { copy } from "../../util/copy.js";
-import type { Runtime } from "../runtime.js";
 import type { Attempt } from "./attempt.js";
 
 /** A fresh copy of a run's input, in its handler's shape: `A`, `[A, B]`, `A[]` or `[A, B][]`. */
@@ -42,13 +42,14 @@ export function flattenInput({ agent, job }: Attempt, input: unknown): unknown[]
   );
 }
 
-export function envelopesOf({ roster }: Runtime, artifacts: readonly StoredArtifact[]): Artifact[] {
-  return artifacts.map((artifact) => readArtifact(artifact, roster.types.get(artifact.type)));
+export interface InputParts {
+  readonly limits: Limits;
+  newId(): string;
 }
 
-/** The other way: checks a value in a handler's shape, and makes artifacts of it. The first subscription it fits wins. */
+/** Checks a value in a handler's shape, and makes artifacts of it. The first subscription it fits wins. */
 export async function parseInput(
-  runtime: Runtime,
+  { limits, newId }: InputParts,
   agent: AgentDefinition,
   input: unknown,
   envelope: Pick<StoredArtifact, "correlationId" | "producedBy"> & Partial<StoredArtifact>,
@@ -69,10 +70,10 @@ export async function parseInput(
         const payload = await parsePayload(type.schema, value, {
           code: "invalid_payload",
           subject,
-          limits: runtime.settings.limits,
+          limits,
         });
         inputs.push({
-          id: runtime.newId(),
+          id: newId(),
           seq: 0,
           type: type.name,
           payload,

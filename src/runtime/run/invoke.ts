@@ -2,23 +2,24 @@ import type { AgentDefinition } from "../../agent/definition.js";
 import { checkEngine } from "../../agent/settings.js";
 import { EXTERNAL } from "../../board/artifact.js";
 import { checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
-import { toError } from "../../board/errors.js";
+import { CancelledError } from "../../board/errors.js";
 import type { RunStatus, StoredTrigger } from "../../board/work.js";
 import type { Engine } from "../../engine/engine.js";
+import { onAbort } from "../../util/abort.js";
 import { sleep } from "../../util/alarm.js";
-import { type WaitOptions, withDeadline } from "../deadline.js";
-import { announce } from "../observe/announce.js";
+import { recordOf } from "../commit/records.js";
+import { emitChange } from "../events/emit-change.js";
+import type { Events } from "../events/events.js";
+import type { Activity } from "../lifecycle/activity.js";
+import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
+import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { Job } from "../queue/job.js";
-import type { Runtime } from "../runtime.js";
 import { Attempt } from "./attempt.js";
-import { completion, instructedRuns } from "./completion.js";
-import { RunContext } from "./context.js";
-import { postPublish, reportError } from "./hooks.js";
-import { parseInput } from "./input.js";
+import type { AttemptPolicy, AttemptRunner } from "./attempt-runner.js";
+import { type CompletionParts, completionChange } from "./completion.js";
+import { type InputParts, parseInput } from "./input.js";
 import { joinOutput } from "./output.js";
-import { recordOf } from "./records.js";
-import { retryDelay } from "./runner.js";
-import { tracedProduce } from "./traced.js";
+import type { RunPlans } from "./plan.js";
 
 /** Options of `invoke`. */
 export interface InvokeOptions extends WaitOptions {
@@ -28,86 +29,113 @@ export interface InvokeOptions extends WaitOptions {
   engine?: Engine;
 }
 
+interface Parts extends CompletionParts, InputParts {
+  readonly plans: RunPlans;
+  readonly runner: AttemptRunner;
+  readonly events: Events;
+  readonly lifecycle: Lifecycle;
+  readonly activity: Activity;
+}
+
 const INVOKED: StoredTrigger = { type: "invoke" };
 
-/** Runs one agent outside the queue, with retries waited for in place. */
-export async function invoke(
-  runtime: Runtime,
-  agent: AgentDefinition,
-  input: unknown,
-  options: InvokeOptions,
-): Promise<unknown> {
-  checkOptions(options, ["publishOutputs", "engine", "timeout", "signal"], "invoke()");
-  const engine = ifGiven(options.engine, checkEngine);
-  if (agent.human && !engine) {
-    throw invalidArgument(
-      `Agent "${agent.name}" asks a person, so invoke() needs { engine } to stand in. Or publish its input and call respond().`,
-    );
-  }
-  const run = () =>
-    withDeadline(options, `invoke() of agent "${agent.name}"`, async (signal) => {
-      const id = runtime.newId();
-      const parsed = await parseInput(runtime, agent, input, {
-        correlationId: id,
-        producedBy: EXTERNAL,
-      });
-      if (options.publishOutputs) await runtime.open();
-      for (
-        let job: Job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
-        ;
-      ) {
-        const attempt = new Attempt(runtime, job, agent);
-        attempt.engine = engine;
-        const outcome = await tryOnce(attempt, options.publishOutputs === true, signal);
-        if ("output" in outcome) return outcome.output;
-        await sleep(outcome.delay, AbortSignal.any([signal, runtime.dispatcher.closed]));
-        job = { ...job, attempts: attempt.number, usage: attempt.progress(0).usage };
-      }
-    });
-  return options.publishOutputs ? runtime.activity.during(run) : run();
-}
+/** Runs one agent outside the queue. Its retries are waited for in place, and only a success is ever committed. */
+export class Invoker {
+  /** The calls that can still be cancelled, by their workflow's id. */
+  readonly #cancellable = new Map<string, AbortController>();
 
-async function tryOnce(
-  attempt: Attempt,
-  publish: boolean,
-  signal: AbortSignal,
-): Promise<{ output: unknown } | { delay: number }> {
-  const { runtime, agent } = attempt;
-  const ctx = new RunContext(attempt, {});
-  const abort = () => attempt.abort(signal.reason);
-  signal.throwIfAborted();
-  signal.addEventListener("abort", abort);
-  runtime.running.add(attempt);
-  try {
-    if (attempt.number === 1) runtime.meter.countRun(attempt);
-    runtime.events.emit("run:started", () => attempt.event());
-    const product = await tracedProduce(attempt);
-    const instructed = await instructedRuns(attempt, product, []);
-    attempt.end();
-    if (publish) {
-      const change = completion(attempt, product, undefined, instructed);
-      await runtime.ledger.commit(change);
-      await postPublish(attempt, change.artifacts ?? [], ctx);
-    } else {
-      announceEnd(attempt, "completed");
+  constructor(private readonly parts: Parts) {}
+
+  invoke(agent: AgentDefinition, input: unknown, options: InvokeOptions): Promise<unknown> {
+    checkOptions(options, ["publishOutputs", "engine", "timeout", "signal"], "invoke()");
+    const standIn = ifGiven(options.engine, checkEngine);
+    if (agent.human && !standIn) {
+      throw invalidArgument(
+        `Agent "${agent.name}" asks a person, so invoke() needs { engine } to stand in. Or publish its input and call respond().`,
+      );
     }
-    return { output: joinOutput(agent, product.payloads) };
-  } catch (thrown) {
-    attempt.end();
-    const error = toError(thrown);
-    await reportError(attempt, error, ctx);
-    const delay = signal.aborted ? undefined : retryDelay(attempt, error);
-    announceEnd(attempt, delay === undefined ? "failed" : "queued", error);
-    if (delay === undefined) throw thrown;
-    return { delay };
-  } finally {
-    signal.removeEventListener("abort", abort);
-    runtime.running.remove(attempt);
-  }
-}
+    const { newId, lifecycle, activity } = this.parts;
+    const publishes = options.publishOutputs === true;
+    const run = () =>
+      withDeadline(options, `invoke() of agent "${agent.name}"`, async (deadline) => {
+        const id = newId();
+        const envelope = { correlationId: id, producedBy: EXTERNAL };
+        const parsed = await parseInput(this.parts, agent, input, envelope);
+        if (publishes) await lifecycle.open();
+        deadline.throwIfAborted();
 
-/** Listeners hear of the end, though the board does not. */
-function announceEnd(attempt: Attempt, status: RunStatus, thrown?: Error): void {
-  const run = recordOf(attempt.job, status, attempt.progress(Date.now()));
-  announce(attempt.runtime.events, { run, from: "queued", thrown });
+        const stop = new AbortController();
+        const stopListening = [deadline, lifecycle.stopSignal].map((signal) =>
+          onAbort(signal, () => stop.abort(signal.reason)),
+        );
+        this.#cancellable.set(id, stop);
+        try {
+          lifecycle.stopSignal.throwIfAborted();
+          const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
+          return await this.#attemptUntilDone(agent, job, standIn, publishes, stop.signal);
+        } finally {
+          this.#cancellable.delete(id);
+          for (const each of stopListening) each();
+        }
+      });
+    return publishes ? activity.during(run) : run();
+  }
+
+  /** Cancels the `invoke` of a workflow, and says whether there was one. */
+  cancel(correlationId: string, reason: CancelledError): boolean {
+    this.#cancellable.get(correlationId)?.abort(reason);
+    return this.#cancellable.delete(correlationId);
+  }
+
+  async #attemptUntilDone(
+    agent: AgentDefinition,
+    first: Job,
+    standIn: Engine | undefined,
+    publishes: boolean,
+    signal: AbortSignal,
+  ): Promise<unknown> {
+    const { plans, runner, lifecycle } = this.parts;
+    const policy = this.#policy(publishes, signal);
+    plans.checkTracing();
+    for (let job = first; ; ) {
+      const attempt = new Attempt(job, plans.of(agent));
+      attempt.standIn = standIn;
+      const stopListening = onAbort(signal, () => {
+        // `close()` abandons the active attempts itself. A timeout is a failure, and no cancellation.
+        if (signal.reason instanceof CancelledError) attempt.abandon(signal.reason);
+        else if (!lifecycle.isStopped) attempt.abort(signal.reason);
+      });
+      const outcome = await runner.run(attempt, policy).finally(stopListening);
+      if (outcome.status === "succeeded") return joinOutput(agent, outcome.product.payloads);
+      if (outcome.status === "abandoned") this.#emitEnd(attempt, "cancelled");
+      if (!outcome.retry) throw outcome.thrown;
+      job = outcome.retry;
+      await sleep((job.dueAt ?? 0) - Date.now(), signal).catch((reason: unknown) => {
+        this.#emitEnd(attempt, "cancelled");
+        throw reason;
+      });
+    }
+  }
+
+  #policy(publishes: boolean, signal: AbortSignal): AttemptPolicy {
+    return {
+      changeFor: (attempt, product) => {
+        const change = publishes ? completionChange(this.parts, attempt, product) : undefined;
+        this.#cancellable.delete(attempt.job.id);
+        if (!change) this.#emitEnd(attempt, "completed");
+        return change;
+      },
+      onFailure: (attempt, error) => {
+        const delay = signal.aborted ? undefined : this.parts.runner.retryDelay(attempt, error);
+        this.#emitEnd(attempt, delay === undefined ? "failed" : "queued", error);
+        return delay === undefined ? undefined : attempt.nextJob(Date.now() + delay);
+      },
+    };
+  }
+
+  /** Tells listeners how an attempt ended, where no commit does. */
+  #emitEnd(attempt: Attempt, status: RunStatus, thrown?: Error): void {
+    const run = recordOf(attempt.job, status, attempt.progress(Date.now()));
+    emitChange(this.parts.events, { run, from: "queued", thrown });
+  }
 }

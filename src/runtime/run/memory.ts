@@ -1,13 +1,14 @@
 import type { Memory } from "../../agent/context.js";
 import { checkFunction, checkName, invalidArgument, syncResult } from "../../board/check.js";
+import type { Limits } from "../../board/limits.js";
 import { admit } from "../../board/parse.js";
+import type { StoreBackend } from "../../store/backend.js";
 import type { StateKey, StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
-import type { Runtime } from "../runtime.js";
 
 /** A memory whose writes go to `writes`, to be applied by the run's commit. */
 export function createMemory(
-  { backend, settings }: Runtime,
+  { backend, limits }: { readonly backend: StoreBackend; readonly limits: Limits },
   scope: StateKey["scope"],
   owner: string,
   writes: StateWrite[],
@@ -21,7 +22,7 @@ export function createMemory(
     admit(value, {
       code: "invalid_output",
       subject: `Invalid value for memory "${name}"`,
-      limits: settings.limits,
+      limits,
     });
   const write = (name: string, apply: StateWrite["apply"]) =>
     void writes.push({ ...keyOf(name), apply });

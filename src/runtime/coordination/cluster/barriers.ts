@@ -1,26 +1,31 @@
+import type { AgentRegistry } from "../../../agent/registry.js";
 import type { Cluster, LogEntry } from "../../../store/cluster.js";
 import { sleep } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
-import { waitingInStore } from "../../intake/waiting.js";
-import type { Runtime } from "../../runtime.js";
-import type { Feed } from "./feed.js";
+import type { Waits } from "../../delivery/waits.js";
+import type { Activity } from "../../lifecycle/activity.js";
+import type { Lifecycle } from "../../lifecycle/lifecycle.js";
+import { firstToFlush } from "../flush-order.js";
+import type { LogReader } from "./log-reader.js";
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [2, 50];
 
-/** Waits for the work of other processes. */
+interface Parts {
+  readonly cluster: Cluster;
+  readonly log: LogReader;
+  readonly registry: AgentRegistry;
+  readonly lifecycle: Lifecycle;
+  readonly activity: Activity;
+  readonly waits: Waits;
+}
+
+/** Waits for the work of other processes, by polling the store. */
 export class Barriers {
-  readonly #runtime: Runtime;
-  readonly #cluster: Cluster;
-  readonly #feed: Feed;
   #flushedBatches = 0;
 
-  constructor(runtime: Runtime, cluster: Cluster, feed: Feed) {
-    this.#runtime = runtime;
-    this.#cluster = cluster;
-    this.#feed = feed;
-  }
+  constructor(private readonly parts: Parts) {}
 
-  hear({ changes }: LogEntry): void {
+  onEntry({ changes }: LogEntry): void {
     for (const { queue, drops, run, settle } of changes) {
       const trigger = queue?.[0]?.trigger;
       const flushed = trigger?.type === "batch" && trigger.reason === "flush";
@@ -29,28 +34,36 @@ export class Barriers {
     }
   }
 
-  async matched(): Promise<void> {
+  /** Resolves when the leaders have matched every delivery that is open now. */
+  async waitForMatching(): Promise<void> {
     let goal: number | undefined;
-    for (let pause = FIRST_PAUSE; this.#isOn; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+    for (
+      let pause = FIRST_PAUSE;
+      !this.parts.lifecycle.isStopped;
+      pause = Math.min(2 * pause, LONGEST_PAUSE)
+    ) {
       const { position, unmatched = Infinity } = await this.#progress();
       goal ??= position;
-      if (unmatched > goal) return this.#feed.reach(position);
+      if (unmatched > goal) return this.parts.log.readTo(position);
       await sleep(pause);
     }
   }
 
-  /** Until no process has anything to run or match: of the agents that `only` names at the time, or of any. Resolves to false if it gave up. */
-  async idle(signal: AbortSignal, only?: () => readonly string[]): Promise<boolean> {
-    const { activity } = this.#runtime;
+  /**
+   * Waits until no process has anything to run or match, for all agents or for those that `only`
+   * names at each poll. Resolves to false if `signal` aborted or the flock stopped first.
+   */
+  async waitForIdle(signal: AbortSignal, only?: () => readonly string[]): Promise<boolean> {
+    const { activity } = this.parts;
     for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       await activity.idle(signal);
-      if (signal.aborted || !this.#isOn) return false;
+      if (signal.aborted || this.parts.lifecycle.isStopped) return false;
       const { position, hasQueued, unmatched } = await (only
-        ? this.#cluster.progress(only())
+        ? this.parts.cluster.progress(only())
         : this.#progress());
       if (!hasQueued && unmatched === undefined) {
-        await this.#feed.reach(position);
-        if (activity.isIdle && this.#feed.position === position) return true;
+        await this.parts.log.readTo(position);
+        if (activity.isIdle && this.parts.log.position === position) return true;
       }
       await sleep(pause);
     }
@@ -61,31 +74,20 @@ export class Barriers {
    * may still add to. Resolves to whether there were any.
    */
   async flush(agents: readonly string[]): Promise<boolean> {
-    const { roster } = this.#runtime;
-    if (agents.length === 0 || !this.#isOn) return false;
-    // Of an agent that is not declared here, one cannot tell what holds its deliveries.
-    const waits = (await waitingInStore(this.#runtime)).filter(
+    const { registry } = this.parts;
+    if (agents.length === 0 || this.parts.lifecycle.isStopped) return false;
+    // The deliveries of an agent that is not declared here may be in a batch too.
+    const waits = (await this.parts.waits.inStore()).filter(
       ({ agent, kind }) =>
-        agents.includes(agent) && (kind === "batch" || !roster.agents.has(agent)),
+        agents.includes(agent) && (kind === "batch" || !registry.agents.has(agent)),
     );
-    const partial = [...new Set(waits.map(({ agent }) => agent))];
-    const feeds = (from: string, to: string) => {
-      const agent = roster.agents.get(from);
-      return agent !== undefined && roster.graph.downstreamOf(agent).has(to);
-    };
-    const first = partial.filter(
-      (agent) => !partial.some((other) => feeds(other, agent) && !feeds(agent, other)),
-    );
+    const first = firstToFlush(registry, [...new Set(waits.map(({ agent }) => agent))]);
     if (first.length === 0) return false;
     const before = this.#flushedBatches;
-    await this.#cluster.flush(first);
-    await this.matched();
+    await this.parts.cluster.flush(first);
+    await this.waitForMatching();
     return this.#flushedBatches > before;
   }
 
-  readonly #progress = coalesce(() => this.#cluster.progress());
-
-  get #isOn(): boolean {
-    return this.#runtime.phase !== "closed" && !this.#runtime.dispatcher.holds.has("closed");
-  }
+  readonly #progress = coalesce(() => this.parts.cluster.progress());
 }

@@ -1,33 +1,29 @@
 import { triggersOf } from "../../../agent/definition.js";
+import type { AgentRegistry } from "../../../agent/registry.js";
 import type { Cluster, LeaseState, Offer } from "../../../store/cluster.js";
 import { coalesce } from "../../../util/coalesce.js";
-import type { Runtime } from "../../runtime.js";
-import type { Feed } from "./feed.js";
+import type { Lifecycle } from "../../lifecycle/lifecycle.js";
+import type { LogReader } from "./log-reader.js";
 
-/** This process's standing in the cluster: what it offers to do, and what the others do. */
+interface Parts {
+  readonly cluster: Cluster;
+  readonly log: LogReader;
+  readonly registry: AgentRegistry;
+  readonly lifecycle: Lifecycle;
+  onRenewed(state: LeaseState): void;
+}
+
+/** Tells the cluster which agents this process offers to run, and learns which the others offer. */
 export class Lease {
   others: LeaseState["others"] = new Map();
   /** The agents it last offered. */
   offered: readonly string[] = [];
-  readonly #runtime: Runtime;
-  readonly #cluster: Cluster;
-  readonly #feed: Feed;
-  readonly #onRenewed: (standing: LeaseState) => void;
   #registered = "";
   #ended = false;
 
-  constructor(
-    runtime: Runtime,
-    cluster: Cluster,
-    feed: Feed,
-    onRenewed: (standing: LeaseState) => void,
-  ) {
-    this.#runtime = runtime;
-    this.#cluster = cluster;
-    this.#feed = feed;
-    this.#onRenewed = onRenewed;
-  }
+  constructor(private readonly parts: Parts) {}
 
+  /** Repeats if the agents change while it is under way. */
   readonly renew = coalesce(async () => {
     for (
       let offers = this.#offers(), sent = "";
@@ -36,15 +32,15 @@ export class Lease {
     ) {
       sent = JSON.stringify(offers);
       await this.#register();
-      const closing = this.#runtime.phase !== "open";
-      const standing = await this.#cluster.renew({
+      const closing = this.parts.lifecycle.isEnding;
+      const state = await this.parts.cluster.renew({
         offers,
-        position: this.#feed.position,
+        position: this.parts.log.position,
         closing,
       });
-      this.others = standing.others;
+      this.others = state.others;
       this.offered = offers.map(({ agent }) => agent);
-      if (!this.#ended) this.#onRenewed(standing);
+      if (!this.#ended) this.parts.onRenewed(state);
     }
   });
 
@@ -54,28 +50,27 @@ export class Lease {
     return this.renew();
   }
 
-  /** While closing it keeps only the agents that nobody stays to run. A timer needs a process that has been started. */
+  /** A closing process offers only the agents that no other process will go on running. Only a started one may lead a timer. */
   #offers(): Offer[] {
-    const { roster, phase, started, dispatcher } = this.#runtime;
-    if (this.#cluster.publishOnly || (phase !== "open" && dispatcher.holds.has("paused")))
-      return [];
-    return [...roster.agents.values()]
-      .filter(({ name }) => phase === "open" || !this.others.get(name)?.staying)
+    const { registry, lifecycle } = this.parts;
+    if (this.parts.cluster.publishOnly || (lifecycle.isEnding && lifecycle.paused)) return [];
+    return [...registry.agents.values()]
+      .filter(({ name }) => !lifecycle.isEnding || !this.others.get(name)?.staying)
       .map(({ name, subscriptions, schedule }) => ({
         agent: name,
         subscriptions: subscriptions.map(({ key }) => key),
-        candidate: !schedule || (started && phase === "open"),
+        candidate: !schedule || lifecycle.state === "started",
       }));
   }
 
   async #register(): Promise<void> {
-    if (this.#cluster.publishOnly) return;
-    const consumed = [...this.#runtime.roster.agents.values()].map((agent) => {
+    if (this.parts.cluster.publishOnly) return;
+    const consumed = [...this.parts.registry.agents.values()].map((agent) => {
       const names = triggersOf(agent).flatMap(({ types }) => types.map(({ name }) => name));
       return [agent.name, [...new Set(names)].sort()] as const;
     });
     const summary = JSON.stringify(consumed);
-    if (summary !== this.#registered) await this.#cluster.register(new Map(consumed));
+    if (summary !== this.#registered) await this.parts.cluster.register(new Map(consumed));
     this.#registered = summary;
   }
 }

@@ -1,0 +1,128 @@
+import { type Artifact, EXTERNAL, type StoredArtifact } from "../board/artifact.js";
+import { invalidArgument, suggest } from "../board/check.js";
+import { FlockError, show } from "../board/errors.js";
+import { readArtifact } from "../board/read.js";
+import type { FlockType } from "../board/type.js";
+import { WorkflowError } from "../board/workflow-error.js";
+import { type AgentDefinition, type Subscription, subscriptionOf } from "./definition.js";
+import { describeAgent, describeType, type FlockDescription } from "./describe.js";
+import { sourcesOf } from "./gate-sources.js";
+import { Graph } from "./graph.js";
+import { warningsOf } from "./warnings.js";
+
+/** A flock's agents and types, and what follows from them. The analysis is redone once per change, on demand. */
+export class AgentRegistry {
+  readonly agents = new Map<string, AgentDefinition>();
+  readonly types = new Map<string, FlockType>([[WorkflowError.name, WorkflowError]]);
+  /** The names given to `flock.source()`, which share the agents' name space. */
+  readonly sourceNames = new Set<string>();
+  #graph: Graph | undefined;
+  #looping: Set<string> | undefined;
+  readonly #gateSources = new WeakMap<Subscription, { graph: Graph; types: readonly string[] }>();
+
+  /** `onChange` is called when an agent is added, redefined or removed. */
+  constructor(private readonly onChange: () => void) {}
+
+  get graph(): Graph {
+    this.#graph ??= new Graph([...this.agents.values()]);
+    return this.#graph;
+  }
+
+  checkFree(name: string): void {
+    if (name !== EXTERNAL && !this.agents.has(name) && !this.sourceNames.has(name)) return;
+    const reason = name === EXTERNAL ? "stands for the host application" : "is taken";
+    throw new FlockError(
+      "invalid_definition",
+      `The name "${name}" ${reason}. Give each agent and source a name of its own.`,
+    );
+  }
+
+  define(agent: AgentDefinition): void {
+    const types = [
+      ...agent.subscriptions.flatMap(({ types }) => types),
+      ...agent.outputs.map(({ type }) => type),
+    ];
+    for (const type of types) this.register(type);
+    this.agents.set(agent.name, agent);
+    this.#changed();
+  }
+
+  remove(name: string): void {
+    this.agents.delete(name);
+    this.#changed();
+  }
+
+  register(type: FlockType): void {
+    const known = this.types.get(type.name);
+    if (known === undefined) this.types.set(type.name, type);
+    else if (known !== type) {
+      throw invalidArgument(
+        `Two different types are named "${type.name}". Declare it once and import it, or rename one.`,
+      );
+    }
+  }
+
+  /** The agent of this name, or an error that lists the names there are. */
+  require(name: string): AgentDefinition {
+    const agent = this.agents.get(name);
+    if (agent) return agent;
+    throw new FlockError(
+      "not_found",
+      `This flock has no agent ${show(name)}. ${suggest(String(name), [...this.agents.keys()])}`,
+      { retryable: false },
+    );
+  }
+
+  subscription(agent: string, key: string | null): Subscription | undefined {
+    const definition = this.agents.get(agent);
+    return definition && subscriptionOf(definition, key);
+  }
+
+  /** Whether stored work still has its agent and subscription. */
+  declares({ agent, subscription }: { agent: string; subscription: string | null }): boolean {
+    const definition = this.agents.get(agent);
+    if (!definition) return false;
+    return subscription === null || subscriptionOf(definition, subscription) !== undefined;
+  }
+
+  /** Copies of artifacts, with their payloads checked and migrated for the types declared now. */
+  read(artifacts: readonly StoredArtifact[]): Artifact[] {
+    return artifacts.map((artifact) => readArtifact(artifact, this.types.get(artifact.type)));
+  }
+
+  /** `defaultModel` is the model of agents without a handler, unless the flock has an engine. */
+  describe(defaultModel: string | undefined): FlockDescription {
+    const agents = [...this.agents.values()];
+    const producers = new Set([EXTERNAL, ...this.agents.keys(), ...this.sourceNames]);
+    return {
+      agents: agents.map((agent) =>
+        describeAgent(agent, defaultModel, (each) => this.gateSourcesOf(agent, each)),
+      ),
+      types: [...this.types.values()].map(describeType),
+      warnings: warningsOf(agents, this.graph, producers),
+    };
+  }
+
+  isOnCycle(agent: string): boolean {
+    this.#looping ??= new Set(this.graph.cycles.flat());
+    return this.#looping.has(agent);
+  }
+
+  /** A gate keeps its sources when a producer is removed: what that producer made is still on its way. */
+  gateSourcesOf(agent: AgentDefinition, subscription: Subscription): readonly string[] {
+    if (subscription.gate?.pair !== "source" || subscription.gate.by) return [];
+    const { graph } = this;
+    const known = this.#gateSources.get(subscription);
+    if (known?.graph === graph) return known.types;
+    const found = sourcesOf(graph, agent, subscription);
+    const types = found.length > 0 ? found : (known?.types ?? found);
+    this.#gateSources.set(subscription, { graph, types });
+    return types;
+  }
+
+  #changed(): void {
+    this.#graph = undefined;
+    this.#looping = undefined;
+    this.onChange();
+  }
+}

@@ -1,0 +1,124 @@
+import { FlockError } from "../../board/errors.js";
+import { addUsage, NO_USAGE, type TokenUsage, type Usage } from "../../board/usage.js";
+import type { ModelCall, Reservation } from "../../engine/engine.js";
+import type { Subject } from "../events/events.js";
+import { Account, type Amount, type Budget } from "./account.js";
+import { costOf, type Price } from "./prices.js";
+
+/** Reserved for the reply of a call without `maxOutputTokens`, until a longer reply has been seen. */
+const ASSUMED_OUTPUT_TOKENS = 4096;
+
+/** What the meter needs of an attempt. */
+interface MeteredAttempt {
+  readonly subject: Subject;
+  readonly signal: AbortSignal;
+  readonly ended: boolean;
+  usage: Usage | undefined;
+  throwIfAborted(): void;
+  onEnd(cleanup: () => void): void;
+}
+
+interface Parts {
+  readonly budget: Budget | undefined;
+  readonly prices: ReadonlyMap<string, Price>;
+  /** The pending `run()` and `stream()` calls, which may have budgets of their own. */
+  readonly calls: { readonly withBudget: number; accountsOf(subject: Subject): Account[] };
+  /** Puts usage into the reports though no commit carries it. */
+  reportUsage(subject: Subject, usage: Usage): void;
+}
+
+/** Keeps runs and model calls within the flock's budget and those of `run()` calls, and prices them. */
+export class Meter {
+  readonly #account: Account;
+  #longestOutput = ASSUMED_OUTPUT_TOKENS;
+
+  constructor(private readonly parts: Parts) {
+    this.#account = new Account("The flock's budget", parts.budget);
+  }
+
+  setBudget(budget: Budget): void {
+    this.#account.set(budget);
+  }
+
+  /** Counts a run against every budget over it, or against none if one refuses. */
+  countRun(attempt: MeteredAttempt): void {
+    const { calls } = this.parts;
+    const own = this.#account;
+    if (own.caps.runs !== Infinity || calls.withBudget > 0) {
+      const ofCalls = calls.accountsOf(attempt.subject);
+      for (const account of [own, ...ofCalls]) account.checkRun();
+      for (const account of ofCalls) account.runs++;
+    }
+    // Also without a cap, since `setBudget` can set one later.
+    own.runs++;
+  }
+
+  async reserve(attempt: MeteredAttempt, call: ModelCall): Promise<Reservation> {
+    const accounts = [this.#account, ...this.parts.calls.accountsOf(attempt.subject)];
+    const price = this.parts.prices.get(call.model);
+    if (!price && accounts.some(({ caps }) => caps.usd !== Infinity)) {
+      throw new FlockError(
+        "invalid_definition",
+        `A usd budget needs the price of "${call.model}". Add it: new Flock({ prices: { "${call.model}": { input, output } } }), in dollars per million tokens.`,
+        { retryable: false },
+      );
+    }
+    const capped = accounts.some(({ capsCalls }) => capsCalls);
+    const inputTokens = capped ? call.estimateInputTokens() : 0;
+    const least = estimate(inputTokens, 0, price);
+    let most: Amount;
+    for (;;) {
+      attempt.throwIfAborted();
+      const outputTokens = capped ? (call.maxOutputTokens ?? this.#longestOutput) : 0;
+      most = estimate(inputTokens, outputTokens, price);
+      // Every account is asked, because one that can never admit the call throws.
+      const full = accounts.filter((account) => !account.admits(least, most))[0];
+      if (!full) break;
+      await full.changed(attempt.signal);
+    }
+    for (const account of accounts) account.reserve(most);
+
+    const reservedIn = [...accounts];
+    const release = () => {
+      for (const account of reservedIn.splice(0)) account.release(most);
+    };
+    // An engine that never settles must not block all later calls.
+    attempt.onEnd(release);
+
+    let settled = false;
+    return {
+      settle: (tokens) => {
+        if (settled) return;
+        settled = true;
+        const usage = toUsage(tokens, price);
+        this.#longestOutput = Math.max(this.#longestOutput, usage.outputTokens);
+        for (const account of accounts)
+          account.spend({ tokens: usage.inputTokens + usage.outputTokens, usd: usage.usd ?? 0 });
+        release();
+        if (attempt.ended) this.parts.reportUsage(attempt.subject, usage);
+        else attempt.usage = addUsage(attempt.usage, usage);
+      },
+    };
+  }
+}
+
+function estimate(inputTokens: number, outputTokens: number, price: Price | undefined): Amount {
+  const inputPrice = Math.max(price?.input ?? 0, price?.cacheWrite ?? 0);
+  return {
+    tokens: inputTokens + outputTokens,
+    usd: (inputTokens * inputPrice + outputTokens * (price?.output ?? 0)) / 1e6,
+  };
+}
+
+function toUsage(given: Partial<TokenUsage> | undefined, price: Price | undefined): Usage {
+  if (!given) return { ...NO_USAGE, calls: 1 };
+  const count = (tokens: number | undefined) => (Number.isFinite(tokens) ? (tokens as number) : 0);
+  const tokens = {
+    inputTokens: count(given.inputTokens),
+    outputTokens: count(given.outputTokens),
+    cachedTokens: count(given.cachedTokens),
+    cacheWriteTokens: count(given.cacheWriteTokens),
+    reasoningTokens: count(given.reasoningTokens),
+  };
+  return { calls: 1, ...tokens, usd: price ? costOf(tokens, price) : null };
+}

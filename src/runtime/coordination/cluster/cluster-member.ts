@@ -1,0 +1,343 @@
+/*
+ * How processes share one board.
+ *
+ * Every commit is also an entry in a log, and every process reads the whole log in order
+ * (`LogReader`). Each entry goes through the same `followCommit` as a local commit does on other
+ * stores, so events, reports and `run()` work alike wherever a run took place.
+ *
+ * A process says which agents it has in a lease that it renews (`Lease`). For each agent, one
+ * process is the leader and keeps its matchers, timer and request timeouts (`Leadership`). Queued
+ * runs belong to nobody: any process with the agent and a free worker claims them (`JobClaims`).
+ *
+ * An example. Processes P and Q both declare "reviewer", which consumes (Bugs, Risks). P leads it.
+ *
+ *   entry 7  Q commits a Bugs, with a delivery to "reviewer". Both read it. P puts it in the gate.
+ *   entry 8  P commits a Risks, with its delivery. P reads it, and the gate is complete.
+ *   entry 9  P commits that: both deliveries are settled, and one run is queued.
+ *            Both read it and try to claim the run. Q gets it.
+ *   entry 10 Q commits the Review. P reads it, and a `run()` that waits in P returns.
+ *
+ * If P dies after entry 7, its lease runs out and Q becomes the leader. Q loads the open deliveries
+ * as they stood at one position of the log, and goes on reading from there. If P was only slow, and
+ * still commits entry 9 after Q has, the store refuses it, because those deliveries are no longer
+ * open. Leases only save work: that refusal is what keeps results from being committed twice.
+ */
+import type { StoredArtifact } from "../../../board/artifact.js";
+import { invalidArgument } from "../../../board/check.js";
+import { FlockError } from "../../../board/errors.js";
+import type { Change, Refusal } from "../../../store/change.js";
+import type { Cluster, LeaseState, LogEntry, Member } from "../../../store/cluster.js";
+import { mayPass } from "../../../store/errors.js";
+import { sleep } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
+import type { TimeSlice } from "../../../util/time-slice.js";
+import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
+import type { WaitingList } from "../../report/report.js";
+import type { ActiveAttempts } from "../../run/active-attempts.js";
+import type { Timers } from "../../timers/timers.js";
+import type { CoordinatedParts, Coordination } from "../coordination.js";
+import { Barriers } from "./barriers.js";
+import { JobClaims } from "./job-claims.js";
+import { isMatcherDecision, Leadership } from "./leadership.js";
+import { Lease } from "./lease.js";
+import { LogReader } from "./log-reader.js";
+import { QueueCounts } from "./queue-counts.js";
+import { Upkeep } from "./upkeep.js";
+
+const LONGEST_POLL = 1000;
+const COMMIT_RETRY_MS = 250;
+/** With this many runs queued or under way, throughput matters more than reading each entry at once. */
+const LONG_BACKLOG = 100;
+
+/** A matcher decided on deliveries that were no longer all open. */
+class OutdatedDecision extends Error {}
+
+interface Parts extends CoordinatedParts {
+  readonly cluster: Cluster;
+  readonly activeAttempts: ActiveAttempts;
+  readonly timers: Timers;
+  readonly slice: TimeSlice;
+  readonly concurrency: number;
+}
+
+/** This process's part in a cluster. */
+export class ClusterMember implements Coordination {
+  readonly #upkeep: Upkeep;
+  readonly #log: LogReader;
+  readonly #queueCounts: QueueCounts;
+  readonly #lease: Lease;
+  readonly #leadership: Leadership;
+  readonly #claims: JobClaims;
+  readonly #barriers: Barriers;
+  readonly #member: Member;
+  /** How many callers wait for the cluster to be idle, or for the list that ends their report. */
+  #pendingReports = 0;
+
+  constructor(private readonly parts: Parts) {
+    const { cluster, registry, lifecycle, activity, committer, flockHooks, matchers } = parts;
+    const upkeep = new Upkeep(parts.events);
+    const log = new LogReader({
+      cluster,
+      slice: parts.slice,
+      onEntry: (entry) => this.#onEntry(entry),
+      onGap: () => this.#onGap(),
+    });
+    const queueCounts = new QueueCounts(
+      (agent) => registry.agents.has(agent) || this.isServedElsewhere(agent),
+    );
+    this.#upkeep = upkeep;
+    this.#log = log;
+    this.#queueCounts = queueCounts;
+    this.#lease = new Lease({
+      cluster,
+      log,
+      registry,
+      lifecycle,
+      onRenewed: (state) => this.#onRenewed(state),
+    });
+    this.#claims = new JobClaims({
+      cluster,
+      queueCounts,
+      registry,
+      lifecycle,
+      queue: parts.queue,
+      activeAttempts: parts.activeAttempts,
+      concurrency: parts.concurrency,
+      warn: upkeep.warn,
+    });
+    this.#leadership = new Leadership({
+      cluster,
+      log,
+      activity,
+      committer,
+      flockHooks,
+      matchers,
+      deliveries: parts.deliveries,
+      parked: parts.parked,
+      timers: parts.timers,
+      onSnapshot: ({ queued }) => {
+        queueCounts.reset(queued);
+        this.#claims.poll();
+      },
+    });
+    const { waits } = parts;
+    this.#barriers = new Barriers({ cluster, log, registry, lifecycle, activity, waits });
+    this.#member = {
+      consumersOf: (type) => registry.graph.consumersOf(type).map(({ name }) => name),
+      logReached: (position) =>
+        upkeep.run(() =>
+          queueCounts.total < LONG_BACKLOG ? log.readTo(position) : log.readToSoon(position),
+        ),
+      membersChanged: () => upkeep.run(() => this.#lease.renew()),
+    };
+  }
+
+  async join(): Promise<void> {
+    const { cluster, storeClaim } = this.parts;
+    const position = await cluster.join(this.#member);
+    await storeClaim.acquire();
+    if (!this.#upkeep.isOn) {
+      const { renewMs } = cluster;
+      const trim = coalesce(() => cluster.trim());
+      this.#upkeep.isOn = true;
+      this.#log.position = position;
+      this.#upkeep.every(renewMs, () => this.#lease.renew());
+      this.#upkeep.every(renewMs, () => this.#loadSnapshot().then(() => this.#claims.poll(true)));
+      this.#upkeep.every(renewMs, trim);
+      this.#upkeep.every(Math.min(renewMs, LONGEST_POLL), () =>
+        this.#log.catchUp().then(() => this.#claims.poll()),
+      );
+    }
+    await this.#lease.renew();
+    await this.#loadSnapshot();
+  }
+
+  async write(change: Change): Promise<Refusal | undefined> {
+    const published = change.run ? undefined : change.artifacts?.[0];
+    if (published && this.parts.calls.concernedWithArtifact(published).some((c) => c.account)) {
+      throw invalidArgument(
+        "The budget of one run() cannot be held on a board that processes share. Give each flock a budget instead: new Flock({ budget }).",
+      );
+    }
+    const refusal = await this.#writeWithRetries(change);
+    // As on any store, this flock has followed a publication by the time `publish` resolves.
+    if (published && this.#upkeep.isOn) await this.#log.readKnown().catch(this.#upkeep.warn);
+    return refusal;
+  }
+
+  /** The change itself reaches `followCommit` through the log, in its place among those of other processes. */
+  onWritten({ run }: Change): void {
+    if (run) this.#claims.onCommitted(run);
+  }
+
+  /** The commit has added their jobs to the cluster's queue. */
+  dispatch(): void {}
+
+  leads(agent: string): boolean {
+    return this.#leadership.has(agent);
+  }
+
+  isServedElsewhere(agent: string): boolean {
+    return this.#lease.others.has(agent);
+  }
+
+  onAgentsChanged(): Promise<void> {
+    return this.parts.activity.during(async () => {
+      if (!this.#upkeep.isOn) return;
+      await this.#lease
+        .renew()
+        .then(() => this.#loadSnapshot())
+        .catch(this.#upkeep.warn);
+    });
+  }
+
+  async retire(agent: string): Promise<boolean> {
+    const { registry, cluster, cancellations } = this.parts;
+    await this.#lease.renew();
+    if (this.isServedElsewhere(agent)) return true;
+    const wasRegistered = !registry.agents.has(agent) && (await cluster.unregister(agent));
+    return (await cancellations.dropWorkOf(agent)) > 0 || wasRegistered;
+  }
+
+  /** The work is taken up again soon: a run's claim is released, and a leader reloads its agent. */
+  onCommitFailed(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void {
+    if (thrown instanceof OutdatedDecision) this.#upkeep.run(() => this.#loadSnapshot());
+    else if (mayPass(thrown)) this.#upkeep.warn(thrown);
+    else this.parts.reporter.fail(agent, thrown, idsOf(inputs));
+  }
+
+  queuedRuns(): number {
+    return this.#queueCounts.total;
+  }
+
+  waitForRoom(limit: number): Promise<void> | undefined {
+    return this.#queueCounts.waitForRoom(limit);
+  }
+
+  catchUp(): Promise<void> | undefined {
+    return this.#upkeep.isOn ? this.#log.catchUp() : undefined;
+  }
+
+  async waitForMatching(): Promise<void> {
+    if (this.#upkeep.isOn) await this.#barriers.waitForMatching();
+  }
+
+  async runToIdle(flush: boolean, signal: AbortSignal): Promise<void> {
+    const everyAgent = () => [...this.#lease.offered, ...this.#lease.others.keys()];
+    do {
+      const isIdle = await this.#whileReporting(() => this.#barriers.waitForIdle(signal));
+      if (signal.aborted) return;
+      if (!isIdle)
+        throw new FlockError("closed", "The flock closed before the cluster's work was finished.");
+    } while (flush && (await this.#barriers.flush(everyAgent())));
+  }
+
+  async listWaiting(limit: number): Promise<WaitingList> {
+    const all = await this.#whileReporting(() => this.parts.waits.inStore());
+    return { list: all.slice(0, limit), total: all.length };
+  }
+
+  /** Finishes the work of the agents that no other process will go on running, and waits for its own `run()` calls. */
+  async finish(signal: AbortSignal): Promise<void> {
+    const { calls, lifecycle } = this.parts;
+    const own = () => this.#lease.offered;
+    await this.#lease.renew();
+    do await this.#barriers.waitForIdle(signal, own);
+    while (!signal.aborted && (await this.#barriers.flush(own())));
+    const hasCallers = () =>
+      this.#lease.others.size > 0
+        ? calls.all.size > 0
+        : calls.all.size + this.#pendingReports > 0 && !lifecycle.paused && own().length > 0;
+    while (hasCallers() && !signal.aborted) await sleep(10);
+  }
+
+  async leave(): Promise<void> {
+    if (!this.#upkeep.isOn) return;
+    const { cluster, committer } = this.parts;
+    this.#upkeep.stop();
+    cluster.stopWaiting();
+    this.#leadership.update(new Map());
+    await Promise.all([this.#lease.end(), this.#claims.stop(), committer.drained()]);
+    try {
+      await this.#log.catchUp();
+      await cluster.leave();
+    } finally {
+      this.#queueCounts.reset(new Map());
+    }
+  }
+
+  async #writeWithRetries(change: Change): Promise<Refusal | undefined> {
+    for (;;) {
+      try {
+        const refusal = await this.parts.backend.commit(change);
+        if (refusal && isMatcherDecision(change)) throw new OutdatedDecision();
+        return refusal;
+      } catch (error) {
+        if (isMatcherDecision(change)) this.#leadership.invalidate(change.settle?.[0]?.agent);
+        // A run's result is retried through any outage. Its `from` makes a second commit harmless.
+        const isResult = change.from === "queued" && change.run?.status !== "cancelled";
+        if (!isResult || !mayPass(error) || !this.#upkeep.isOn) throw error;
+        this.#upkeep.warn(error);
+        await sleep(COMMIT_RETRY_MS);
+      }
+    }
+  }
+
+  async #whileReporting<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.#pendingReports++;
+    try {
+      return await work();
+    } finally {
+      this.#pendingReports--;
+    }
+  }
+
+  #onEntry(entry: LogEntry): void {
+    const { activity, events, calls, followCommit } = this.parts;
+    activity.begin();
+    const neededLoad = this.#leadership.needsLoad;
+    const concernsMatchers = this.#leadership.onEntry(entry);
+    this.#barriers.onEntry(entry);
+    for (const change of entry.changes) {
+      this.#queueCounts.count(change);
+      try {
+        followCommit(change);
+      } catch (error) {
+        events.logError("Following a commit failed", error);
+      }
+      this.#claims.onLogged(change, entry.position, entry.own);
+      // A cancellation can send other workflows' artifacts from a timed batch back to their gate.
+      if (withdrawsDeliveries(change)) for (const call of calls.all) call.markChanged();
+    }
+    if (concernsMatchers) this.#upkeep.run(() => this.#leadership.reportProgress());
+    if (!neededLoad && this.#leadership.needsLoad) this.#upkeep.run(() => this.#loadSnapshot());
+    activity.end();
+  }
+
+  #onGap(): void {
+    const error = new FlockError(
+      "store_failed",
+      "This process has lost track of the board, as after a long time out of touch. The workflow goes on: ask flock.status() how it stands.",
+    );
+    for (const call of this.parts.calls.all) call.interrupt(error);
+    this.#upkeep.warn(
+      "Some commits of other processes were missed here, so listeners did not hear of them. No work is lost.",
+    );
+    this.#leadership.invalidate();
+    this.#upkeep.run(() => this.#loadSnapshot());
+  }
+
+  #onRenewed({ terms }: LeaseState): void {
+    this.#leadership.update(terms);
+    this.#queueCounts.reset();
+    this.#claims.offered = new Set(this.#lease.offered);
+    this.#claims.poll();
+    if (this.#leadership.needsLoad) this.#upkeep.run(() => this.#loadSnapshot());
+  }
+
+  async #loadSnapshot(): Promise<void> {
+    const { load, needsLoad } = this.#leadership;
+    await (needsLoad ? this.parts.activity.during(load) : load());
+    this.#upkeep.run(() => this.#leadership.reportProgress());
+  }
+}

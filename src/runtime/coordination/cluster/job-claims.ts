@@ -1,0 +1,201 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { AgentRegistry } from "../../../agent/registry.js";
+import { NONE } from "../../../board/artifact.js";
+import type { RunRecord } from "../../../board/work.js";
+import type { Change } from "../../../store/change.js";
+import type { ClaimedRuns, Cluster } from "../../../store/cluster.js";
+import { setAlarm } from "../../../util/alarm.js";
+import { coalesce } from "../../../util/coalesce.js";
+import type { Lifecycle } from "../../lifecycle/lifecycle.js";
+import type { Job } from "../../queue/job.js";
+import type { RunQueue } from "../../queue/run-queue.js";
+import type { ActiveAttempts } from "../../run/active-attempts.js";
+import type { QueueCounts } from "./queue-counts.js";
+
+/** How often a paused flock that has runs to claim looks whether it has been resumed. */
+const PAUSED_MS = 25;
+
+interface Claim {
+  readonly record: RunRecord;
+  /** The log's position when the record was read. */
+  readonly since: number;
+  /** Whether a commit has ended the claim. If not, the store has to be told to release it. */
+  ended: boolean;
+}
+
+interface Parts {
+  readonly cluster: Cluster;
+  readonly queueCounts: QueueCounts;
+  readonly registry: AgentRegistry;
+  readonly lifecycle: Lifecycle;
+  readonly queue: RunQueue;
+  readonly activeAttempts: ActiveAttempts;
+  readonly concurrency: number;
+  warn(error: unknown): void;
+}
+
+/** Claims runs from the cluster's queue, never more than can start at once, and hands them to the local queue. */
+export class JobClaims {
+  /** The agents whose runs this process claims. */
+  offered: ReadonlySet<string> = new Set();
+  readonly #claims = new Set<Claim>();
+  /** The agents that may have a due run, in the order in which to ask, and whether that run continues a workflow. */
+  readonly #toAsk = new Map<string, boolean>();
+  readonly #alarms = new Set<() => void>();
+  /** The ids of runs to release with a delay. */
+  readonly #delayed = new Set<string>();
+  /** While a claim is on its way: the log position at which each run last changed. */
+  #changed: Map<string, number> | undefined;
+  /** Whether the store may list claims of this process that are not in `#claims`. */
+  #needsRelease = false;
+  #cancelPause: (() => void) | undefined;
+
+  constructor(private readonly parts: Parts) {}
+
+  /** Follows the log: new runs may be claimed, and a claimed run that another commit has changed must not run here. */
+  onLogged({ queue, run }: Change, position: number, own: boolean): void {
+    for (const { agent, inputs } of queue ?? NONE)
+      this.#askSoon(agent, inputs.length !== 1 || inputs[0]?.parents.length !== 0);
+    if (!run) return;
+    this.#changed?.set(run.id, position);
+    // The end of any run may be what an agent with a limit has waited for.
+    if (run.status === "queued" || this.#limitOf(run.agent) !== Infinity)
+      this.#askSoon(run.agent, true);
+    if (run.status === "queued" && run.dueAt) this.#askAt(run.agent, run.dueAt);
+    if (own && run.status !== "cancelled") return;
+    for (const claim of this.#claims) {
+      if (claim.record.id !== run.id || claim.since >= position) continue;
+      claim.ended = true;
+      this.parts.queue.remove(({ id }) => id === run.id);
+      this.parts.activeAttempts.abandon(
+        ({ id }) => id === run.id,
+        "Another process has taken over this run.",
+      );
+    }
+  }
+
+  /** This process has committed a run's new record, and that has ended its claim. */
+  onCommitted({ id, status, attempts }: RunRecord): void {
+    for (const claim of this.#claims) {
+      if (claim.record.id === id)
+        claim.ended ||= status !== "queued" || attempts > claim.record.attempts;
+    }
+  }
+
+  /** Asks for the runs of every agent, in case a notification was missed. With `check`, it also releases stale claims. */
+  poll(check = false): void {
+    this.#needsRelease ||= check && this.offered.size > 0;
+    for (const agent of this.offered) this.#askSoon(agent, false);
+    this.#wake();
+  }
+
+  /** Resolves when no claim is under way, nor will be. */
+  async stop(): Promise<void> {
+    this.offered = new Set();
+    await this.#releaseAndClaim().catch(() => {});
+    this.#cancelPause?.();
+    for (const cancel of this.#alarms) cancel();
+  }
+
+  #askAt(agent: string, dueAt: number): void {
+    if (!this.offered.has(agent)) return;
+    const cancel = setAlarm(dueAt + 1, () => {
+      this.#alarms.delete(cancel);
+      this.#askSoon(agent, true);
+    });
+    this.#alarms.add(cancel);
+  }
+
+  #askSoon(agent: string, continuing: boolean): void {
+    if (!this.offered.has(agent) || this.parts.queueCounts.of(agent) === 0) return;
+    this.#toAsk.set(agent, continuing || this.#toAsk.get(agent) === true);
+    this.#wake();
+  }
+
+  #wake(): void {
+    if (!this.parts.lifecycle.isStopped) this.#releaseAndClaim().catch(this.parts.warn);
+  }
+
+  readonly #releaseAndClaim = coalesce(async () => {
+    const { lifecycle, queue } = this.parts;
+    // Workers that come free together get their runs in one claim.
+    await nextTurn();
+    if (lifecycle.isStopped) return;
+    if (lifecycle.paused) queue.remove(() => true);
+    try {
+      if (this.#needsRelease) await this.#releaseStale();
+      if (lifecycle.mayStartRuns) return await this.#claim();
+    } catch (error) {
+      // A claim may have been written though its answer was lost.
+      this.#needsRelease = true;
+      throw error;
+    }
+    this.#cancelPause?.();
+    if (this.#toAsk.size > 0)
+      this.#cancelPause = setAlarm(Date.now() + PAUSED_MS, () => this.#wake(), false);
+  });
+
+  async #releaseStale(): Promise<void> {
+    const delayed = [...this.#delayed];
+    this.#needsRelease = false;
+    this.#delayed.clear();
+    await this.parts.cluster.releaseRuns(
+      [...this.#claims].map(({ record }) => record.id),
+      delayed,
+    );
+  }
+
+  async #claim(): Promise<void> {
+    const free = this.parts.concurrency - this.#claims.size;
+    if (free <= 0) return;
+    // Started workflows go before new ones, so that first results come early.
+    const asked = [...this.#toAsk]
+      .filter(([agent]) => this.offered.has(agent) && this.parts.queueCounts.of(agent) > 0)
+      .sort(([, a], [, b]) => Number(b) - Number(a));
+    this.#toAsk.clear();
+    if (asked.length === 0) return;
+
+    const changed = new Map<string, number>();
+    this.#changed = changed;
+    const wanted = asked.map(([agent]) => ({
+      agent,
+      limit: this.#limitOf(agent),
+      queued: this.parts.queueCounts.of(agent),
+    }));
+    const { runs, position, more } = await this.parts.cluster
+      .claimRuns(wanted, free)
+      .finally(() => {
+        this.#changed = undefined;
+      });
+    for (const run of runs)
+      if ((changed.get(run.record.id) ?? 0) <= position) this.#start(run, position);
+    // Agents that the claim did not get to are asked first next time, ahead of those that have more.
+    for (const had of [undefined, true]) {
+      for (const [agent, continuing] of asked)
+        if (more.get(agent) === had) this.#askSoon(agent, continuing);
+    }
+    if (this.parts.lifecycle.paused) this.#wake();
+  }
+
+  #start({ record, inputs }: ClaimedRuns["runs"][number], since: number): void {
+    const { registry, lifecycle, queue } = this.parts;
+    const claim: Claim = { record, since, ended: false };
+    const releaseClaim = () => {
+      this.#claims.delete(claim);
+      this.#needsRelease ||= !claim.ended;
+      // A run that could not start or commit here must not be claimed again at once.
+      if (!claim.ended && registry.agents.has(record.agent) && lifecycle.mayStartRuns)
+        this.#delayed.add(record.id);
+      if (this.#limitOf(record.agent) !== Infinity) this.#askSoon(record.agent, true);
+      this.#wake();
+    };
+    const job: Job = { ...record, inputs, releaseClaim };
+    this.#claims.add(claim);
+    if (registry.declares(job)) queue.push(job);
+    else releaseClaim();
+  }
+
+  #limitOf(agent: string): number {
+    return this.parts.registry.agents.get(agent)?.maxConcurrency ?? Infinity;
+  }
+}

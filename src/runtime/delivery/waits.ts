@@ -1,0 +1,90 @@
+import type { Subscription } from "../../agent/definition.js";
+import type { AgentRegistry } from "../../agent/registry.js";
+import type { Delivery, RunRecord } from "../../board/work.js";
+import { Matcher, type Outcomes } from "../../match/matcher.js";
+import { type Waiting, waitingOf } from "../../match/waiting.js";
+import type { StoreBackend, WorkQuery } from "../../store/backend.js";
+import { withInputs } from "../commit/stored-runs.js";
+import type { Deliveries } from "./deliveries.js";
+
+const IGNORE: Outcomes = { fire() {}, drop() {}, fail() {} };
+
+interface Parts {
+  readonly backend: StoreBackend;
+  readonly registry: AgentRegistry;
+  readonly deliveries: Deliveries;
+  leads(agent: string): boolean;
+  isServedElsewhere(agent: string): boolean;
+}
+
+/** Says what open work waits for. It reads the board and starts nothing. */
+export class Waits {
+  constructor(private readonly parts: Parts) {}
+
+  /** Whether some process has the agent and subscription of a stored run. */
+  isServed(run: Pick<RunRecord, "agent" | "subscription">): boolean {
+    return this.parts.registry.declares(run) || this.parts.isServedElsewhere(run.agent);
+  }
+
+  /** The waits that include an artifact, or any artifact of a workflow. */
+  async of(query: Pick<WorkQuery, "artifactId" | "correlationId">): Promise<Waiting[]> {
+    const { backend } = this.parts;
+    const deliveries = await backend.deliveries(query);
+    const runs = await backend.runs({ ...query, statuses: ["queued", "waiting"] });
+    return [...(await this.ofDeliveries(deliveries)), ...(await this.ofRuns(runs))];
+  }
+
+  /** The waits that include one of `open`. */
+  async ofDeliveries(open: readonly Delivery[]): Promise<Waiting[]> {
+    const { backend, deliveries, leads } = this.parts;
+    const found = [...deliveries.waiting(open.filter(({ agent }) => leads(agent)))];
+    const elsewhere = open.filter(({ agent }) => !leads(agent));
+    const wanted = new Set(elsewhere.map(({ artifact }) => artifact.id));
+    for (const agent of new Set(elsewhere.map((delivery) => delivery.agent))) {
+      for (const wait of this.#regroup(await backend.deliveries({ agent }))) {
+        if (wait.artifactIds.some((id) => wanted.has(id))) found.push(wait);
+      }
+    }
+    return found;
+  }
+
+  /** The waits of those unfinished runs that need a person, or an agent that no process has. */
+  async ofRuns(records: readonly RunRecord[]): Promise<Waiting[]> {
+    const stuck = records.filter((run) => run.status === "waiting" || !this.isServed(run));
+    return (await withInputs(this.parts.backend, stuck)).map((run) =>
+      this.isServed(run)
+        ? waitingOf(run.agent, "human", run.inputs, { until: run.dueAt })
+        : waitingOf(run.agent, "stranded", run.inputs),
+    );
+  }
+
+  /** Everything that waits, read from the store alone: for a board whose matchers are in another process, or in none. */
+  async inStore(): Promise<Waiting[]> {
+    const { backend } = this.parts;
+    const deliveries = await backend.deliveries({});
+    const runs = await backend.runs({ statuses: ["queued", "waiting"] });
+    return [...this.#regroup(deliveries), ...(await this.ofRuns(runs))];
+  }
+
+  /** Sorts deliveries into their groups, with matchers whose decisions are ignored. */
+  *#regroup(deliveries: readonly Delivery[]): Generator<Waiting> {
+    const { registry } = this.parts;
+    const matchers = new Map<Subscription, { agent: string; matcher: Matcher }>();
+    for (const delivery of deliveries) {
+      const { agent, artifact, at } = delivery;
+      const subscription = registry.subscription(agent, delivery.subscription);
+      if (!registry.declares(delivery)) yield waitingOf(agent, "stranded", [artifact]);
+      else if (!subscription) yield waitingOf(agent, "embargo", [artifact], { until: at });
+      else if (!subscription.gate && !subscription.batch)
+        yield waitingOf(agent, "deferred", [artifact]);
+      else {
+        const sources = registry.gateSourcesOf(registry.require(agent), subscription);
+        const matcher =
+          matchers.get(subscription)?.matcher ?? new Matcher(subscription, sources, IGNORE);
+        matchers.set(subscription, { agent, matcher });
+        matcher.offer(delivery);
+      }
+    }
+    for (const { agent, matcher } of matchers.values()) yield* matcher.waiting(agent);
+  }
+}

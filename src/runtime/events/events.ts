@@ -1,0 +1,191 @@
+import { EventEmitter } from "eventemitter3";
+import type { Artifact } from "../../board/artifact.js";
+import { checkFunction, checkOneOf } from "../../board/check.js";
+import { toError } from "../../board/errors.js";
+import type { Usage } from "../../board/usage.js";
+import type { Drop } from "../../board/work.js";
+import type { Logger } from "../../engine/engine.js";
+
+/** What all events of a run have. */
+export interface RunEvent {
+  readonly runId: string;
+  readonly agent: string;
+  readonly correlationId: string;
+  /** Counts from 1; 0 if the run ended before its first. */
+  readonly attempt: number;
+  readonly inputIds: readonly string[];
+}
+
+/** The end of a run, or of one attempt. */
+export interface RunEndEvent extends RunEvent {
+  /** Of the last attempt. */
+  readonly durationMs: number;
+  /** Of all attempts so far. */
+  readonly usage: Usage;
+}
+
+/** A message from `ctx.log` or from the flock itself. */
+export interface LogEvent {
+  readonly level: keyof Logger;
+  readonly message: string;
+  readonly data?: unknown;
+  readonly agent?: string;
+  readonly runId?: string;
+  readonly correlationId?: string;
+}
+
+/** The events of `flock.on`, with what each listener gets. */
+export interface FlockEvents {
+  "artifact:published": Artifact;
+  "artifact:dropped": Drop;
+  /** Once for each attempt. */
+  "run:started": RunEvent;
+  "run:chunk": RunEvent & { readonly chunk: unknown };
+  "run:completed": RunEndEvent & { readonly outputIds: readonly string[] };
+  /** An attempt failed, and another will follow. */
+  "run:retrying": RunEndEvent & { readonly error: Error };
+  "run:failed": RunEndEvent & { readonly error: Error };
+  "run:cancelled": RunEndEvent;
+  /** A person is asked: `runId` is the request's id. */
+  "run:waiting": RunEndEvent;
+  "agent:added": { readonly agent: string };
+  "agent:removed": { readonly agent: string };
+  log: LogEvent;
+  idle: undefined;
+}
+
+export type EventName = keyof FlockEvents;
+
+const NAMES: readonly EventName[] = [
+  "artifact:published",
+  "artifact:dropped",
+  "run:started",
+  "run:chunk",
+  "run:completed",
+  "run:retrying",
+  "run:failed",
+  "run:cancelled",
+  "run:waiting",
+  "agent:added",
+  "agent:removed",
+  "log",
+  "idle",
+];
+
+/** The workflow an event is about, and the artifacts it follows from. */
+export interface Subject {
+  readonly correlationId: string;
+  readonly inputs: readonly string[];
+}
+
+/** Gets every event that has a subject, for `stream()`. */
+export type StreamListener = (
+  name: EventName,
+  make: () => FlockEvents[EventName],
+  subject: Subject,
+) => void;
+
+/** A flock's listeners. Events are made on demand, one for each listener, and no listener can break anything. */
+export class Events {
+  /** Hot paths ask this before they prepare an event. */
+  hasListeners = false;
+  readonly #emitter = new EventEmitter();
+  readonly #logger: Logger;
+  readonly #warned = new Set<string>();
+  #streamListener: StreamListener | undefined;
+
+  constructor(logger: Logger) {
+    this.#logger = logger;
+  }
+
+  on<Name extends EventName>(
+    name: Name,
+    listener: (event: FlockEvents[Name]) => unknown,
+  ): () => void {
+    checkOneOf(name, NAMES, "The event of on()");
+    checkFunction(listener, "A listener");
+    return this.add(name, (make: () => FlockEvents[Name]) => listener(make()));
+  }
+
+  /** Listens to a channel of the runtime's own, whose messages are not copied. */
+  add<Message>(channel: string, listener: (message: Message) => unknown): () => void {
+    const failed = (thrown: unknown) => {
+      const error = toError(thrown);
+      const event = {
+        level: "error",
+        message: `A listener of "${channel}" threw: ${error.message}`,
+        data: error,
+      } as const;
+      // Telling the log listeners of their own errors would never end.
+      if (channel === "log") this.#write(event);
+      else this.log(event);
+    };
+    const guarded = (message: Message) => guard(() => listener(message), failed);
+    this.#emitter.on(channel, guarded);
+    this.#updateHasListeners();
+    return () => {
+      this.#emitter.off(channel, guarded);
+      this.#updateHasListeners();
+    };
+  }
+
+  has(channel: string): boolean {
+    return this.#emitter.listenerCount(channel) > 0;
+  }
+
+  send(channel: string, message: unknown): void {
+    this.#emitter.emit(channel, message);
+  }
+
+  emit<Name extends EventName>(name: Name, make: () => FlockEvents[Name], subject?: Subject): void {
+    this.send(name, make);
+    if (subject) this.#streamListener?.(name, make, subject);
+  }
+
+  setStreamListener(streamListener: StreamListener | undefined): void {
+    this.#streamListener = streamListener;
+    this.#updateHasListeners();
+  }
+
+  log(event: LogEvent, subject?: Subject): void {
+    this.#write(event);
+    this.emit("log", () => ({ ...event }), subject);
+  }
+
+  warnOnce(message: string): void {
+    if (this.#warned.has(message)) return;
+    this.#warned.add(message);
+    this.log({ level: "warn", message });
+  }
+
+  /** Logs an error that has nobody to be thrown to. */
+  logError(what: string, thrown: unknown): void {
+    const error = toError(thrown);
+    this.log({ level: "error", message: `${what}: ${error.message}`, data: error });
+  }
+
+  clear(): void {
+    this.#emitter.removeAllListeners();
+    this.setStreamListener(undefined);
+  }
+
+  #write({ level, message, data, agent }: LogEvent): void {
+    const text = agent === undefined ? message : `${agent}: ${message}`;
+    const write = () =>
+      data === undefined ? this.#logger[level](text) : this.#logger[level](text, data);
+    guard(write, () => {});
+  }
+
+  #updateHasListeners(): void {
+    this.hasListeners = this.#streamListener !== undefined || this.#emitter.eventNames().length > 0;
+  }
+}
+
+function guard(call: () => unknown, failed: (thrown: unknown) => void): void {
+  try {
+    const result = call() as PromiseLike<unknown> | undefined;
+    if (typeof result?.then === "function") result.then(undefined, failed);
+  } catch (thrown) {
+    failed(thrown);
+  }
+}

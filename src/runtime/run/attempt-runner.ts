@@ -1,0 +1,106 @@
+import { FlockError, toError } from "../../board/errors.js";
+import type { Usage } from "../../board/usage.js";
+import type { Change } from "../../store/change.js";
+import type { Meter } from "../budget/meter.js";
+import type { Committer } from "../commit/committer.js";
+import type { Events, Subject } from "../events/events.js";
+import type { Job } from "../queue/job.js";
+import type { ActiveAttempts } from "./active-attempts.js";
+import type { AgentHooks } from "./agent-hooks.js";
+import type { Attempt } from "./attempt.js";
+import type { AttemptSpans } from "./attempt-span.js";
+import type { CircuitBreaker } from "./circuit-breaker.js";
+import type { Producer, Product } from "./produce.js";
+
+/** All that differs between a queued run, `invoke` and `respond`: how they commit and how they retry. */
+export interface AttemptPolicy {
+  /** The change that records what an attempt made, or `undefined` to leave the board alone. */
+  changeFor(attempt: Attempt, product: Product): Change | undefined;
+  /** Records a failed attempt. Gives the job of the next one, if there is to be one. */
+  onFailure(attempt: Attempt, error: Error): Job | undefined | Promise<Job | undefined>;
+}
+
+/** How an attempt ended. It is abandoned if something else ended its run first, such as a cancellation. */
+export type AttemptOutcome = { readonly retry: Job | undefined } & (
+  | { readonly status: "succeeded"; readonly product: Product; readonly change: Change | undefined }
+  | { readonly status: "failed" | "abandoned"; readonly thrown: unknown }
+);
+
+interface Parts {
+  readonly activeAttempts: ActiveAttempts;
+  readonly breaker: CircuitBreaker;
+  readonly meter: Meter;
+  readonly events: Events;
+  readonly producer: Producer;
+  readonly attemptSpans: AttemptSpans;
+  readonly agentHooks: AgentHooks;
+  readonly committer: Committer;
+  /** Puts usage into the reports though no commit carries it. */
+  reportUsage(subject: Subject, usage: Usage): void;
+}
+
+/** Takes every attempt from its start to its commit. */
+export class AttemptRunner {
+  constructor(private readonly parts: Parts) {}
+
+  /** Never rejects. */
+  async run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
+    const { activeAttempts, breaker, meter, events, producer, agentHooks, committer } = this.parts;
+    const { job, plan } = attempt;
+    activeAttempts.add(attempt);
+    try {
+      // Ask the circuit breaker and the budgets whether the run may start.
+      const mayLoop = plan.isOnCycle || plan.consumesErrors || job.trigger.type === "invoke";
+      if (mayLoop && breaker.counts(job, plan))
+        attempt.iteration = await breaker.beginIteration(job);
+      attempt.throwIfAborted();
+      if (!attempt.isResumed) {
+        if (attempt.number === 1) meter.countRun(attempt);
+        if (events.hasListeners) events.emit("run:started", () => attempt.event(), attempt.subject);
+      }
+
+      // Run the agent: hooks, context, handler or engine, and output rules.
+      const product = await (plan.isTraced
+        ? this.parts.attemptSpans.produceInSpan(attempt)
+        : producer.produce(attempt));
+      attempt.throwIfAborted();
+      attempt.end();
+
+      // Commit. The store refuses if something else has ended the run meanwhile.
+      const change = policy.changeFor(attempt, product);
+      const refusal = change && committer.commit(change);
+      if (refusal && (await refusal))
+        return { status: "abandoned", thrown: undefined, retry: undefined };
+      attempt.committed = change !== undefined;
+      if (change?.run?.status === "completed") {
+        attempt.iteration?.markCommitted();
+        if (plan.hasHooks) await agentHooks.postPublish(attempt, change.artifacts ?? []);
+      }
+      return { status: "succeeded", product, change, retry: undefined };
+    } catch (thrown) {
+      attempt.end();
+      const error = toError(thrown);
+      if (plan.hasHooks && !attempt.abandoned) await agentHooks.error(attempt, error);
+      if (attempt.abandoned) return { status: "abandoned", thrown, retry: undefined };
+      return { status: "failed", thrown, retry: await policy.onFailure(attempt, error) };
+    } finally {
+      if (attempt.usage && !attempt.committed)
+        this.parts.reportUsage(attempt.subject, attempt.usage);
+      attempt.iteration?.end();
+      activeAttempts.remove(attempt);
+    }
+  }
+
+  /** How long the agent's `.retry()` waits before the next attempt, or `undefined` if it makes none. */
+  retryDelay({ agent: { retry, name }, number }: Attempt, error: Error): number | undefined {
+    if (!retry || number >= retry.attempts || (error instanceof FlockError && !error.retryable))
+      return undefined;
+    try {
+      return retry.delay(number);
+    } catch (thrown) {
+      const what = `The backoff of agent "${name}" threw, so the run is not retried`;
+      this.parts.events.logError(what, thrown);
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,163 @@
+import type { ContextProvider, VisibleBoard } from "../../agent/context.js";
+import type { AgentDefinition } from "../../agent/definition.js";
+import type { AgentRegistry } from "../../agent/registry.js";
+import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
+import { checkCount, checkOptions, invalidArgument, syncResult } from "../../board/check.js";
+import { show } from "../../board/errors.js";
+import { type ArtifactFilter, type ArtifactQuery, toQuery } from "../../board/filter.js";
+import type { Limits } from "../../board/limits.js";
+import { measure } from "../../board/measure.js";
+import { hiddenFor, isVisible } from "../../board/visibility.js";
+import { ruleAgainst } from "../../match/accept.js";
+import type { StoreBackend } from "../../store/backend.js";
+import type { StateKey } from "../../store/change.js";
+import { ancestors } from "../../store/store.js";
+import { copy } from "../../util/copy.js";
+import type { Attempt } from "./attempt.js";
+import type { RunPlan } from "./plan.js";
+
+const PAGE = 1000;
+
+interface Parts {
+  readonly backend: StoreBackend;
+  readonly registry: AgentRegistry;
+  readonly limits: Limits;
+}
+
+/** Reads the board on behalf of an agent, under its visibility, its redaction and the limits on context. */
+export class BoardReader {
+  constructor(private readonly parts: Parts) {}
+
+  /** Artifacts as the agent gets them: copied, migrated and redacted. */
+  present(plan: RunPlan, artifacts: readonly StoredArtifact[]): Artifact[] {
+    return redact(plan, this.parts.registry.read(artifacts));
+  }
+
+  /** Answers a query as if the board held only what the agent may read. The result is oldest first. */
+  async query(
+    agent: AgentDefinition,
+    query: ArtifactQuery,
+    accepts = (artifact: StoredArtifact) => mayRead(agent, artifact),
+  ): Promise<StoredArtifact[]> {
+    const { limit = Infinity, newestFirst } = query;
+    const found: StoredArtifact[] = [];
+    let cursor: ArtifactQuery = {};
+    for (let size = Math.min(limit, PAGE); found.length < limit; size = Math.min(size * 4, PAGE)) {
+      const page = await this.parts.backend.artifacts({ ...query, ...cursor, limit: size });
+      for (const artifact of page)
+        if (found.length < limit && accepts(artifact)) found.push(artifact);
+      if (page.length < size) break;
+      cursor = { [newestFirst ? "before" : "after"]: page.at(-1)?.seq };
+    }
+    return newestFirst ? found.reverse() : found;
+  }
+
+  /** Asks the provider for a run's context. Its answer is not trusted: visibility is read from the board again. */
+  async selectContext(
+    attempt: Attempt,
+    provider: ContextProvider,
+    inputs: readonly Artifact[],
+  ): Promise<Artifact[]> {
+    const { backend, limits } = this.parts;
+    const { job, agent, plan } = attempt;
+    const chosen: readonly Artifact[] = await provider.select({
+      agent: job.agent,
+      correlationId: job.correlationId,
+      inputs: copy(inputs),
+      board: this.#visibleBoard(attempt),
+      limit: limits.contextArtifacts + inputs.length,
+    });
+    if (!Array.isArray(chosen) || chosen.some((artifact) => typeof artifact?.id !== "string")) {
+      throw invalidArgument(
+        `A context provider's select() must return artifacts, as board.query() does, not ${show(chosen)}.`,
+      );
+    }
+    const payloads = new Map(chosen.map(({ id, payload }) => [id, payload]));
+    for (const id of attempt.inputIds) payloads.delete(id);
+    if (payloads.size === 0) return [];
+    const readable = (await backend.artifacts({ ids: [...payloads.keys()] }))
+      .filter((artifact) => mayRead(agent, artifact))
+      .slice(-limits.contextArtifacts)
+      .map((artifact) => toArtifact(artifact, copy(payloads.get(artifact.id))));
+    return this.#newestThatFit(redact(plan, readable));
+  }
+
+  /**
+   * The inputs of a timer's run: what its `consumes` accepts of all that arrived since the last
+   * firing. An artifact under embargo is remembered, and arrives at the first firing after the embargo.
+   */
+  async arrivedSinceLastFiring(attempt: Attempt): Promise<Artifact[]> {
+    const { agent, job, plan } = attempt;
+    if (agent.subscriptions.length === 0) return [];
+    const { backend, limits } = this.parts;
+    const limit = limits.contextArtifacts;
+    const timer = job.trigger.type === "timer" ? job.trigger : undefined;
+    const { after, before } = timer ?? {};
+    const types = agent.subscriptions.flatMap((each) => each.types.map(({ name }) => name));
+    const key: StateKey = { scope: "agent", owner: agent.name, key: "embargoed" };
+
+    const embargoed: string[] = [];
+    const accepts = (artifact: StoredArtifact) => {
+      if (isVisible(artifact, agent, Date.now())) return mayRead(agent, artifact);
+      if (hiddenFor(artifact.visibility, agent) !== Infinity) embargoed.push(artifact.id);
+      return false;
+    };
+    const ids = timer && ((await backend.state(key)) as string[] | undefined);
+    const released = ids
+      ? (await backend.artifacts({ ids, before: (after ?? 0) + 1 })).filter(accepts)
+      : [];
+    const query = { types, after, before, newestFirst: true, limit };
+    const fresh = await this.query(agent, query, accepts);
+    if (timer && (ids || embargoed.length > 0))
+      attempt.writes = [{ ...key, apply: () => (embargoed.length > 0 ? embargoed : undefined) }];
+    const arrived = [...fresh, ...released].slice(-limit).sort((a, b) => a.seq - b.seq);
+    return this.#newestThatFit(this.present(plan, arrived));
+  }
+
+  #visibleBoard({ agent, job }: Attempt): VisibleBoard {
+    const { backend, registry } = this.parts;
+    const read = async (filter: ArtifactFilter, newestFirst: boolean) =>
+      registry.read(await this.query(agent, { ...toQuery(filter), newestFirst }));
+    return {
+      query: ((filter = {}) => read(filter, false)) as VisibleBoard["query"],
+      latest: (filter = {}) => read(filter, true),
+      async lineage(options = {}) {
+        checkOptions(options, ["depth"], "lineage()");
+        const { depth = Infinity } = options;
+        const all = await ancestors(backend, job.inputs, checkCount(depth, "depth", 0));
+        return registry.read(all.filter((artifact) => mayRead(agent, artifact)));
+      },
+    };
+  }
+
+  /** The newest artifacts that fit in `limits.contextBytes`. */
+  #newestThatFit(artifacts: Artifact[]): Artifact[] {
+    const { contextBytes, depth } = this.parts.limits;
+    let room = contextBytes;
+    const fits = ({ payload }: Artifact) => {
+      const { problem, bytes } = measure(payload, { payloadBytes: room, depth });
+      if (!problem) room -= bytes;
+      return !problem;
+    };
+    return artifacts.toReversed().filter(fits).reverse();
+  }
+}
+
+export function redact({ contextProvider }: RunPlan, artifacts: Artifact[]): Artifact[] {
+  if (!contextProvider?.redact) return artifacts;
+  const clean = <T>(value: T) => syncResult(contextProvider.redact?.(value), "redact") as T;
+  return artifacts.map((artifact) => ({
+    ...artifact,
+    payload: clean(artifact.payload),
+    ...(artifact.metadata && { metadata: clean(artifact.metadata) }),
+  }));
+}
+
+/** Whether an agent may read an artifact: by its visibility and, for a scheduled agent, by its `consumes`. */
+function mayRead(agent: AgentDefinition, artifact: StoredArtifact): boolean {
+  if (!isVisible(artifact, agent, Date.now())) return false;
+  if (!agent.schedule || agent.subscriptions.length === 0) return true;
+  return agent.subscriptions.some(
+    (subscription) => ruleAgainst(subscription, artifact) === undefined,
+  );
+}

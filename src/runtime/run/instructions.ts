@@ -1,0 +1,48 @@
+import type { AgentRegistry } from "../../agent/registry.js";
+import { NONE } from "../../board/artifact.js";
+import { trailAfter } from "../../board/trail.js";
+import { hiddenFor, inherit, Visibility } from "../../board/visibility.js";
+import type { QueuedRun } from "../../board/work.js";
+import { idsOf } from "../commit/records.js";
+import type { Attempt } from "./attempt.js";
+import { type InputParts, parseInput } from "./input.js";
+
+/** One call of `ctx.instruct`. */
+export interface Instruction {
+  readonly agent: string;
+  readonly input: unknown;
+}
+
+export interface InstructionParts extends InputParts {
+  readonly registry: AgentRegistry;
+}
+
+/**
+ * The runs that `ctx.instruct` asked for. Their inputs go on the board and trigger nobody else. They
+ * are as restricted as the caller's inputs, or private to the instructed agent if it may not see those.
+ */
+export async function instructedRuns(
+  parts: InstructionParts,
+  attempt: Attempt,
+  instructions: readonly Instruction[],
+): Promise<QueuedRun[]> {
+  const { job, span } = attempt;
+  const { correlationId } = job;
+  const parents = attempt.isInvoked ? NONE : job.inputs;
+  const inherited = inherit(parents);
+  const runs: QueuedRun[] = [];
+  for (const { agent, input } of instructions) {
+    const instructed = parts.registry.require(agent);
+    const parsed = await parseInput(parts, instructed, input, {
+      correlationId,
+      producedBy: job.agent,
+      parents: idsOf(parents),
+      trail: trailAfter(parents),
+      visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
+      extras: span && { traceparent: span.traceparent },
+    });
+    const trigger = { type: "invoke", by: job.agent } as const;
+    runs.push({ id: parts.newId(), agent, correlationId, trigger, ...parsed });
+  }
+  return runs;
+}

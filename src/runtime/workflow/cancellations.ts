@@ -1,0 +1,181 @@
+import type { AgentRegistry } from "../../agent/registry.js";
+import { NONE } from "../../board/artifact.js";
+import { checkName } from "../../board/check.js";
+import { CancelledError } from "../../board/errors.js";
+import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
+import type { StoreBackend, WorkQuery } from "../../store/backend.js";
+import type { Change } from "../../store/change.js";
+import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
+import type { Committer } from "../commit/committer.js";
+import { dropOf, idsOf } from "../commit/records.js";
+import { withInputs } from "../commit/stored-runs.js";
+import type { Subject } from "../events/events.js";
+import type { Activity } from "../lifecycle/activity.js";
+import type { Lifecycle } from "../lifecycle/lifecycle.js";
+import type { RunQueue } from "../queue/run-queue.js";
+import type { ActiveAttempts } from "../run/active-attempts.js";
+import type { Invoker } from "../run/invoke.js";
+
+type Work = QueuedRun | Delivery;
+type Reason = Extract<DropReason, "cancelled" | "removed">;
+
+/** One cancellation, from its start until the store has recorded all of it. */
+interface Cancellation {
+  readonly query: WorkQuery;
+  readonly reason: Reason;
+  selects(work: Work): boolean;
+  /** The ids of the runs that it has kept from running. It must cancel them in the store, even if `selects` changes its answer. */
+  readonly stoppedRuns: Set<string>;
+}
+
+interface Parts {
+  readonly backend: StoreBackend;
+  readonly registry: AgentRegistry;
+  readonly lifecycle: Lifecycle;
+  readonly activity: Activity;
+  readonly committer: Committer;
+  readonly queue: RunQueue;
+  readonly activeAttempts: ActiveAttempts;
+  readonly invoker: Invoker;
+}
+
+/** Ends open work without running it. */
+export class Cancellations {
+  /** By workflow; those of removed agents are under `undefined`. */
+  readonly #underWay: Multimap<string | undefined, Cancellation> = new Map();
+  #unqueueing: Promise<void> | undefined;
+
+  constructor(private readonly parts: Parts) {}
+
+  /** Whether a run that is about to start is being cancelled. If so, it is left to the cancellation. */
+  isCancelling(run: QueuedRun): boolean {
+    if (this.#underWay.size === 0) return false;
+    for (const cancellation of this.#underWay.get(run.correlationId) ?? NONE)
+      if (stops(cancellation, run)) return true;
+    for (const cancellation of this.#underWay.get(undefined) ?? NONE)
+      if (stops(cancellation, run)) return true;
+    return false;
+  }
+
+  /** Resolves to how many runs and waiting artifacts it ended. */
+  async cancel(
+    correlationId: string,
+    spare: (subject: Subject) => boolean = () => false,
+  ): Promise<number> {
+    checkName(correlationId, "The correlationId of cancel()");
+    const selects = (work: Work) => {
+      const inputs = "artifact" in work ? [work.artifact] : work.inputs;
+      if ("trigger" in work) {
+        if (work.correlationId !== correlationId) return false;
+        // A batch that also holds other workflows' artifacts is left to run.
+        if (
+          work.trigger.type === "batch" &&
+          inputs.some((input) => input.correlationId !== correlationId)
+        )
+          return false;
+      }
+      return !spare({ correlationId, inputs: idsOf(inputs) });
+    };
+    const cancellation: Cancellation = {
+      query: { correlationId },
+      reason: "cancelled",
+      selects,
+      stoppedRuns: new Set(),
+    };
+    const ending = this.#cancelInStore(cancellation);
+    const message = `The workflow ${correlationId} was cancelled.`;
+    const wasInvoked = this.parts.invoker.cancel(correlationId, new CancelledError(message));
+    this.parts.activeAttempts.abandon((job) => stops(cancellation, job), message);
+    return (await ending) + Number(wasInvoked);
+  }
+
+  /** Drops what waits for a removed agent. Its runs under way are left to finish. */
+  dropWorkOf(agent: string): Promise<number> {
+    const { activeAttempts, registry } = this.parts;
+    const underWay = new Set(activeAttempts.select().map(({ job }) => job.id));
+    // A new agent of the same name keeps the work that it has a subscription for.
+    const selects = (work: Work) =>
+      work.agent === agent && !underWay.has(work.id) && !registry.declares(work);
+    return this.#cancelInStore({
+      query: { agent },
+      reason: "removed",
+      selects,
+      stoppedRuns: new Set(),
+    });
+  }
+
+  /** Work can move from a delivery to a run between two reads, so this repeats until two rounds in a row find nothing. */
+  async #cancelInStore(cancellation: Cancellation): Promise<number> {
+    const { activity, committer } = this.parts;
+    addTo(this.#underWay, cancellation.query.correlationId, cancellation);
+    activity.begin();
+    try {
+      await this.parts.lifecycle.open();
+      let ended = 0;
+      for (let quietRounds = 0; quietRounds < 2; ) {
+        await committer.drained();
+        const stoppedRuns = cancellation.stoppedRuns.size;
+        const changes = await this.#changesFor(cancellation);
+        if (changes.some(({ from }) => from === "queued")) await this.#unqueue();
+        const refusals = await Promise.all(changes.map((change) => committer.commit(change)));
+        for (const [index, change] of changes.entries())
+          if (!refusals[index]) ended += change.settle?.length ?? 1;
+        quietRounds =
+          changes.length === 0 && stoppedRuns === cancellation.stoppedRuns.size
+            ? quietRounds + 1
+            : 0;
+      }
+      return ended;
+    } finally {
+      removeFrom(this.#underWay, cancellation.query.correlationId, cancellation);
+      activity.end();
+    }
+  }
+
+  /** One pass over the backlog serves all the cancellations of the moment. */
+  #unqueue(): Promise<void> {
+    this.#unqueueing ??= Promise.resolve().then(() => {
+      this.#unqueueing = undefined;
+      this.parts.queue.remove((job) => this.isCancelling(job));
+    });
+    return this.#unqueueing;
+  }
+
+  async #changesFor(cancellation: Cancellation): Promise<Change[]> {
+    const { backend } = this.parts;
+    const { query, reason } = cancellation;
+    const settle = (await backend.deliveries(query)).filter(cancellation.selects);
+    const runs = await withInputs(
+      backend,
+      await backend.runs({ ...query, statuses: ["queued", "waiting"] }),
+    );
+    const changes: Change[] = runs
+      .filter((run) => stops(cancellation, run))
+      .map(({ record, agent, inputs }) => ({
+        run: cancelled(record, reason),
+        from: record.status,
+        drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
+      }));
+    if (settle.length > 0)
+      changes.unshift({ settle, drops: settle.map((delivery) => dropOf(delivery, reason)) });
+    return changes;
+  }
+}
+
+function stops({ selects, stoppedRuns }: Cancellation, run: QueuedRun): boolean {
+  if (selects(run)) stoppedRuns.add(run.id);
+  return stoppedRuns.has(run.id);
+}
+
+function cancelled(record: RunRecord, reason: Reason): RunRecord {
+  const message = reason === "removed" ? "Its agent was removed." : "Its workflow was cancelled.";
+  const error = { name: "CancelledError", code: reason, message };
+  return {
+    ...record,
+    status: "cancelled",
+    error,
+    startedAt: undefined,
+    endedAt: Date.now(),
+    dueAt: undefined,
+  };
+}

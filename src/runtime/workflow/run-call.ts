@@ -1,0 +1,212 @@
+import type { AgentRegistry } from "../../agent/registry.js";
+import type { Artifact, StoredArtifact } from "../../board/artifact.js";
+import { CancelledError } from "../../board/errors.js";
+import { readPayload } from "../../board/read.js";
+import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
+import type { Delivery } from "../../board/work.js";
+import { Channel } from "../../util/channel.js";
+import { Account, type Budget } from "../budget/account.js";
+import type { EventName, Events, FlockEvents, StreamListener } from "../events/events.js";
+import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
+import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
+import type { Publisher } from "../publish/publisher.js";
+import { type Report, RunsFailedError } from "../report/report.js";
+import type { Cancellations } from "./cancellations.js";
+import { PendingCall } from "./pending-calls.js";
+import { type RejoinParts, rejoin } from "./rejoin.js";
+
+/** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the workflow. */
+export interface RunOptions extends PublishOptions, WaitOptions {
+  /** A cap on this workflow's work, beside the flock's. */
+  budget?: Budget;
+  /** Default `true`: a failed or cancelled workflow rejects. */
+  throwOnError?: boolean;
+}
+
+/** How one workflow ended, with a {@link Report} of it alone. */
+export interface RunResult extends Report {
+  readonly correlationId: string;
+  /** `"waiting"` if a gate, a join, a batch without a timeout or a person still holds some of it. */
+  readonly status: "completed" | "waiting" | "failed" | "cancelled";
+  /** The published artifact and all that descend from it, in order. */
+  readonly artifacts: readonly Artifact[];
+  /** The payloads of one type among those. */
+  get<Type extends FlockType>(type: Type): PayloadOf<Type>[];
+}
+
+/** An event of one workflow, as `stream` yields it. */
+export type WorkflowEvent = {
+  [Name in Exclude<EventName, "idle" | `agent:${string}`>]: {
+    readonly type: Name;
+    readonly data: FlockEvents[Name];
+  };
+}[Exclude<EventName, "idle" | `agent:${string}`>];
+
+/** How long a caller who gives up waits for the store to take the cancellation. */
+const CANCELLING_MS = 1000;
+
+const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
+
+interface Parts extends RejoinParts {
+  readonly registry: AgentRegistry;
+  readonly publisher: Publisher;
+  readonly cancellations: Cancellations;
+  readonly events: Events;
+  readonly flockHooks: { readonly hasSchedulingHooks: boolean };
+  /** Resolves when the deliveries opened so far have been through their matchers. */
+  waitForMatching(): Promise<void>;
+}
+
+/** `run()` and `stream()`: publishes a payload and waits for the work that follows from it. */
+export class RunCalls {
+  constructor(private readonly parts: Parts) {}
+
+  async run(
+    type: FlockType,
+    payload: unknown,
+    options: RunOptions,
+    listener?: StreamListener,
+  ): Promise<RunResult> {
+    const method = listener ? "stream()" : "run()";
+    const envelope = this.parts.publisher.envelope(type, options, method, OPTIONS);
+    const account = options.budget && new Account(`The budget of this ${method}`, options.budget);
+    const call = new PendingCall(account, listener);
+    let waiting: Promise<void> | undefined;
+    await withDeadline(options, `The workflow of ${method}`, (signal) => {
+      waiting = this.#publishAndWait(call, envelope, payload, signal);
+      return waiting;
+    }).catch(async (error: unknown) => {
+      // Wait for the cancellation, or it could catch what the caller publishes next in the same workflow.
+      await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
+      throw error;
+    });
+
+    const result = await this.#resultOf(call);
+    if (options.throwOnError === false) return result;
+    if (result.status === "failed") throw new RunsFailedError(result);
+    if (result.status === "cancelled")
+      throw new CancelledError(`The workflow ${call.correlationId} was cancelled.`);
+    return result;
+  }
+
+  /** Leaving the loop early cancels the workflow, as an aborted signal does. */
+  stream(
+    type: FlockType,
+    payload: unknown,
+    options: RunOptions,
+  ): AsyncIterableIterator<WorkflowEvent> {
+    const left = new AbortController();
+    const channel = new Channel<WorkflowEvent>(() => {
+      left.abort();
+      return ended;
+    });
+    const signal =
+      options.signal instanceof AbortSignal
+        ? AbortSignal.any([options.signal, left.signal])
+        : (options.signal ?? left.signal);
+    const listener: StreamListener = (name, make) =>
+      channel.push({ type: name, data: make() } as WorkflowEvent);
+    const ended: Promise<void> = this.run(type, payload, { ...options, signal }, listener).then(
+      () => channel.end(),
+      (error) => channel.end(error),
+    );
+    return channel;
+  }
+
+  async #publishAndWait(
+    call: PendingCall,
+    envelope: Envelope,
+    payload: unknown,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { publisher, calls, catchUp } = this.parts;
+    signal.addEventListener("abort", () => call.interrupt(signal.reason));
+    let own: StoredArtifact | undefined;
+    let isRepeat = false;
+    try {
+      const root = await publisher.publish(envelope, payload, (artifact) => {
+        signal.throwIfAborted();
+        own = artifact;
+        calls.add(call, artifact);
+      });
+      isRepeat = root !== own;
+      await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
+      await this.#waitUntilAtRest(call);
+    } finally {
+      calls.remove(call);
+      if (signal.aborted && own && !isRepeat) await this.#cancel(own.correlationId);
+    }
+  }
+
+  /** Resolves when none of the call's work is queued, or waits for something that will end by itself. */
+  async #waitUntilAtRest(call: PendingCall): Promise<void> {
+    for (;;) {
+      if (call.error) throw call.error;
+      const { version } = call;
+      if (call.queued.size === 0) {
+        // An open delivery may be a moment away from completing a gate.
+        if (call.deliveries.size > 0) await this.parts.waitForMatching();
+        const willGoOn = call.deliveries.size > 0 && (await this.#hasTimedWait(call));
+        if (version !== call.version || call.error) continue;
+        if (!willGoOn) return;
+      }
+      await call.nextRest();
+    }
+  }
+
+  /** Whether a delivery waits for an embargo, a deferral or a batch's timeout. */
+  async #hasTimedWait(call: PendingCall): Promise<boolean> {
+    const { registry, flockHooks, waits, waitForMatching } = this.parts;
+    const uncertain: Delivery[] = [];
+    for (const delivery of call.deliveries.values()) {
+      if (!registry.declares(delivery)) continue;
+      const { gate, batch } = registry.subscription(delivery.agent, delivery.subscription) ?? {};
+      const timed = batch?.timeoutMs !== undefined;
+      if (!gate && (timed || !batch)) return true;
+      if (timed || flockHooks.hasSchedulingHooks) uncertain.push(delivery);
+    }
+    if (uncertain.length === 0) return false;
+    const found = await waits.ofDeliveries(uncertain);
+    // A delivery that is in none of these has just left its matcher, and its commit is on the way.
+    await waitForMatching();
+    return found.some(
+      ({ kind, until }) => kind === "deferred" || (kind === "batch" && until !== undefined),
+    );
+  }
+
+  /** Cancels a workflow that its caller has left, but not the work that other callers still wait for. */
+  #cancel(correlationId: string): Promise<unknown> {
+    const { cancellations, calls, events } = this.parts;
+    return cancellations
+      .cancel(correlationId, (subject) => calls.concernedWith(subject).length > 0)
+      .catch((error) => events.logError("Cancelling a workflow failed", error));
+  }
+
+  async #resultOf(call: PendingCall): Promise<RunResult> {
+    const { waits, backend, registry } = this.parts;
+    const { correlationId, parked, deliveries, tally } = call;
+    const list =
+      parked.size > 0
+        ? await waits.of({ correlationId })
+        : await waits.ofDeliveries([...deliveries.values()]);
+    const artifacts = [...call.descendants.values()];
+    return {
+      ...(await tally.report(backend, { list, total: list.length })),
+      correlationId,
+      status: statusOf(call),
+      artifacts: registry.read(artifacts),
+      get<Type extends FlockType>(type: Type) {
+        const { name } = checkType(type, "get()");
+        return artifacts
+          .filter((artifact) => artifact.type === name)
+          .map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
+      },
+    };
+  }
+}
+
+function statusOf({ tally, cancelled, parked, deliveries }: PendingCall): RunResult["status"] {
+  if (tally.failureCount > 0) return "failed";
+  if (cancelled) return "cancelled";
+  return parked.size + deliveries.size > 0 ? "waiting" : "completed";
+}
