@@ -12,7 +12,7 @@ import {
   suggest,
 } from "./board/check.js";
 import { type Duration, toMillis } from "./board/duration.js";
-import { FlockError, show } from "./board/errors.js";
+import { FlockError, showName } from "./board/errors.js";
 import type { ArtifactFilter } from "./board/filter.js";
 import { readArtifact } from "./board/read.js";
 import type { FlockType, InputOf, PayloadOf } from "./board/type.js";
@@ -306,7 +306,7 @@ export class Flock {
     if (type) return type;
     throw new FlockError(
       "not_found",
-      `This flock has no type ${show(name)}. ${suggest(String(name), [...types.keys()])}`,
+      `This flock has no type ${showName(name)}. ${suggest(String(name), [...types.keys()])}`,
     );
   }
 

@@ -1,6 +1,6 @@
 import { type Artifact, EXTERNAL, type StoredArtifact } from "../board/artifact.js";
 import { invalidArgument, suggest } from "../board/check.js";
-import { FlockError, show } from "../board/errors.js";
+import { FlockError, showName } from "../board/errors.js";
 import { readArtifact } from "../board/read.js";
 import type { FlockType } from "../board/type.js";
 import { WorkflowError } from "../board/workflow-error.js";
@@ -68,7 +68,7 @@ export class AgentRegistry {
     if (agent) return agent;
     throw new FlockError(
       "not_found",
-      `This flock has no agent ${show(name)}. ${suggest(String(name), [...this.agents.keys()])}`,
+      `This flock has no agent ${showName(name)}. ${suggest(String(name), [...this.agents.keys()])}`,
       { retryable: false },
     );
   }

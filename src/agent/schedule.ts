@@ -7,7 +7,7 @@ import {
   invalidArgument,
 } from "../board/check.js";
 import { toMillis, toPositiveMillis } from "../board/duration.js";
-import { show, toError } from "../board/errors.js";
+import { show, showName, toError } from "../board/errors.js";
 import { toTime } from "../board/filter.js";
 import { givenOptions } from "./arguments.js";
 import type { Schedule } from "./definition.js";
@@ -77,7 +77,7 @@ function cronTiming(pattern: string, timezone: string, summary: string): Timing 
     new Intl.DateTimeFormat("en", { timeZone: timezone });
   } catch {
     throw invalidArgument(
-      `timezone must be an IANA name such as "Europe/Paris", not ${show(timezone)}.`,
+      `timezone must be an IANA name such as "Europe/Paris", not ${showName(timezone)}.`,
     );
   }
   let calendar: Cron;
@@ -86,7 +86,7 @@ function cronTiming(pattern: string, timezone: string, summary: string): Timing 
     if (!calendar.nextRun()) throw new Error("it never fires");
   } catch (error) {
     throw invalidArgument(
-      `cron ${show(pattern)} is not usable (${toError(error).message}). An example: "0 9 * * 1-5".`,
+      `cron ${showName(pattern)} is not usable (${toError(error).message.replace(pattern, "…")}). An example: "0 9 * * 1-5".`,
     );
   }
   const firstAfter = (time: number) => {

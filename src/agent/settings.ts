@@ -9,7 +9,7 @@ import {
   suggest,
 } from "../board/check.js";
 import { toMillis } from "../board/duration.js";
-import { show } from "../board/errors.js";
+import { show, showName } from "../board/errors.js";
 import type { Identity } from "../board/visibility.js";
 import type { Engine, Tool } from "../engine/engine.js";
 import type { ContextProvider } from "./context.js";
@@ -92,7 +92,7 @@ export function addMcpGrants(
   for (const [server, allowed] of entries) {
     if (!servers.includes(server)) {
       throw invalidArgument(
-        `There is no MCP server "${server}" in new Flock({ mcpServers }). ${suggest(server, servers)}`,
+        `There is no MCP server ${showName(server)} in new Flock({ mcpServers }). ${suggest(server, servers)}`,
       );
     }
     mcps.set(

@@ -1,4 +1,4 @@
-import { FlockError, show } from "./errors.js";
+import { FlockError, show, showName } from "./errors.js";
 
 /** The error for an argument that a caller got wrong. */
 export function invalidArgument(message: string): FlockError {
@@ -19,7 +19,7 @@ export function checkOptions(options: unknown, known: readonly string[], subject
   }
   for (const key in options) {
     if (!known.includes(key)) {
-      throw invalidArgument(`${subject} has no option "${key}". ${suggest(key, known)}`);
+      throw invalidArgument(`${subject} has no option ${showName(key)}. ${suggest(key, known)}`);
     }
   }
 }
@@ -63,6 +63,14 @@ export function checkNames(values: unknown, subject: string): string[] {
   return values.map((value) => checkName(value, `Each of ${subject}`));
 }
 
+const CONNECTION_STRING = /^(?:[a-z][\w+]+:){1,2}\/\/|(?:^|[\s;?&])(?:password|pwd)=/i;
+
+/** Later errors name the file, so a connection string given as a path is refused before they can quote it. */
+export function checkPath(path: string, subject: string): string {
+  if (!CONNECTION_STRING.test(path)) return path;
+  throw invalidArgument(`${subject} takes the path of a file, not a URL or a connection string.`);
+}
+
 export function checkFunction<T>(value: T, subject: string): T {
   if (typeof value === "function") return value;
   throw invalidArgument(`${subject} must be a function, not ${show(value)}.`);
@@ -74,18 +82,25 @@ export function checkOneOf<T extends string>(
   subject: string,
 ): T {
   if (choices.includes(value as T)) return value as T;
-  throw invalidArgument(`${subject} cannot be ${show(value)}. ${suggest(String(value), choices)}`);
+  const given = typeof value === "string" ? value : "";
+  // A near miss is a typo. Anything else may be a misplaced secret.
+  const shown = nearest(given, choices) === undefined ? show(value) : showName(value);
+  throw invalidArgument(`${subject} cannot be ${shown}. ${suggest(given, choices)}`);
 }
 
 /** A sentence that offers the nearest of `choices`, or lists them. */
 export function suggest(given: string, choices: readonly string[]): string {
-  const fold = (text: string) => text.toLowerCase().replaceAll("_", "").slice(0, 64);
-  const near = choices.find(
-    (choice) => distance(fold(given), fold(choice)) <= Math.min(2, choice.length / 2),
-  );
+  const near = nearest(given, choices);
   if (near !== undefined) return `Did you mean "${near}"?`;
   if (choices.length === 0) return "There are none to choose from.";
   return `Choose from: ${choices.slice(0, 20).join(", ")}${choices.length > 20 ? ", …" : "."}`;
+}
+
+function nearest(given: string, choices: readonly string[]): string | undefined {
+  const fold = (text: string) => text.toLowerCase().replaceAll("_", "").slice(0, 64);
+  return choices.find(
+    (choice) => distance(fold(given), fold(choice)) <= Math.min(2, choice.length / 2),
+  );
 }
 
 function distance(a: string, b: string): number {

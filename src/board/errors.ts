@@ -118,22 +118,78 @@ export function toError(thrown: unknown): Error {
   // Under Jest, Node's own errors come from another realm.
   if (thrown instanceof Error || process.getBuiltinModule("node:util").types.isNativeError(thrown))
     return thrown;
-  return new FlockError("handler_failed", `A value that is no Error was thrown: ${show(thrown)}`, {
+  // A thrown string is its author's message, so it is quoted like an error's own.
+  const shown = typeof thrown === "string" ? quote(thrown) : show(thrown);
+  return new FlockError("handler_failed", `A value that is no Error was thrown: ${shown}`, {
     cause: thrown,
   });
 }
 
-/** A short form of any value for a message. It runs none of the value's own code unguarded. */
+/** Too short for a secret, or a quantity or a switch written as text: "abc", "5 minutes", "false". */
+const HARMLESS = /^(?:.{0,5}|-?\d{1,4}(?:[.:]\d{1,3}){0,2} ?[a-z]{0,7}|undefined)$/is;
+const KEYS_SHOWN = 5;
+
+/**
+ * Describes a wrong value for a message. Any misplaced value may be a key or a password, so this
+ * gives the kind of a string or an object and not its content. It runs none of the value's own
+ * code unguarded.
+ */
 export function show(value: unknown): string {
-  if (typeof value === "function") return "a function";
-  if (value instanceof Promise) return "a Promise (is an await missing?)";
+  if (typeof value === "string") {
+    if (HARMLESS.test(value)) return quote(value);
+    return /^[a-z][\w+]{1,15}:\/\//i.test(value)
+      ? "a URL"
+      : `a string of ${value.length} characters`;
+  }
+  if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}`;
+  if (typeof value !== "object" || value === null) return String(value);
   try {
-    const text =
-      typeof value === "object" || typeof value === "string"
-        ? JSON.stringify(value)
-        : String(value);
-    return text.length > 80 ? `${text.slice(0, 79)}…` : text;
+    return showObject(value);
   } catch {
     return "an object";
   }
+}
+
+function showObject(value: object): string {
+  if (value instanceof Promise) return "a Promise (is an await missing?)";
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? "an invalid Date" : "a Date";
+  if (Array.isArray(value)) {
+    return value.length === 0
+      ? "[]"
+      : `an array of ${value.length} item${value.length === 1 ? "" : "s"}`;
+  }
+  const className: unknown = Object.getPrototypeOf(value)?.constructor?.name;
+  if (className && className !== "Object") return `an instance of ${className}`;
+  const keys = Object.keys(value);
+  if (keys.length === 0) return "{}";
+  const shown = keys.slice(0, KEYS_SHOWN).filter(readsAsName);
+  if (shown.length < keys.length) shown.push("…");
+  return `an object with { ${shown.join(", ")} }`;
+}
+
+/**
+ * For a name that was looked up and not found, where the reader needs to see the typo. It is quoted
+ * if it is made of words, such as "bug-triage" or "maxTokens", which a generated key or a URL is not.
+ */
+export function showName(name: unknown): string {
+  return typeof name === "string" && readsAsName(name) ? quote(name) : show(name);
+}
+
+/** For an id that was not found. It is quoted if it is a UUID, as the board's own ids are, or a name. */
+export function showId(id: unknown): string {
+  const isUuid = typeof id === "string" && /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/.test(id);
+  return isUuid ? quote(id) : showName(id);
+}
+
+function readsAsName(text: string): boolean {
+  if (text.length > 40) return false;
+  const parts = text.split(/[-_./ *,]|(?<=\p{Ll}{2})(?=\p{Lu})/u);
+  const isWord = (part: string) =>
+    /^(?:\p{Lu}?[\p{Ll}\p{Lo}\p{M}]{0,14}|\p{Lu}{2,14})\d{0,2}$|^\d{1,4}[a-z]?$/u.test(part);
+  return parts.every(isWord);
+}
+
+function quote(text: string): string {
+  const quoted = JSON.stringify(text.slice(0, 80));
+  return quoted.length > 80 ? `${quoted.slice(0, 79)}…` : quoted;
 }

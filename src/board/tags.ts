@@ -1,5 +1,5 @@
 import { checkOptions, invalidArgument } from "./check.js";
-import { show } from "./errors.js";
+import { show, showName } from "./errors.js";
 
 type Patterns = readonly (string | RegExp)[];
 
@@ -10,7 +10,8 @@ export type TagFilter =
 /** Checks a tag filter and turns it into a test of an artifact's tags. */
 export function tagTest(filter: TagFilter): (tags: readonly string[]) => boolean {
   const rules = (Array.isArray(filter) ? { any: filter } : filter) as Exclude<TagFilter, Patterns>;
-  if (typeof rules === "string") throw invalidArgument(`tags must be a list: [${show(rules)}].`);
+  if (typeof rules === "string")
+    throw invalidArgument(`tags must be a list: [${showName(rules)}].`);
   checkOptions(rules, ["all", "any", "none"], "A tag filter");
   const [all, any, none] = [rules.all, rules.any, rules.none].map(
     (list) => list && checkPatterns(list),

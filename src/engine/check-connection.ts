@@ -1,4 +1,5 @@
 import { invalidArgument } from "../board/check.js";
+import { showName } from "../board/errors.js";
 import { isPlain } from "../util/copy.js";
 
 // These values may hold secrets, so no message here quotes one.
@@ -14,12 +15,19 @@ export function checkAddress(address: unknown, subject: string): URL {
   return url;
 }
 
+/** Every error and span of a model call names the model, so a key in its place is refused first. */
+export function checkModelName(model: string): void {
+  if (/^(?:sk-|xai-|gsk_|hf_|AIza)[\w-]{20}|:\/\/[^/]*:[^/]*@/.test(model)) {
+    throw invalidArgument("The model's name looks like a key or a login. Pass a key as apiKey.");
+  }
+}
+
 /** Checks headers or environment variables. */
 export function checkSecrets(values: unknown, subject: string): void {
   if (!isPlain(values)) throw invalidArgument(`${subject} must be an object of strings.`);
   for (const [name, value] of Object.entries(values)) {
     if (typeof value !== "string") {
-      throw invalidArgument(`${subject}: "${name}" must be a string, not ${typeof value}.`);
+      throw invalidArgument(`${subject}: ${showName(name)} must be a string, not ${typeof value}.`);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { invalidArgument, suggest } from "../board/check.js";
-import { show } from "../board/errors.js";
+import { show, showName } from "../board/errors.js";
 import type { Engine, ModelSettings } from "./engine.js";
 import { modelEngine } from "./model-engine.js";
 import { PROVIDERS, providerNamed } from "./providers.js";
@@ -25,12 +25,12 @@ export function createModels(): Models {
       const provider = providerNamed(name);
       if (!provider) {
         throw invalidArgument(
-          `The model id "${id}" has the unknown provider "${name}". ${suggest(name, Object.keys(PROVIDERS))} For another server, use openaiCompatible({ baseURL, model }).`,
+          `A model id has an unknown provider, ${showName(name)}. ${suggest(name, Object.keys(PROVIDERS))} For another server, use openaiCompatible({ baseURL, model }).`,
         );
       }
       const service = services.get(name) ?? { name, provider };
       services.set(name, service);
-      return modelEngine(service, model, resolveSettings(settings, `The model "${id}"`));
+      return modelEngine(service, model, resolveSettings(settings, `The model ${showName(id)}`));
     },
   };
 }

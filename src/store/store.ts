@@ -5,7 +5,7 @@ import {
   toArtifact,
 } from "../board/artifact.js";
 import { checkCount, checkName, checkOptions, ifGiven, invalidArgument } from "../board/check.js";
-import { FlockError, show } from "../board/errors.js";
+import { FlockError, show, showId } from "../board/errors.js";
 import { type ArtifactFilter, toQuery, toTime, typesIn } from "../board/filter.js";
 import { readArtifact, readPayload } from "../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../board/type.js";
@@ -143,7 +143,7 @@ function holdErrors(stream: unknown): void {
 export function noSuchArtifact(id: string): FlockError {
   return new FlockError(
     "not_found",
-    `There is no artifact ${show(id)} on the board. Check the id; retention may have removed it.`,
+    `There is no artifact ${showId(id)} on the board. Check the id; retention may have removed it.`,
   );
 }
 

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
+import { checkOneOf, checkOptions, checkPath, invalidArgument } from "../board/check.js";
 import { FlockError, show } from "../board/errors.js";
 import type { FlockType } from "../board/type.js";
 import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
@@ -50,7 +50,7 @@ export function cassette(
   }
   checkOptions(options, ["mode"], "cassette()");
   const mode = checkOneOf(options.mode ?? "auto", ["auto", "replay", "record"], "cassette(): mode");
-  const file = path instanceof URL ? fileURLToPath(path) : resolve(path);
+  const file = path instanceof URL ? fileURLToPath(path) : resolve(checkPath(path, "cassette()"));
   let recordings: Map<string, Recording> | undefined;
   const underWay = new Map<string, Promise<unknown>>();
 

@@ -2,6 +2,7 @@ import type { CallToolResult } from "@modelcontextprotocol/client";
 import { toPositiveMillis } from "../../board/duration.js";
 import { FlockError, toError } from "../../board/errors.js";
 import { LONGEST_TIMEOUT } from "../../util/alarm.js";
+import { argumentValues, secretArguments, secretsInUrl } from "../connection-secrets.js";
 import type { Tool } from "../engine.js";
 import { isMedia } from "../media.js";
 import { Redactor, secretHeaders, secretVariables } from "../redact.js";
@@ -29,13 +30,18 @@ export class McpLink {
     readonly server: McpServer,
   ) {
     this.#timeout = Math.min(toPositiveMillis(server.timeout ?? "60s", "timeout"), LONGEST_TIMEOUT);
+    // A whole command line is often given as the command.
+    const args =
+      "command" in server ? [...server.command.split(/\s+/).slice(1), ...(server.args ?? [])] : [];
     this.#redactor = new Redactor(
       "command" in server
-        ? Object.values(server.env ?? {})
-        : [...Object.values(server.headers ?? {}), ...new URL(server.url).searchParams.values()],
+        ? [...Object.values(server.env ?? {}), ...argumentValues(args)]
+        : [...Object.values(server.headers ?? {}), ...secretsInUrl(server.url)],
     );
     this.#resultRedactor = new Redactor(
-      "command" in server ? secretVariables(server.env) : secretHeaders(server.headers),
+      "command" in server
+        ? [...secretVariables(server.env), ...secretArguments(args)]
+        : secretHeaders(server.headers),
     );
   }
 
@@ -76,6 +82,8 @@ export class McpLink {
     } catch (error) {
       this.#sessions.delete(session);
       await session.close();
+      // Node lists the arguments on the error of a command that did not start.
+      delete Object(error).spawnargs;
       const why = this.#redactor.text(`${toError(error).message} ${session.lastWords()}`.trim());
       throw new FlockError(
         "mcp_failed",

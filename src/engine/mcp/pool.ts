@@ -1,5 +1,5 @@
 import { invalidArgument, suggest } from "../../board/check.js";
-import { FlockError } from "../../board/errors.js";
+import { FlockError, showName } from "../../board/errors.js";
 import { isPlain } from "../../util/copy.js";
 import type { Tool } from "../engine.js";
 import type { McpLink } from "./link.js";
@@ -31,7 +31,7 @@ export function createMcpPool(servers: Record<string, McpServer>): McpPool {
       const server = configured.get(name);
       if (!server) {
         throw invalidArgument(
-          `mcpServers has no server "${name}". ${suggest(name, [...configured.keys()])}`,
+          `mcpServers has no server ${showName(name)}. ${suggest(name, [...configured.keys()])}`,
         );
       }
       const { McpLink } = await import("./link.js");
@@ -44,7 +44,7 @@ export function createMcpPool(servers: Record<string, McpServer>): McpPool {
         if (tool) return tool;
         throw new FlockError(
           "mcp_failed",
-          `The MCP server "${name}" has no tool "${wanted}". ${suggest(wanted, [...tools.keys()])}`,
+          `The MCP server "${name}" has no tool ${showName(wanted)}. ${suggest(wanted, [...tools.keys()])}`,
           { retryable: false },
         );
       });

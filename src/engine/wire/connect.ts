@@ -1,6 +1,7 @@
 import { invalidArgument } from "../../board/check.js";
 import { FlockError } from "../../board/errors.js";
 import { checkAddress } from "../check-connection.js";
+import { secretsInUrl } from "../connection-secrets.js";
 import { vendorAt } from "../providers.js";
 import { Redactor, secretHeaders } from "../redact.js";
 import type { Service } from "../service.js";
@@ -30,7 +31,7 @@ export async function connect(service: Service, model: string): Promise<Connecti
     client,
     host,
     relocated: provider.baseURL !== undefined && host !== new URL(provider.baseURL).host,
-    redactor: new Redactor([apiKey, authToken, ...headers]),
+    redactor: new Redactor([apiKey, authToken, ...headers, ...secretsInUrl(baseURL)]),
   };
 }
 

@@ -3,7 +3,7 @@ import type { AgentDefinition } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
-import { FlockError, show } from "../../board/errors.js";
+import { FlockError, showId } from "../../board/errors.js";
 import { jsonSchemaOf } from "../../board/json-schema.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { selectRuns, type WorkFilter, withInputs } from "../commit/stored-runs.js";
@@ -72,7 +72,7 @@ export class Requests {
     const records = await backend.runs({ id: checkName(id, "The id of respond()") });
     const [run] = await withInputs(backend, records);
     if (!run) {
-      const message = `There is no request ${show(id)}. Pass an id from flock.requests().`;
+      const message = `There is no request ${showId(id)}. Pass an id from flock.requests().`;
       throw new FlockError("not_found", message);
     }
     if (run.record.status !== "waiting") throw noLongerOpen(id);

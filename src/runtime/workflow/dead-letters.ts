@@ -1,6 +1,6 @@
 import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
-import { FlockError, show } from "../../board/errors.js";
+import { FlockError, showId } from "../../board/errors.js";
 import type { RunRecord, StoredError } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
@@ -87,6 +87,6 @@ export class DeadLetters {
 function notDead(runId: string): FlockError {
   return new FlockError(
     "not_found",
-    `There is no dead letter ${show(runId)}. Pass a runId from flock.deadLetters(); it may have been retried already.`,
+    `There is no dead letter ${showId(runId)}. Pass a runId from flock.deadLetters(); it may have been retried already.`,
   );
 }

@@ -1,7 +1,7 @@
 import { isDirect } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { checkName } from "../../board/check.js";
-import { FlockError, show } from "../../board/errors.js";
+import { FlockError, showId } from "../../board/errors.js";
 import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
 import type { Delivery, RunRecord, RunStatus } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
@@ -57,7 +57,7 @@ export class StatusReader {
     if (artifacts + records.length === 0) {
       throw new FlockError(
         "not_found",
-        `There is no workflow ${show(correlationId)} on the board. Pass an artifact's correlationId; retention may have removed it.`,
+        `There is no workflow ${showId(correlationId)} on the board. Pass an artifact's correlationId; retention may have removed it.`,
       );
     }
     const count = (status: RunStatus) => records.filter((run) => run.status === status).length;

@@ -1,4 +1,4 @@
-import { show } from "../../board/errors.js";
+import { showId } from "../../board/errors.js";
 import { UNFINISHED } from "../../board/work.js";
 import type { Line } from "./format.js";
 
@@ -12,7 +12,7 @@ export function consistencyCheck(): (line: Line) => void {
   };
   const needs = (id: string) => {
     if (!artifacts.has(id))
-      throw new Error(`no earlier line has the artifact ${show(id)}, which this one needs`);
+      throw new Error(`no earlier line has the artifact ${showId(id)}, which this one needs`);
   };
   return (line) => {
     if (line.kind === "artifact") {

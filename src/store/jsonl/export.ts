@@ -4,7 +4,7 @@ import { mkdir, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { invalidArgument } from "../../board/check.js";
+import { checkPath, invalidArgument } from "../../board/check.js";
 import { FlockError, show, toError } from "../../board/errors.js";
 import type { StoreBackend } from "../backend.js";
 import { END, HEADER } from "./format.js";
@@ -23,6 +23,7 @@ export async function exportJsonl(
       `exportJsonl() takes a path or a writable stream, not ${show(destination)}.`,
     );
   }
+  if (isPath) checkPath(destination, "exportJsonl()");
   let artifacts = 0;
   async function* text(): AsyncGenerator<string> {
     let chunk = `${JSON.stringify(HEADER)}\n`;

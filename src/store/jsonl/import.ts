@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { invalidArgument } from "../../board/check.js";
+import { checkPath, invalidArgument } from "../../board/check.js";
 import { FlockError, show, toError } from "../../board/errors.js";
 import { issuesOf } from "../../board/parse.js";
 import { isPlain } from "../../util/copy.js";
@@ -21,7 +21,7 @@ export async function importJsonl(backend: StoreBackend, source: Source): Promis
   if (isPath ? source === "" || source.includes("\n") : !(Symbol.asyncIterator in Object(source))) {
     throw invalidArgument(`importJsonl() takes a path or a readable stream, not ${show(source)}.`);
   }
-  const origin = isPath ? source : "the stream";
+  const origin = isPath ? checkPath(source, "importJsonl()") : "the stream";
   const refusal = (problem: string, cause?: unknown) =>
     new FlockError("store_format", `Cannot import ${origin}: ${problem}. Nothing was changed.`, {
       cause,

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { checkOneOf, checkOptions, invalidArgument } from "../../board/check.js";
+import { checkOneOf, checkOptions, checkPath, invalidArgument } from "../../board/check.js";
 import { show } from "../../board/errors.js";
 import { Store } from "../store.js";
 import { sqliteBackend } from "./backend.js";
@@ -28,6 +28,7 @@ export function sqliteStore(path: string, options: SqliteStoreOptions = {}): Sto
       `sqliteStore() takes the path of a file, such as ".flock/board.db", not ${show(path)}.`,
     );
   }
+  checkPath(path, "sqliteStore()");
   if (path === ":memory:") {
     throw invalidArgument(
       "sqliteStore() needs a file. For a board in memory, leave out the store option.",

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { invalidArgument } from "../../board/check.js";
+import { checkPath, invalidArgument } from "../../board/check.js";
 import { show } from "../../board/errors.js";
 import { envSwitchOrText } from "../env.js";
 
@@ -7,8 +7,10 @@ import { envSwitchOrText } from "../env.js";
 export function tracePath(file: string | undefined): string {
   if (file === undefined) {
     const fromEnv = envSwitchOrText("FLOCK_TRACE_FILE");
-    return resolve(typeof fromEnv === "string" ? fromEnv : ".flock/traces.duckdb");
+    return resolve(
+      typeof fromEnv === "string" ? checkPath(fromEnv, "FLOCK_TRACE_FILE") : ".flock/traces.duckdb",
+    );
   }
-  if (typeof file === "string" && file !== "") return resolve(file);
+  if (typeof file === "string" && file !== "") return resolve(checkPath(file, "file"));
   throw invalidArgument(`file must be a path, such as "traces.duckdb", not ${show(file)}.`);
 }
