@@ -118,11 +118,20 @@ export function toError(thrown: unknown): Error {
   // Under Jest, Node's own errors come from another realm.
   if (thrown instanceof Error || process.getBuiltinModule("node:util").types.isNativeError(thrown))
     return thrown;
-  // A thrown string is its author's message, so it is quoted like an error's own.
-  const shown = typeof thrown === "string" ? quote(thrown) : show(thrown);
+  const message = messageOf(thrown);
+  const shown = typeof message === "string" ? quote(message) : show(thrown);
   return new FlockError("handler_failed", `A value that is no Error was thrown: ${shown}`, {
     cause: thrown,
   });
+}
+
+/** A thrown string, or the `message` of a thrown object, was written to be read, like an error's own. */
+function messageOf(thrown: unknown): unknown {
+  try {
+    return typeof thrown === "string" ? thrown : Object(thrown).message;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Too short for a secret, or a quantity or a switch written as text: "abc", "5 minutes", "false". */

@@ -1,5 +1,6 @@
 import type { SpanExporter } from "@opentelemetry/sdk-trace";
 import { toError } from "../board/errors.js";
+import { oneLine } from "../util/one-line.js";
 import { type Destination, destination } from "./destination.js";
 import { duckdbExporter } from "./duckdb/exporter.js";
 import { leaveBehind } from "./duckdb/leftovers.js";
@@ -18,7 +19,7 @@ export function openDestinations(
   const { file, ttlDays, otlp, logger } = settings;
   const warn = (message: string) => {
     try {
-      logger.warn(message);
+      logger.warn(oneLine(message));
     } catch {
       // There is nobody left to tell.
     }

@@ -5,6 +5,7 @@ import { toError } from "../../board/errors.js";
 import type { Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
+import { writeLog } from "./write-log.js";
 
 /** What all events of a run have. */
 export interface RunEvent {
@@ -171,8 +172,7 @@ export class Events {
 
   #write({ level, message, data, agent }: LogEvent): void {
     const text = agent === undefined ? message : `${agent}: ${message}`;
-    const write = () =>
-      data === undefined ? this.#logger[level](text) : this.#logger[level](text, data);
+    const write = () => writeLog(this.#logger, level, text, data);
     guard(write, () => {});
   }
 
