@@ -5,7 +5,8 @@ export type {
   AgentContext,
   ContextProvider,
   ContextRequest,
-  Memory,
+  RunContext,
+  RunContextRequest,
   Trigger,
   VisibleBoard,
 } from "./agent/context.js";
@@ -39,6 +40,8 @@ export {
 } from "./board/errors.js";
 export type { ArtifactFilter } from "./board/filter.js";
 export type { Limits } from "./board/limits.js";
+export type { Memory } from "./board/memory.js";
+export type { CallContext, Locals } from "./board/origin.js";
 export type { TagFilter } from "./board/tags.js";
 export {
   type FlockType,

@@ -9,9 +9,9 @@ import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { FlockError } from "../board/errors.js";
 import type { Limits } from "../board/limits.js";
 import type { Identity } from "../board/visibility.js";
-import type { Engine, ModelSettings, Tool } from "../engine/engine.js";
+import type { Engine, ModelSettings, RunEngineRequest, Tool } from "../engine/engine.js";
 import { AGENT_HOOKS, type AgentComponent, withComponents } from "./component.js";
-import type { AgentContext, ContextProvider } from "./context.js";
+import type { ContextProvider, RunContext, RunContextRequest } from "./context.js";
 import { type AgentDefinition, blankDefinition } from "./definition.js";
 import type {
   BatchOptions,
@@ -93,7 +93,7 @@ export class Agent<
   instructions(
     text:
       | string
-      | ((input: InputUnless<Scheduled, Input>, ctx: AgentContext) => string | Promise<string>),
+      | ((input: InputUnless<Scheduled, Input>, ctx: RunContext) => string | Promise<string>),
   ): this {
     return this.#change(() => ({
       instructions:
@@ -149,9 +149,9 @@ export class Agent<
 
   /** Runs the agent on a function. Returning `undefined` or `null` publishes nothing. */
   handle<Result extends HandlerOutput<Outputs>>(
-    handler: (input: InputUnless<Scheduled, Input>, ctx: AgentContext) => Result | Promise<Result>,
+    handler: (input: InputUnless<Scheduled, Input>, ctx: RunContext) => Result | Promise<Result>,
   ): Agent<Input, RawInput, Outputs, Result, Scheduled>;
-  handle(handler: (input: never, ctx: AgentContext) => unknown): unknown {
+  handle(handler: (input: never, ctx: RunContext) => unknown): unknown {
     return this.#change(() => ({
       ...NO_IMPLEMENTATION,
       handler: checkFunction(handler, "The argument of handle()") as AgentDefinition["handler"],
@@ -168,7 +168,7 @@ export class Agent<
   }
 
   /** Runs the agent on an engine. */
-  withEngine(engine: Engine): this {
+  withEngine(engine: Engine<RunEngineRequest>): this {
     return this.#change(() => ({ ...NO_IMPLEMENTATION, engine: checkEngine(engine) }));
   }
 
@@ -233,12 +233,12 @@ export class Agent<
   }
 
   /** Chooses what the agent sees beside its inputs, in place of the flock's `contextProvider`, whose redaction still applies. */
-  withContext(provider: ContextProvider): this {
+  withContext(provider: ContextProvider<RunContextRequest>): this {
     return this.#change(() => ({ contextProvider: checkContextProvider(provider) }));
   }
 
   /** Adds hooks around the agent's runs, such as `rateLimit()`, `cache()` or `guardrail()`. */
-  withUtilities(...added: AgentComponent[]): this {
+  withUtilities(...added: AgentComponent<RunContext>[]): this {
     return this.#change(({ components }) => ({
       components: withComponents(components, added, AGENT_HOOKS),
     }));

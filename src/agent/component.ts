@@ -1,7 +1,7 @@
 import type { Artifact } from "../board/artifact.js";
 import { checkFunction, invalidArgument, suggest } from "../board/check.js";
 import { show } from "../board/errors.js";
-import type { AgentContext } from "./context.js";
+import type { AgentContext, RunContext } from "./context.js";
 
 export type Awaitable<T> = T | Promise<T>;
 
@@ -15,27 +15,26 @@ export interface Component {
 
 /**
  * Hooks around an agent's runs, added with `.withUtilities()`. An error in a hook before the commit
- * fails the attempt; one in `onPostPublish`, `onError` or `onTerminate` is logged.
+ * fails the attempt; one in `onPostPublish`, `onError` or `onTerminate` is logged. Hooks always get a
+ * {@link RunContext}: say `AgentComponent<RunContext>` to have all its members typed as present.
  */
-export interface AgentComponent extends Component {
+export interface AgentComponent<Context extends AgentContext = AgentContext & Partial<RunContext>>
+  extends Component {
   /** Once for each agent, before its first run. */
   onInitialize?(agent: { readonly name: string }): Awaitable<void>;
   /** May return the same artifacts with other payloads. */
-  onPreConsume?(
-    inputs: readonly Artifact[],
-    ctx: AgentContext,
-  ): Awaitable<readonly Artifact[] | void>;
+  onPreConsume?(inputs: readonly Artifact[], ctx: Context): Awaitable<readonly Artifact[] | void>;
   /** May replace the input, or give the output and so skip the handler or engine. */
   onPreEvaluate?(
     input: unknown,
-    ctx: AgentContext,
+    ctx: Context,
   ): Awaitable<{ input: unknown } | { output: unknown } | void>;
   /** Gets the parsed output, and may replace it. */
-  onPostEvaluate?(output: unknown, ctx: AgentContext): Awaitable<{ output: unknown } | void>;
+  onPostEvaluate?(output: unknown, ctx: Context): Awaitable<{ output: unknown } | void>;
   /** After the commit. */
-  onPostPublish?(artifacts: readonly Artifact[], ctx: AgentContext): Awaitable<void>;
+  onPostPublish?(artifacts: readonly Artifact[], ctx: Context): Awaitable<void>;
   /** After each failed attempt. */
-  onError?(error: Error, ctx: AgentContext): Awaitable<void>;
+  onError?(error: Error, ctx: Context): Awaitable<void>;
   /** Once, when an initialised agent is removed or the flock closes. */
   onTerminate?(agent: { readonly name: string }): Awaitable<void>;
 }

@@ -1,5 +1,7 @@
 import type { Artifact, ArtifactOf } from "../board/artifact.js";
 import type { ArtifactFilter } from "../board/filter.js";
+import type { Memory } from "../board/memory.js";
+import type { CallContext } from "../board/origin.js";
 import type { FlockType, PayloadOf } from "../board/type.js";
 import type { Logger } from "../engine/engine.js";
 
@@ -23,24 +25,7 @@ export type Trigger =
       readonly standIn?: true;
     };
 
-/** Values that outlive a run. Writes are committed with the run's outputs, or not at all. */
-export interface Memory {
-  /** The committed value, with this run's own writes applied. */
-  get<Value = unknown>(key: string): Promise<Value | undefined>;
-  /** Replaces the value; of overlapping runs the last to commit wins. `undefined` deletes it. */
-  set(key: string, value: unknown): void;
-  /** Adds to a list. Overlapping runs lose none of each other's items. */
-  append(key: string, item: unknown): void;
-  /**
-   * Changes the value as it is at the commit, so overlapping runs lose no update.
-   *
-   * @example
-   * ctx.memory.agent.update<number>("seen", (count = 0) => count + 1);
-   */
-  update<Value>(key: string, change: (current: Value | undefined) => Value | undefined): void;
-}
-
-/** The second argument of a handler. Nothing in it shows an artifact that the agent may not see. */
+/** The part of a {@link RunContext} that does not depend on the call. A test can build one by hand. */
 export interface AgentContext {
   /** The agent's name. */
   readonly agent: string;
@@ -71,6 +56,9 @@ export interface AgentContext {
   instruct(agent: string, input: unknown): void;
 }
 
+/** The second argument of a handler. It gives no way round visibility. */
+export interface RunContext extends AgentContext, CallContext {}
+
 /** The part of the board that one agent may see. */
 export interface VisibleBoard {
   /** Like `store.query`: the oldest `limit`. */
@@ -85,7 +73,7 @@ export interface VisibleBoard {
 }
 
 /** What a {@link ContextProvider} chooses from. */
-export interface ContextRequest {
+export interface ContextRequest extends Partial<CallContext> {
   readonly agent: string;
   readonly correlationId: string;
   readonly inputs: readonly Artifact[];
@@ -94,9 +82,12 @@ export interface ContextRequest {
   readonly limit: number;
 }
 
+/** A {@link ContextRequest} as a flock makes it, which always has `locals` and `origin`. */
+export type RunContextRequest = ContextRequest & CallContext;
+
 /** Chooses what a run sees beside its inputs. The flock applies visibility and the size limits to its choice. */
-export interface ContextProvider {
-  select(request: ContextRequest): readonly Artifact[] | Promise<readonly Artifact[]>;
+export interface ContextProvider<Request extends ContextRequest = ContextRequest> {
+  select(request: Request): readonly Artifact[] | Promise<readonly Artifact[]>;
   /** Rewrites each payload and metadata object the agent gets: inputs, context and `getArtifacts`. */
   redact?(payload: unknown): unknown;
 }

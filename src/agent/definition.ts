@@ -4,7 +4,7 @@ import type { FlockType } from "../board/type.js";
 import type { Identity, Visibility } from "../board/visibility.js";
 import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
 import type { AgentComponent } from "./component.js";
-import type { AgentContext, ContextProvider } from "./context.js";
+import type { ContextProvider, RunContext } from "./context.js";
 import type { ConsumeOptions, ScheduleOptions } from "./options.js";
 
 /** A user's functions of an artifact, by the name of the type each is for. */
@@ -76,11 +76,11 @@ export interface RetryRules {
 export interface AgentDefinition {
   readonly name: string;
   readonly description: string | undefined;
-  readonly instructions: string | ((input: unknown, ctx: AgentContext) => unknown) | undefined;
+  readonly instructions: string | ((input: unknown, ctx: RunContext) => unknown) | undefined;
   readonly identity: Identity;
   readonly subscriptions: readonly Subscription[];
   readonly outputs: readonly Output[];
-  readonly handler: ((input: unknown, ctx: AgentContext) => unknown) | undefined;
+  readonly handler: ((input: unknown, ctx: RunContext) => unknown) | undefined;
   readonly engine: Engine | undefined;
   /** The model id, if `engine` was made from one. */
   readonly model: string | undefined;

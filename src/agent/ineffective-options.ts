@@ -129,12 +129,6 @@ function* inRunSettings(agent: AgentDefinition): Generator<IneffectiveOption> {
         "attempts includes the first, so 1 means no retry. Raise attempts, or remove backoff.",
     };
   }
-  if (schedule && outputs.some(({ visibility }) => visibility === "inherit")) {
-    yield {
-      option: 'visibility: "inherit"',
-      advice: "a timer's run has no inputs, so its outputs are public. Give them a Visibility.",
-    };
-  }
   if (!agent.preventSelfTrigger && (schedule || !consumesOwnArtifacts(agent))) {
     const why = schedule
       ? "no artifact triggers a scheduled agent"

@@ -90,6 +90,15 @@ export class AgentRegistry {
     return artifacts.map((artifact) => readArtifact(artifact, this.types.get(artifact.type)));
   }
 
+  /** Like `read`, but gives nothing for a payload that does not fit its type. */
+  tryRead(artifact: StoredArtifact): Artifact | undefined {
+    try {
+      return readArtifact(artifact, this.types.get(artifact.type));
+    } catch {
+      return undefined;
+    }
+  }
+
   /** `defaultModel` is the model of agents without a handler, unless the flock has an engine. */
   describe(defaultModel: string | undefined): FlockDescription {
     const agents = [...this.agents.values()];

@@ -33,6 +33,11 @@ export interface Trail {
   readonly next: Trail | undefined;
 }
 
+/** Names the artifact that some work began with: one that the host or a source published. */
+export interface OriginRef {
+  readonly id: string;
+}
+
 /** An artifact as the runtime and the stores share it. Users only ever get copies. */
 export interface StoredArtifact extends Omit<Artifact, "seq" | "createdAt" | "metadata"> {
   /** Set by the store, in the commit. */
@@ -45,6 +50,8 @@ export interface StoredArtifact extends Omit<Artifact, "seq" | "createdAt" | "me
    */
   readonly writtenAs: { readonly version: number };
   readonly trail: Trail | undefined;
+  /** An origin names itself. Absent on what was made from several origins, by a timer, or by release 0.1. */
+  readonly origin?: OriginRef;
   /** What most artifacts lack, kept apart so that they stay small. */
   readonly extras: ArtifactExtras | undefined;
 }

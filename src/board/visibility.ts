@@ -135,3 +135,26 @@ export function inherit(inputs: readonly { readonly visibility: Visibility }[]):
   const of = [...rules.values()];
   return of.length > 1 ? { kind: "all", of } : (of[0] ?? PUBLIC);
 }
+
+/** Whether two visibilities state the same rule, in whatever order they list its parts. */
+export function isSameVisibility(a: Visibility, b: Visibility): boolean {
+  return canonical(a) === canonical(b);
+}
+
+function canonical(visibility: Visibility): string {
+  const set = (items: readonly string[]) => JSON.stringify([...new Set(items)].sort());
+  switch (visibility.kind) {
+    case "private":
+      return `private ${set(visibility.agents)}`;
+    case "labelled":
+      return `labelled ${set(visibility.labels)}`;
+    case "tenant":
+      return `tenant ${visibility.tenantId}`;
+    case "after":
+      return `after ${visibility.delayMs} ${canonical(visibility.next)}`;
+    case "all":
+      return `all ${set(visibility.of.map(canonical))}`;
+    default:
+      return visibility.kind;
+  }
+}

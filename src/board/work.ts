@@ -61,6 +61,8 @@ export interface QueuedRun {
   /** In the handler's order; a batch of groups is flattened. */
   readonly inputs: readonly StoredArtifact[];
   readonly trigger: StoredTrigger;
+  /** Only for an instructed run without inputs, which has no other way to name its origin. */
+  readonly originId?: string;
 }
 
 /** An error as it is stored. */
@@ -97,6 +99,7 @@ export function queuedRecord({
   correlationId,
   inputs,
   trigger,
+  originId,
 }: QueuedRun): RunRecord {
   const inputIds = inputs.map((input) => input.id);
   return {
@@ -109,5 +112,6 @@ export function queuedRecord({
     inputs: inputIds,
     outputs: [],
     attempts: 0,
+    ...(originId !== undefined && { originId }),
   };
 }

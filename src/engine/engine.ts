@@ -1,6 +1,8 @@
 import type { z } from "zod";
 import type { Artifact } from "../board/artifact.js";
 import type { Duration } from "../board/duration.js";
+import type { Memory } from "../board/memory.js";
+import type { CallContext } from "../board/origin.js";
 import type { FlockType } from "../board/type.js";
 import type { TokenUsage } from "../board/usage.js";
 
@@ -10,9 +12,9 @@ import type { TokenUsage } from "../board/usage.js";
  * @example
  * const shout: Engine = { evaluate: ({ input }) => ({ text: JSON.stringify(input).toUpperCase() }) };
  */
-export interface Engine {
+export interface Engine<Request extends EngineRequest = EngineRequest> {
   /** Returns what a handler would, or the result of `request.validate`. */
-  evaluate(request: EngineRequest): unknown;
+  evaluate(request: Request): unknown;
 }
 
 /** One type an agent publishes. */
@@ -32,7 +34,7 @@ export interface AgentSpec {
 }
 
 /** All that an {@link Engine} gets for one evaluation. */
-export interface EngineRequest {
+export interface EngineRequest extends Partial<CallContext> {
   readonly agent: AgentSpec;
   readonly instructions: string | undefined;
   /** True when a function made `instructions`, which may then hold artifact content. */
@@ -43,7 +45,7 @@ export interface EngineRequest {
   readonly inputs: readonly Artifact[];
   /** What the context provider chose, already checked for visibility and size. */
   readonly context: readonly Artifact[];
-  /** The agent's own tools and those of its MCP servers. */
+  /** The agent's own tools and those of its MCP servers. They are tied to this run: never keep them for another. */
   readonly tools: readonly Tool[];
   /** Which of the `bestOf` candidates this is, from 0. */
   readonly candidate: number;
@@ -65,6 +67,9 @@ export interface EngineRequest {
     work: (span: EngineSpan | undefined) => Promise<T>,
   ): Promise<T>;
 }
+
+/** An {@link EngineRequest} as a flock makes it, which always has `locals` and `origin`. */
+export type RunEngineRequest = EngineRequest & CallContext;
 
 /** An output that has passed its schemas. */
 export class ValidatedOutput {
@@ -119,14 +124,25 @@ export interface Tool<Input = unknown> {
   readonly description: string;
   /** A zod schema, or the JSON Schema of an MCP tool, which its server checks. */
   readonly input: z.core.$ZodType | { readonly jsonSchema: Record<string, unknown> };
-  execute(input: Input, context: ToolContext): unknown;
+  execute(input: Input, context: ToolContext & Partial<ToolCallContext>): unknown;
 }
 
-/** The second argument of a tool's `execute`. */
+/** The least that an engine, or a test, passes to a tool's `execute`. */
 export interface ToolContext {
   /** The calling agent's name. */
   readonly agent: string;
   readonly signal: AbortSignal;
+}
+
+/** What a tool's `execute` gets in a run. */
+export interface ToolCallContext extends ToolContext, CallContext {
+  readonly runId: string;
+  readonly correlationId: string;
+  /** The same if this call is ever repeated: use it as the idempotency key of side effects. */
+  readonly callId: string;
+  /** As `ctx.memory`. */
+  readonly memory: { readonly agent: Memory; readonly workflow: Memory };
+  readonly log: Logger;
 }
 
 /**

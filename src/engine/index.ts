@@ -10,8 +10,10 @@ export type {
   OutputMode,
   OutputSpec,
   Reservation,
+  RunEngineRequest,
   SpanOptions,
   Tool,
+  ToolCallContext,
   ToolContext,
   ValidatedOutput,
 } from "./engine.js";

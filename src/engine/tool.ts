@@ -2,7 +2,7 @@ import type { z } from "zod";
 import { checkFunction, checkName, checkOptions, invalidArgument } from "../board/check.js";
 import { show } from "../board/errors.js";
 import { checkSchema } from "../board/type.js";
-import type { Tool, ToolContext } from "./engine.js";
+import type { Tool, ToolCallContext } from "./engine.js";
 
 /** What {@link tool} takes. */
 export interface ToolOptions<Schema extends z.core.$ZodType> {
@@ -12,7 +12,7 @@ export interface ToolOptions<Schema extends z.core.$ZodType> {
   /** The arguments. `execute` is called only with ones that pass. */
   input: Schema;
   /** What it returns goes back to the model, and so does the message of what it throws. */
-  execute(input: z.output<Schema>, context: ToolContext): unknown;
+  execute(input: z.output<Schema>, context: ToolCallContext): unknown;
 }
 
 /**

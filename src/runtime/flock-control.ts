@@ -10,6 +10,7 @@ import type { FlockHooks } from "./delivery/flock-hooks.js";
 import type { Events } from "./events/events.js";
 import { CLOSED } from "./events/listen.js";
 import type { Lifecycle } from "./lifecycle/lifecycle.js";
+import type { Origins } from "./origin/origins.js";
 import type { ParkedRuns } from "./people/parked-runs.js";
 import type { Sources } from "./publish/sources.js";
 import type { RunQueue } from "./queue/run-queue.js";
@@ -33,6 +34,7 @@ interface Parts {
   readonly parked: ParkedRuns;
   readonly timers: Timers;
   readonly sources: Sources;
+  readonly origins: Origins;
   readonly calls: PendingCalls;
   readonly retention: Retention | undefined;
   readonly mcp: McpPool;
@@ -117,6 +119,7 @@ export class FlockControl {
     lifecycle.markClosed();
     deliveries.forget();
     parked.forget();
+    this.parts.origins.clear();
     for (const call of calls.all)
       call.interrupt(new FlockError("closed", "The flock closed before this workflow finished."));
 

@@ -4,6 +4,7 @@ import type { FlockHooks } from "./delivery/flock-hooks.js";
 import { emitChange } from "./events/emit-change.js";
 import type { Events } from "./events/events.js";
 import type { Lifecycle } from "./lifecycle/lifecycle.js";
+import type { Origins } from "./origin/origins.js";
 import type { ParkedRuns } from "./people/parked-runs.js";
 import type { Reporter } from "./report/reporter.js";
 import type { Retention } from "./retention/retention.js";
@@ -13,6 +14,7 @@ import type { PendingCalls } from "./workflow/pending-calls.js";
 
 interface Parts {
   readonly lifecycle: Lifecycle;
+  readonly origins: Origins;
   readonly calls: PendingCalls;
   readonly reporter: Reporter;
   readonly activeAttempts: ActiveAttempts;
@@ -34,11 +36,12 @@ export class CommitFollower {
 
   /** Every committed change passes here once, whichever process made it. */
   followCommit(change: Change): void {
-    const { calls, reporter, events, flockHooks, coordination, deliveries } = this.parts;
+    const { origins, calls, reporter, events, flockHooks, coordination, deliveries } = this.parts;
     const { artifacts, run } = change;
     this.#changedSinceIdle ||= Boolean(run ?? artifacts?.length ?? change.settle);
 
     // First those who only listen, so that they hear of a change before they hear of its effects.
+    if (origins.states.size > 0) origins.onCommitted(change);
     if (calls.all.size > 0) calls.apply(change);
     reporter.count(change);
     if (run?.status === "cancelled") {

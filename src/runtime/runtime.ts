@@ -25,6 +25,8 @@ import { Activity } from "./lifecycle/activity.js";
 import { DeadlockGuard } from "./lifecycle/deadlock-guard.js";
 import { Lifecycle } from "./lifecycle/lifecycle.js";
 import { Membership } from "./membership/membership.js";
+import { Origins } from "./origin/origins.js";
+import { RunScopes } from "./origin/run-scopes.js";
 import { ParkedRuns } from "./people/parked-runs.js";
 import { Requests } from "./people/requests.js";
 import { BulkPublisher } from "./publish/publish-many.js";
@@ -40,7 +42,7 @@ import { AttemptRunner } from "./run/attempt-runner.js";
 import { AttemptSpans } from "./run/attempt-span.js";
 import { BoardReader } from "./run/board-reader.js";
 import { CircuitBreaker } from "./run/circuit-breaker.js";
-import { type NewContext, RunContext } from "./run/context.js";
+import { AttemptContext, type NewContext } from "./run/context.js";
 import { EngineCaller } from "./run/engine-request.js";
 import { Invoker } from "./run/invoke.js";
 import { RunPlans } from "./run/plan.js";
@@ -124,12 +126,14 @@ export function createRuntime(settings: Settings) {
       ? undefined
       : new Retention({ backend, events, lifecycle, maxAgeMs, maxArtifacts });
 
-  // Reports and budgets.
+  // Calls, reports and budgets.
+  const origins = new Origins({ backend, registry, makeLocals: settings.makeLocals });
+  const scopes = new RunScopes({ origins, isShared: backend.cluster !== undefined });
   const calls = new PendingCalls(events);
   const reporter: Reporter = new Reporter({
     backend,
     events,
-    isAwaited: (subject) => calls.concernedWith(subject).length > 0,
+    isAwaited: (subject) => calls.isAwaited(subject),
     runToIdle: (flush, signal) => control.runToIdle(flush, signal),
     prune: async () => retention?.catchUp(),
     listWaiting: (limit) => coordination.listWaiting(limit),
@@ -186,7 +190,7 @@ export function createRuntime(settings: Settings) {
   const boardReader = new BoardReader({ backend, registry, limits });
   const contextParts = { backend, registry, boardReader, events, limits };
   const newContext: NewContext = (attempt, effects) =>
-    new RunContext(contextParts, attempt, effects);
+    new AttemptContext(contextParts, attempt, effects);
   const agentHooks = new AgentHooks({ callHook, events, newContext });
   const engineCaller = new EngineCaller({ defaultEngine, mcp, meter, spans, boardReader });
   const producer = new Producer({
@@ -203,6 +207,8 @@ export function createRuntime(settings: Settings) {
   const attemptSpans = new AttemptSpans({ spans, producer, redactPayload });
   const breaker = new CircuitBreaker({ backend, maxAgentIterations: settings.maxAgentIterations });
   const runner = new AttemptRunner({
+    scopes,
+    origins,
     activeAttempts,
     breaker,
     meter,
@@ -225,6 +231,7 @@ export function createRuntime(settings: Settings) {
     execute: (job) => queued.execute(job),
   });
   const invoker = new Invoker({
+    origins,
     plans,
     runner,
     events,
@@ -255,6 +262,7 @@ export function createRuntime(settings: Settings) {
     onCommitFailed,
   });
   const requests = new Requests({
+    origins,
     registry,
     backend,
     lifecycle,
@@ -268,6 +276,11 @@ export function createRuntime(settings: Settings) {
 
   // Publishing.
   const publisher = new Publisher({
+    origins,
+    scopes,
+    onPublishedByRun(subject, artifactId) {
+      for (const call of calls.concernedWith(subject)) calls.link(call, artifactId);
+    },
     registry,
     backend,
     router,
@@ -288,6 +301,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    origins,
     backend,
     registry,
     publisher,
@@ -339,6 +353,7 @@ export function createRuntime(settings: Settings) {
 
   // The flock as a whole.
   const follower = new CommitFollower({
+    origins,
     lifecycle,
     calls,
     reporter,
@@ -352,6 +367,7 @@ export function createRuntime(settings: Settings) {
     coordination,
   });
   const control = new FlockControl({
+    origins,
     lifecycle,
     coordination,
     storeClaim,

@@ -1,4 +1,4 @@
-import type { ContextProvider } from "../agent/context.js";
+import type { ContextProvider, RunContextRequest } from "../agent/context.js";
 import { checkContextProvider, checkEngine } from "../agent/settings.js";
 import {
   checkCount,
@@ -10,13 +10,14 @@ import {
 import { toPositiveMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
 import { type Limits, resolveLimits } from "../board/limits.js";
-import type { Engine, Logger } from "../engine/engine.js";
+import type { Engine, Logger, RunEngineRequest } from "../engine/engine.js";
 import type { McpServer } from "../engine/mcp/pool.js";
 import { MemoryStore } from "../store/memory/memory-store.js";
 import type { Store } from "../store/store.js";
 import type { Budget } from "./budget/account.js";
 import { checkPrices, type Prices } from "./budget/prices.js";
 import { CONSOLE_LOGGER } from "./events/console-logger.js";
+import type { MakeLocals } from "./origin/origins.js";
 import type { RetentionOptions } from "./retention/retention.js";
 import type { TracingOptions } from "./spans/spans.js";
 
@@ -25,7 +26,7 @@ export interface FlockOptions {
   /** The model of agents that have no handler or engine. Default `DEFAULT_MODEL`, else `"openai/gpt-4.1"`. */
   model?: string;
   /** An engine for those agents, in place of `model`. */
-  engine?: Engine;
+  engine?: Engine<RunEngineRequest>;
   /** Default: a new `MemoryStore`. */
   store?: Store;
   /** Runs at once. Default 256. */
@@ -36,7 +37,9 @@ export interface FlockOptions {
   budget?: Budget;
   prices?: Prices;
   /** What agents see beside their inputs. Default: nothing. */
-  contextProvider?: ContextProvider;
+  contextProvider?: ContextProvider<RunContextRequest>;
+  /** Makes an origin's locals where its caller's are not at hand: after a restart or a wait for a person, or in another process. */
+  locals?: MakeLocals;
   mcpServers?: Record<string, McpServer>;
   /** What the board keeps. Default: everything. */
   retention?: RetentionOptions;
@@ -55,6 +58,7 @@ const KNOWN = [
   "budget",
   "prices",
   "contextProvider",
+  "locals",
   "mcpServers",
   "retention",
   "limits",
@@ -80,6 +84,7 @@ export function toSettings(options: FlockOptions) {
     budget: options.budget,
     prices: checkPrices(options.prices ?? {}),
     contextProvider: ifGiven(options.contextProvider, checkContextProvider),
+    makeLocals: ifGiven(options.locals, (make) => checkFunction(make, "The locals of new Flock()")),
     mcpServers: options.mcpServers ?? {},
     maxAgeMs: ifGiven(retention.maxAge, (age) => toPositiveMillis(age, "retention.maxAge")),
     maxArtifacts: ifGiven(retention.maxArtifacts, (count) =>

@@ -59,7 +59,7 @@ export interface StoreBackend {
   drops(query: WorkQuery): Promise<Drop[]>;
   state(key: StateKey): Promise<unknown>;
   /**
-   * Removes artifacts, but none that an open delivery or an unfinished run needs, and returns how
+   * Removes artifacts, but none that an open delivery or an unfinished run needs, nor their origins, and returns how
    * many. With an artifact go its drops and idempotency key; with its last input goes a finished
    * run; with its last artifact and unfinished run goes a workflow's state. The rule applies to
    * finished runs without inputs as it does to artifacts, by `endedAt`. A `seq` is never reused.

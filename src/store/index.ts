@@ -1,5 +1,5 @@
 // What the author of a store needs. Applications need none of it.
-export type { ArtifactExtras, StoredArtifact, Trail } from "../board/artifact.js";
+export type { ArtifactExtras, OriginRef, StoredArtifact, Trail } from "../board/artifact.js";
 export type { ArtifactQuery } from "../board/filter.js";
 export type { Delivery, QueuedRun, RunRecord, RunStatus, StoredTrigger } from "../board/work.js";
 export type { BoardRecord, PruneRule, RunQuery, StoreBackend, WorkQuery } from "./backend.js";

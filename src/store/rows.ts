@@ -34,6 +34,7 @@ export interface ArtifactRow {
 
 /** A field is left out where it has its usual value. */
 interface Envelope {
+  readonly origin?: string;
   readonly version?: number;
   readonly parents?: readonly string[];
   readonly trail?: [type: string, id: string][];
@@ -44,6 +45,7 @@ interface Envelope {
 export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
   const { writtenAs, parents, trail, visibility, tags, extras } = artifact;
   const envelope: Envelope = {
+    origin: artifact.origin?.id,
     version: writtenAs.version === 1 ? undefined : writtenAs.version,
     parents: parents.length === 0 ? undefined : parents,
     trail: trail && fromTrail(trail),
@@ -80,6 +82,7 @@ export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
     createdAt: row.created_at,
     writtenAs: { version: envelope.version ?? 1 },
     trail: envelope.trail && toTrail(envelope.trail),
+    ...(envelope.origin !== undefined && { origin: { id: envelope.origin } }),
     extras: toExtras({
       metadata:
         row.metadata === null ? undefined : (decode(row.metadata) as Record<string, unknown>),
@@ -87,6 +90,15 @@ export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
       traceparent: envelope.traceparent,
     }),
   };
+}
+
+/** The origins that open work needs, from the envelopes of its artifacts and the details of its runs without inputs. */
+export function originIdsIn(rows: readonly { json: string }[]): string[] {
+  const ids = rows.flatMap(({ json }) => {
+    const { origin, originId }: Envelope & Partial<RunRecord> = JSON.parse(json);
+    return origin ?? originId ?? [];
+  });
+  return [...new Set(ids)];
 }
 
 export function tagsOf({ tags }: Pick<ArtifactRow, "tags">): readonly string[] {

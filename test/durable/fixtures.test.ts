@@ -1,6 +1,6 @@
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
-import { MemoryStore } from "flock-agents";
+import { MemoryStore, Visibility } from "flock-agents";
 import { expect, test, vi } from "vitest";
 import { Done, declareAgents, EXOTIC, Exotic, Lap, Right, WRITTEN_AT } from "./fixtures/agents.js";
 import { durableBoards, MINUTE } from "./lives.js";
@@ -21,7 +21,11 @@ test.each(["v1.db", "v1.jsonl"])(
     });
     declareAgents(flock, false);
 
-    const exotic = await flock.publish(Exotic, {}, { idempotencyKey: "exotic" });
+    const exotic = await flock.publish(
+      Exotic,
+      {},
+      { idempotencyKey: "exotic", visibility: Visibility.tenant("acme") },
+    );
     expect(exotic.payload).toStrictEqual(EXOTIC);
     expect(exotic).toMatchObject({
       tags: ["sample"],

@@ -22,7 +22,6 @@ test.each([
   ["join", (x) => x.schedule(hourly).consumes(Bugs, Risks, { join: { by: one } })],
   ["pair", (x) => x.schedule(hourly).consumes(Bugs, Risks, { pair: "source" })],
   ["surplus", (x) => x.schedule(hourly).consumes(Bugs, Risks, { surplus: "queue" })],
-  ['visibility: "inherit"', (x) => x.schedule(hourly).publishes(Code, { visibility: "inherit" })],
   ["timezone", (x) => x.schedule({ every: "1h", timezone: "Europe/Paris" })],
   ["timezone", (x) => x.schedule({ at: date, timezone: "UTC" })],
   ["maxRepeats", (x) => x.schedule({ at: date, maxRepeats: 3 })],

@@ -27,7 +27,7 @@ const DEEP = `${"[".repeat(100_000)}${"]".repeat(100_000)}`;
 const cases: [string, string | Buffer, RegExp][] = [
   ["nothing", "\n", /it is empty/],
   ["another format", '{"a":1}', /line 1: it is not the header/],
-  ["a newer format", edited(1, { version: 2 }), /line 1: its format version is 2/],
+  ["a newer format", edited(1, { version: 3 }), /line 1: its format version is 3/],
   ["gzip", gzipSync(lines.join("\n")), /line 1: it is gzip/],
   ["torn JSON", replaced(3, line(3).slice(0, 40)), /line 3: it is not one whole JSON value/],
   ["a bad line after blank ones", replaced(3, "", "\r", "null"), /line 5: /],

@@ -1,4 +1,4 @@
-import type { AgentContext } from "flock-agents";
+import type { RunContext } from "flock-agents";
 import { expectTypeOf } from "vitest";
 import { z } from "zod";
 import { agent, Note, Order, Payment, Verdict } from "./shop.js";
@@ -7,7 +7,7 @@ agent()
   .consumes(Order)
   .handle((input, ctx) => {
     expectTypeOf(input).toEqualTypeOf<Order>();
-    expectTypeOf(ctx).toEqualTypeOf<AgentContext>();
+    expectTypeOf(ctx).toEqualTypeOf<RunContext>();
     expectTypeOf(ctx.getArtifacts(Note)).resolves.toEqualTypeOf<Note[]>();
   });
 agent()

@@ -4,7 +4,7 @@ import { checkCount, checkFunction, checkOptions, ifGiven } from "../../board/ch
 import { type Duration, toPositiveMillis } from "../../board/duration.js";
 import { FlockError } from "../../board/errors.js";
 import { measure } from "../../board/measure.js";
-import { copy } from "../../util/copy.js";
+import { copy, isPlain } from "../../util/copy.js";
 import { Entries, type Entry } from "./entries.js";
 import { keyOf } from "./key.js";
 
@@ -69,6 +69,8 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
       if (ctx.trigger.type === "invoke" && ctx.trigger.standIn) return undefined;
       // Without inputs, as on a timer, every run would look like the last.
       if (ctx.inputs.length === 0 && !customKey) return undefined;
+      // The output may depend on who is asking, and only the user's own key can say how.
+      if (!customKey && hasLocals(ctx.locals)) return undefined;
       const subject = customKey ? await customKey(input as Input, ctx) : [input];
       if (subject === undefined) return undefined;
       const key = keyOf([
@@ -98,6 +100,10 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
       entries.deleteOf(name);
     },
   };
+}
+
+function hasLocals(locals: object | undefined): boolean {
+  return locals !== undefined && (!isPlain(locals) || Reflect.ownKeys(locals).length > 0);
 }
 
 function sharedByNamesakes(agent: string): FlockError {

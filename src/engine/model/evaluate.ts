@@ -1,4 +1,4 @@
-import type { AgentSpec, Engine, EngineRequest } from "../engine.js";
+import type { AgentSpec, Engine, EngineRequest, Tool } from "../engine.js";
 import type { Api } from "../providers.js";
 import { answerRoot } from "../schema/root.js";
 import type { Service } from "../service.js";
@@ -7,6 +7,7 @@ import { type Connection, connect } from "../wire/connect.js";
 import { callModel, type Model, type Session } from "./call.js";
 import { Chunks } from "./chunks.js";
 import { converse } from "./converse.js";
+import type { ToolSpec } from "./plan.js";
 import { userPrompt } from "./prompt.js";
 import { Route } from "./route.js";
 import { Throttle } from "./throttle.js";
@@ -20,6 +21,12 @@ interface Shared {
 }
 
 const shared = new WeakMap<Service, Shared>();
+
+/** A route outlives its run, so it must not keep that run's `execute`. */
+const specOf = ({ name, description, input }: Tool): ToolSpec => ({ name, description, input });
+
+const isSameTool = (a: ToolSpec, b: ToolSpec | undefined) =>
+  a.name === b?.name && a.description === b.description && a.input === b.input;
 
 export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
   const id = `${service.name}/${name}`;
@@ -46,13 +53,13 @@ export function createEvaluator(service: Service, name: string, settings: Settin
       known &&
       known.task.instructions === instructions &&
       known.task.tools.length === tools.length &&
-      known.task.tools.every((tool, index) => tool === tools[index]);
+      known.task.tools.every((tool, index) => isSameTool(tool, tools[index]));
     if (isSame) return known;
     const { provider } = service;
     const answer = known?.task.answer ?? answerRoot(agent);
     const native = !!provider.nativeSchemas && !connection.relocated;
     const route = new Route(
-      { agent, instructions, tools: [...tools], answer },
+      { agent, instructions, tools: tools.map(specOf), answer },
       { model: name, provider, settings, native },
       service.api ?? shared.get(service)?.spoken.get(name) ?? provider.api,
     );

@@ -16,7 +16,7 @@ export interface Task {
   readonly agent: AgentSpec;
   /** Absent when they are computed for each run. */
   readonly instructions: string | undefined;
-  readonly tools: readonly Tool[];
+  readonly tools: readonly ToolSpec[];
   readonly answer: Root;
 }
 
@@ -32,8 +32,11 @@ export interface Plan {
   readonly fixedFields: Body;
 }
 
+/** What a model is told of a tool. */
+export type ToolSpec = Omit<Tool, "execute">;
+
 export interface PlannedTool {
-  readonly tool: Tool;
+  readonly tool: ToolSpec;
   /** Absent for an MCP tool, whose arguments go to its server as they are. */
   readonly root: Root | undefined;
   readonly wire: WireTool;
@@ -92,7 +95,7 @@ export function compilePlan(
 }
 
 /** A tool is strict while the request's `budget` has room for it, and is then added to it. */
-function planTool(tool: Tool, name: string, dialect: Dialect, budget?: Tally[]): PlannedTool {
+function planTool(tool: ToolSpec, name: string, dialect: Dialect, budget?: Tally[]): PlannedTool {
   const { description, input } = tool;
   if (!("_zod" in input)) {
     const schema = adoptSchema(input.jsonSchema);

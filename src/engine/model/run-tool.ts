@@ -2,6 +2,7 @@ import { z } from "zod";
 import { toError } from "../../board/errors.js";
 import { issuesOf } from "../../board/parse.js";
 import { isPlain } from "../../util/copy.js";
+import type { Tool } from "../engine.js";
 import { formatIssue } from "../errors.js";
 import type { Media } from "../media.js";
 import { unquote } from "../schema/decode.js";
@@ -31,7 +32,8 @@ export async function runTool(
       text: `Error: there is no tool "${call.name}". The tools: ${known}.`,
     };
   }
-  const { tool } = planned;
+  const { name, input: schema } = planned.tool;
+  const tool = request.tools.find((each) => each.name === name && each.input === schema) as Tool;
   request.stream({ type: "tool_call", id, tool: tool.name, candidate });
   let result: ToolResult;
   try {

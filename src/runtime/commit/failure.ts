@@ -1,6 +1,7 @@
-import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import { NONE, type OriginRef, type StoredArtifact } from "../../board/artifact.js";
+import { originOf } from "../../board/origin.js";
 import { trailAfter } from "../../board/trail.js";
-import { inherit } from "../../board/visibility.js";
+import { inherit, type Visibility } from "../../board/visibility.js";
 import type { QueuedRun } from "../../board/work.js";
 import { WorkflowError } from "../../board/workflow-error.js";
 import type { Change } from "../../store/change.js";
@@ -12,13 +13,21 @@ export interface FailureParts {
   newId(): string;
 }
 
+/** What an attempt knows beyond its run. */
+interface FailureDetails {
+  readonly traceparent?: string;
+  /** All that the run was shown as input. */
+  readonly shown?: readonly { readonly visibility: Visibility }[];
+  readonly origin?: OriginRef;
+}
+
 /** The change that makes a run a dead letter and publishes its `WorkflowError`. */
 export function failureChange(
   { router, newId }: FailureParts,
   run: QueuedRun,
   thrown: Error,
   progress: RunProgress,
-  traceparent?: string,
+  { traceparent, shown = run.inputs, origin = originOf(run) }: FailureDetails = {},
 ): Change {
   const error = storedError(thrown);
   const record = { ...recordOf(run, "failed", progress), error };
@@ -37,10 +46,11 @@ export function failureChange(
     correlationId: run.correlationId,
     parents: record.inputs,
     tags: NONE,
-    visibility: inherit(run.inputs),
+    visibility: inherit(shown),
     createdAt: Date.now(),
     writtenAs: WorkflowError,
     trail: trailAfter(run.inputs),
+    origin,
     extras: traceparent ? { traceparent } : undefined,
   };
   return { run: record, thrown, artifacts: [artifact], ...router.route([artifact]) };

@@ -29,9 +29,9 @@ export function recordOf(
   inputs = idsOf(run.inputs),
   outputs: readonly string[] = NONE,
 ): RunRecord {
-  const { id, agent, subscription, correlationId, trigger } = run;
+  const { id, agent, subscription, correlationId, trigger, originId } = run;
   const { attempts, startedAt, endedAt, usage } = progress;
-  return {
+  const record = {
     id,
     agent,
     subscription,
@@ -45,6 +45,7 @@ export function recordOf(
     endedAt,
     usage,
   };
+  return originId === undefined ? record : { ...record, originId };
 }
 
 /** Whether a run ended with its workflow's cancellation, not with its agent's removal. */

@@ -4,6 +4,7 @@ import { checkOneOf } from "../../board/check.js";
 import { toPositiveMillis } from "../../board/duration.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import type { Collection } from "../../match/matcher.js";
+import { inEmptyScope } from "../../util/async-scope.js";
 import { Fifo } from "../../util/fifo.js";
 import type { TimeSlice } from "../../util/time-slice.js";
 import type { Events } from "../events/events.js";
@@ -66,7 +67,7 @@ export class FlockHooks {
   /** Calls `task` after all tasks that were enqueued before it. */
   enqueue(task: () => unknown): void {
     this.#tasks.push(task);
-    this.#working ??= this.parts.activity.during(() => this.#work());
+    this.#working ??= inEmptyScope(() => this.parts.activity.during(() => this.#work()));
   }
 
   /** Resolves when the tasks enqueued so far, and the tasks that they enqueue, are done. */

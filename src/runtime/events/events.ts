@@ -73,10 +73,12 @@ const NAMES: readonly EventName[] = [
   "idle",
 ];
 
-/** The workflow an event is about, and the artifacts it follows from. */
-export interface Subject {
-  readonly correlationId: string;
-  readonly inputs: readonly string[];
+/** The ids by which work is matched with the calls that wait for it: an artifact's own, or those of a run's inputs. */
+export type Subject = readonly string[];
+
+/** A run without inputs goes by its own id. */
+export function subjectOf(runId: string, inputIds: readonly string[]): Subject {
+  return inputIds.length > 0 ? inputIds : [runId];
 }
 
 /** Gets every event that has a subject, for `stream()`. */

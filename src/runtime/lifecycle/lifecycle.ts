@@ -1,4 +1,5 @@
 import { FlockError } from "../../board/errors.js";
+import { inEmptyScope } from "../../util/async-scope.js";
 import type { Activity } from "./activity.js";
 
 /**
@@ -61,7 +62,8 @@ export class Lifecycle {
       // Agents declared in the same tick as the first publish still count.
       await undefined;
       try {
-        await this.parts.recover();
+        // What recovery starts, such as timers and connections, outlives the call that opened the flock.
+        await inEmptyScope(this.parts.recover);
       } catch (error) {
         this.#opening = undefined;
         this.#move("opening", "new");

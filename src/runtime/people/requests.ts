@@ -8,6 +8,7 @@ import { jsonSchemaOf } from "../../board/json-schema.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { selectRuns, type WorkFilter, withInputs } from "../commit/stored-runs.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
+import type { Origins } from "../origin/origins.js";
 import { Attempt } from "../run/attempt.js";
 import type { AttemptPolicy, AttemptRunner } from "../run/attempt-runner.js";
 import type { BoardReader } from "../run/board-reader.js";
@@ -31,6 +32,7 @@ interface Parts extends CompletionParts {
   readonly registry: AgentRegistry;
   readonly backend: StoreBackend;
   readonly lifecycle: Lifecycle;
+  readonly origins: Origins;
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
   readonly boardReader: BoardReader;
@@ -81,6 +83,7 @@ export class Requests {
     const plan = plans.of(registry.require(run.agent));
     const attempt = new Attempt({ ...run, attempts: run.record.attempts - 1 }, plan);
     attempt.isResumed = true;
+    this.parts.origins.expireLocals(attempt.origin);
     attempt.standIn = {
       evaluate: ({ agent, validate }) =>
         validate(output ?? (agent.outputs.length > 0 ? missingAnswer() : undefined)),

@@ -8,6 +8,7 @@ import {
 } from "../../board/check.js";
 import { show } from "../../board/errors.js";
 import type { Limits } from "../../board/limits.js";
+import { checkLocals, type Locals } from "../../board/origin.js";
 import { admit } from "../../board/parse.js";
 import type { FlockType } from "../../board/type.js";
 import { checkVisibility, PUBLIC, type Visibility } from "../../board/visibility.js";
@@ -22,9 +23,11 @@ export interface PublishOptions {
   correlationId?: string;
   /** The artifacts this one answers: they become its parents. */
   replyTo?: Pick<Artifact, "id"> | readonly Pick<Artifact, "id">[];
-  /** Publishing this type with this key again stores nothing, and returns the first artifact. */
+  /** Publishing this type with this key again stores nothing, and returns the first artifact. With another visibility it is a conflict. */
   idempotencyKey?: string;
   metadata?: Record<string, unknown>;
+  /** Becomes `ctx.locals` in all that follows from this artifact. It is never stored, copied, logged or shown to a model. */
+  locals?: Partial<Locals>;
 }
 
 export const PUBLISH_OPTIONS = [
@@ -34,6 +37,7 @@ export const PUBLISH_OPTIONS = [
   "replyTo",
   "idempotencyKey",
   "metadata",
+  "locals",
 ];
 
 /** The checked options of a publication. */
@@ -46,6 +50,7 @@ export interface Envelope {
   readonly replyTo: readonly string[];
   readonly idempotencyKey: string | undefined;
   readonly metadata: Record<string, unknown> | undefined;
+  readonly locals: Partial<Locals> | undefined;
 }
 
 export function toEnvelope(
@@ -69,6 +74,7 @@ export function toEnvelope(
     replyTo: replyTo === undefined ? NONE : [replyTo].flat().map(idOfReply),
     idempotencyKey:
       idempotencyKey === undefined ? undefined : checkName(idempotencyKey, "idempotencyKey"),
+    locals: options.locals === undefined ? undefined : checkLocals(options.locals, "locals"),
     metadata:
       metadata && admit(metadata, { code: "invalid_payload", subject: "Invalid metadata", limits }),
   };

@@ -1,16 +1,22 @@
 import type { AgentRegistry } from "../../agent/registry.js";
 import { lastArrived, NONE, type StoredArtifact } from "../../board/artifact.js";
+import { FlockError } from "../../board/errors.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
+import { LoadedOrigin } from "../../board/origin.js";
 import { type ParseOptions, parsePayload } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkType, type FlockType } from "../../board/type.js";
+import { isSameVisibility } from "../../board/visibility.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { noSuchArtifact } from "../../store/store.js";
 import type { CommitResult, Committer } from "../commit/committer.js";
 import { idsOf } from "../commit/records.js";
 import type { Router } from "../commit/router.js";
+import type { Subject } from "../events/events.js";
 import type { Activity } from "../lifecycle/activity.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
+import type { Origins } from "../origin/origins.js";
+import type { RunScopes } from "../origin/run-scopes.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions, toEnvelope } from "./envelope.js";
 import { type PublishSpanParts, publishInSpan } from "./publish-span.js";
 
@@ -21,7 +27,11 @@ interface Parts extends PublishSpanParts {
   readonly committer: Committer;
   readonly lifecycle: Lifecycle;
   readonly activity: Activity;
+  readonly origins: Origins;
+  readonly scopes: RunScopes;
   readonly limits: Limits;
+  /** The calls that wait for the run with this subject now wait for the work on this artifact too. */
+  onPublishedByRun(subject: Subject, artifactId: string): void;
   newId(): string;
   queuedRuns(): number;
 }
@@ -44,7 +54,9 @@ export class Publisher {
     known = PUBLISH_OPTIONS,
   ): Envelope {
     this.parts.registry.register(checkType(type, method));
-    return toEnvelope(type, options, method, known, this.parts.limits);
+    const envelope = toEnvelope(type, options, method, known, this.parts.limits);
+    if (envelope.locals) this.parts.origins.checkShareable(envelope.locals);
+    return envelope;
   }
 
   parseOptions({ name }: FlockType): ParseOptions {
@@ -101,12 +113,38 @@ export class Publisher {
     beforeCommit?: BeforeCommit,
     traceparent?: string,
   ): Published {
-    const { router, committer, newId } = this.parts;
+    const { origins, newId } = this.parts;
     const artifact = toStored(newId(), envelope, payload, parents, traceparent);
+    this.#setOrigin(artifact, envelope);
     beforeCommit?.(artifact);
+    if (!envelope.locals) return this.#routeAndCommit(artifact);
+
+    // The work that the commit starts keeps the locals from here on. A repeated key starts none.
+    const state = Object.assign(origins.retain(artifact.id), { callerLocals: envelope.locals });
+    let published: Published | undefined;
+    try {
+      published = this.#routeAndCommit(artifact);
+      if (published instanceof Promise) published = published.finally(() => origins.release(state));
+      return published;
+    } finally {
+      if (!(published instanceof Promise)) origins.release(state);
+    }
+  }
+
+  /** What a run publishes into its own workflow is more of the same work, unless it brings locals of its own. */
+  #setOrigin(
+    artifact: { -readonly [Key in keyof StoredArtifact]: StoredArtifact[Key] },
+    { locals }: Envelope,
+  ): void {
+    const run = this.parts.scopes.currentIn(artifact.correlationId);
+    if (run) this.parts.onPublishedByRun(run.subject, artifact.id);
+    artifact.origin = run && !locals ? run.origin : new LoadedOrigin(artifact.id, artifact);
+  }
+
+  #routeAndCommit(artifact: StoredArtifact): Published {
     const artifacts = [artifact];
-    const { open, queue } = router.route(artifacts);
-    const result = committer.commit({ artifacts, open, queue });
+    const { open, queue } = this.parts.router.route(artifacts);
+    const result = this.parts.committer.commit({ artifacts, open, queue });
     return result ? storedOrFirst(artifact, result) : artifact;
   }
 
@@ -133,7 +171,13 @@ async function storedOrFirst(
   result: CommitResult,
 ): Promise<StoredArtifact> {
   const refusal = await result;
-  return refusal?.refused === "duplicate" ? refusal.first : artifact;
+  if (refusal?.refused !== "duplicate") return artifact;
+  if (isSameVisibility(refusal.first.visibility, artifact.visibility)) return refusal.first;
+  throw new FlockError(
+    "conflict",
+    `This idempotencyKey has been used for a ${artifact.type} with another visibility, so nothing was published. Keys are shared by all callers: put the tenant's id into the key.`,
+    { retryable: false },
+  );
 }
 
 function toStored(
@@ -157,6 +201,7 @@ function toStored(
     createdAt: Date.now(),
     writtenAs: type,
     trail: trailAfter(parents),
+    origin: undefined,
     extras:
       (metadata ?? idempotencyKey ?? traceparent)
         ? { metadata, idempotencyKey, traceparent }

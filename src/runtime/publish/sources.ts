@@ -3,6 +3,7 @@ import { checkFunction, checkName } from "../../board/check.js";
 import { FlockError } from "../../board/errors.js";
 import { parsePayload } from "../../board/parse.js";
 import type { FlockType } from "../../board/type.js";
+import { inEmptyScope } from "../../util/async-scope.js";
 import type { Envelope, PublishOptions } from "./envelope.js";
 import { PacedWriter, type PacingParts } from "./paced-writer.js";
 import type { Publisher } from "./publisher.js";
@@ -59,7 +60,7 @@ export class Sources {
   }
 
   start(): void {
-    for (const source of this.#all) source.done ??= this.#read(source);
+    for (const source of this.#all) source.done ??= inEmptyScope(() => this.#read(source));
   }
 
   async stop(): Promise<void> {

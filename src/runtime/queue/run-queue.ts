@@ -1,5 +1,5 @@
-import { AsyncResource } from "node:async_hooks";
 import PQueue from "p-queue";
+import { newScope } from "../../util/async-scope.js";
 import { TimeSlice } from "../../util/time-slice.js";
 import type { Activity } from "../lifecycle/activity.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
@@ -36,7 +36,7 @@ export class RunQueue {
   readonly #backlog: Backlog;
   readonly #roomWaiters = new RoomWaiters();
   /** A worker serves many callers, so it must not inherit the async context of the one that woke it. */
-  readonly #scope = new AsyncResource("flock-agents");
+  readonly #scope = newScope();
   /** Publishers have a slice of their own, so that neither they nor the runs starve the other. */
   readonly #slice = new TimeSlice();
   /** Workers that wait for the next turn of the event loop. */

@@ -4,7 +4,7 @@ import { toError } from "../../board/errors.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
 import { errorOf } from "../commit/records.js";
-import type { Events, Subject } from "../events/events.js";
+import { type Events, type Subject, subjectOf } from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import {
   type FailureNote,
@@ -50,7 +50,7 @@ export class Reporter {
     const { run } = change;
     if (run?.status !== "failed") return;
     const { events, isAwaited } = this.parts;
-    if (events.has("run:failed") || isAwaited(run)) return;
+    if (events.has("run:failed") || isAwaited(subjectOf(run.id, run.inputs))) return;
     this.#logUnlessReported({ agent: run.agent, error: errorOf(change), inputIds: run.inputs });
   }
 

@@ -1,5 +1,5 @@
 import type { AGENT_HOOKS, AgentComponent } from "../../agent/component.js";
-import type { AgentContext } from "../../agent/context.js";
+import type { RunContext } from "../../agent/context.js";
 import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { show } from "../../board/errors.js";
@@ -51,7 +51,7 @@ export class AgentHooks {
     }
   }
 
-  async preConsume(attempt: Attempt, ctx: AgentContext): Promise<void> {
+  async preConsume(attempt: Attempt, ctx: RunContext): Promise<void> {
     for (const component of componentsWith(attempt, "onPreConsume")) {
       const before = ctx.inputs;
       const after =
@@ -72,7 +72,7 @@ export class AgentHooks {
   }
 
   /** Returns the output, if a component gave one. A replaced input becomes the attempt's. */
-  async preEvaluate(attempt: Attempt, ctx: AgentContext): Promise<Payloads | undefined> {
+  async preEvaluate(attempt: Attempt, ctx: RunContext): Promise<Payloads | undefined> {
     for (const component of componentsWith(attempt, "onPreEvaluate")) {
       const result = await this.#call(attempt, component, "onPreEvaluate", () =>
         component.onPreEvaluate?.(inputOf(attempt), ctx),
@@ -92,7 +92,7 @@ export class AgentHooks {
     return undefined;
   }
 
-  async postEvaluate(attempt: Attempt, output: Payloads, ctx: AgentContext): Promise<Payloads> {
+  async postEvaluate(attempt: Attempt, output: Payloads, ctx: RunContext): Promise<Payloads> {
     let payloads = output;
     for (const component of componentsWith(attempt, "onPostEvaluate")) {
       const result = await this.#call(attempt, component, "onPostEvaluate", () =>
@@ -158,7 +158,7 @@ export class AgentHooks {
   async #notify(
     attempt: Attempt,
     hook: Hook,
-    call: (component: AgentComponent, ctx: AgentContext) => unknown,
+    call: (component: AgentComponent, ctx: RunContext) => unknown,
   ): Promise<void> {
     const ctx = this.parts.newContext(attempt, {});
     for (const component of attempt.agent.components.filter((each) => each[hook])) {

@@ -4,6 +4,8 @@ import type { Change } from "../../store/change.js";
 import type { Meter } from "../budget/meter.js";
 import type { Committer } from "../commit/committer.js";
 import type { Events, Subject } from "../events/events.js";
+import type { Origins } from "../origin/origins.js";
+import type { RunScopes } from "../origin/run-scopes.js";
 import type { Job } from "../queue/job.js";
 import type { ActiveAttempts } from "./active-attempts.js";
 import type { AgentHooks } from "./agent-hooks.js";
@@ -28,6 +30,8 @@ export type AttemptOutcome = { readonly retry: Job | undefined } & (
 
 interface Parts {
   readonly activeAttempts: ActiveAttempts;
+  readonly scopes: RunScopes;
+  readonly origins: Origins;
   readonly breaker: CircuitBreaker;
   readonly meter: Meter;
   readonly events: Events;
@@ -44,7 +48,11 @@ export class AttemptRunner {
   constructor(private readonly parts: Parts) {}
 
   /** Never rejects. */
-  async run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
+  run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
+    return this.parts.scopes.enter(attempt, this.#run, policy);
+  }
+
+  readonly #run = async (attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> => {
     const { activeAttempts, breaker, meter, events, producer, agentHooks, committer } = this.parts;
     const { job, plan } = attempt;
     activeAttempts.add(attempt);
@@ -58,6 +66,10 @@ export class AttemptRunner {
         if (attempt.number === 1) meter.countRun(attempt);
         if (events.hasListeners) events.emit("run:started", () => attempt.event(), attempt.subject);
       }
+
+      // Fetch the origin and its locals, if they are not at hand.
+      const loading = this.parts.origins.prepare(attempt);
+      if (loading) await attempt.race(loading, () => attempt.throwIfAborted());
 
       // Run the agent: hooks, context, handler or engine, and output rules.
       const product = await (plan.isTraced
@@ -89,7 +101,7 @@ export class AttemptRunner {
       attempt.iteration?.end();
       activeAttempts.remove(attempt);
     }
-  }
+  };
 
   /** How long the agent's `.retry()` waits before the next attempt, or `undefined` if it makes none. */
   retryDelay({ agent: { retry, name }, number }: Attempt, error: Error): number | undefined {

@@ -1,12 +1,14 @@
 import type { AgentDefinition } from "../../agent/definition.js";
-import type { Artifact } from "../../board/artifact.js";
+import type { Artifact, OriginRef } from "../../board/artifact.js";
 import { TimeoutError } from "../../board/errors.js";
+import { type Locals, originOf } from "../../board/origin.js";
 import { addUsage, type Usage } from "../../board/usage.js";
+import { inherit, type Visibility } from "../../board/visibility.js";
 import type { Engine } from "../../engine/engine.js";
 import type { StateWrite } from "../../store/change.js";
 import { setAlarm } from "../../util/alarm.js";
 import { idsOf, type RunProgress } from "../commit/records.js";
-import type { RunEvent, Subject } from "../events/events.js";
+import { type RunEvent, type Subject, subjectOf } from "../events/events.js";
 import type { Job } from "../queue/job.js";
 import type { TraceSpan } from "../spans/spans.js";
 import type { Iteration } from "./circuit-breaker.js";
@@ -22,6 +24,11 @@ export class Attempt {
   readonly number: number;
   readonly inputIds: readonly string[];
   readonly startedAt = Date.now();
+  /** `undefined` for a run of several origins, or of none. */
+  origin: OriginRef | undefined;
+  locals: Partial<Locals> | undefined;
+  /** What the run was shown as input. It restricts `"inherit"`, instructions and a `WorkflowError`. */
+  shown: readonly { readonly visibility: Visibility }[];
   /** Takes the place of the agent's handler, engine or person. */
   standIn: Engine | undefined;
   /** It continues an attempt that waited for a person, which has been counted and announced already. */
@@ -54,6 +61,8 @@ export class Attempt {
     this.agent = plan.agent;
     this.number = (job.attempts ?? 0) + 1;
     this.inputIds = idsOf(job.inputs);
+    this.origin = originOf(job);
+    this.shown = job.inputs;
   }
 
   /** Made on demand: most handlers never ask, and a controller costs more than the rest of a run. */
@@ -70,7 +79,12 @@ export class Attempt {
   }
 
   get subject(): Subject {
-    return { correlationId: this.job.correlationId, inputs: this.inputIds };
+    return subjectOf(this.job.id, this.inputIds);
+  }
+
+  /** A scheduled agent has no stored inputs. What it reads from the board takes their place. */
+  recordRead(artifacts: readonly { readonly visibility: Visibility }[]): void {
+    if (this.agent.schedule) this.shown = [{ visibility: inherit([...this.shown, ...artifacts]) }];
   }
 
   event(): RunEvent {

@@ -1,4 +1,4 @@
-import type { ContextProvider, VisibleBoard } from "../../agent/context.js";
+import type { ContextProvider, RunContext, VisibleBoard } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
@@ -7,6 +7,7 @@ import { show } from "../../board/errors.js";
 import { type ArtifactFilter, type ArtifactQuery, toQuery } from "../../board/filter.js";
 import type { Limits } from "../../board/limits.js";
 import { measure } from "../../board/measure.js";
+import { LoadedOrigin } from "../../board/origin.js";
 import { hiddenFor, isVisible } from "../../board/visibility.js";
 import { ruleAgainst } from "../../match/accept.js";
 import type { StoreBackend } from "../../store/backend.js";
@@ -33,6 +34,14 @@ export class BoardReader {
     return redact(plan, this.parts.registry.read(artifacts));
   }
 
+  /** The attempt's origin as its agent gets it, if the agent may see it and its payload can be read. */
+  originOf({ origin, agent, plan }: Attempt): Artifact | undefined {
+    const stored = origin instanceof LoadedOrigin ? origin.artifact : undefined;
+    if (!stored || !isVisible(stored, agent, Date.now())) return undefined;
+    const artifact = this.parts.registry.tryRead(stored);
+    return artifact && redact(plan, [artifact])[0];
+  }
+
   /** Answers a query as if the board held only what the agent may read. The result is oldest first. */
   async query(
     agent: AgentDefinition,
@@ -56,14 +65,19 @@ export class BoardReader {
   async selectContext(
     attempt: Attempt,
     provider: ContextProvider,
-    inputs: readonly Artifact[],
+    ctx: RunContext,
   ): Promise<Artifact[]> {
+    const { inputs, locals } = ctx;
     const { backend, limits } = this.parts;
     const { job, agent, plan } = attempt;
     const chosen: readonly Artifact[] = await provider.select({
       agent: job.agent,
       correlationId: job.correlationId,
       inputs: copy(inputs),
+      locals,
+      get origin() {
+        return ctx.origin;
+      },
       board: this.#visibleBoard(attempt),
       limit: limits.contextArtifacts + inputs.length,
     });
@@ -79,7 +93,9 @@ export class BoardReader {
       .filter((artifact) => mayRead(agent, artifact))
       .slice(-limits.contextArtifacts)
       .map((artifact) => toArtifact(artifact, copy(payloads.get(artifact.id))));
-    return this.#newestThatFit(redact(plan, readable));
+    const context = this.#newestThatFit(redact(plan, readable));
+    attempt.recordRead(context);
+    return context;
   }
 
   /**
@@ -111,7 +127,9 @@ export class BoardReader {
     if (timer && (ids || embargoed.length > 0))
       attempt.writes = [{ ...key, apply: () => (embargoed.length > 0 ? embargoed : undefined) }];
     const arrived = [...fresh, ...released].slice(-limit).sort((a, b) => a.seq - b.seq);
-    return this.#newestThatFit(this.present(plan, arrived));
+    const inputs = this.#newestThatFit(this.present(plan, arrived));
+    attempt.recordRead(inputs);
+    return inputs;
   }
 
   #visibleBoard({ agent, job }: Attempt): VisibleBoard {

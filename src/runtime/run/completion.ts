@@ -26,7 +26,7 @@ export function completionChange(
   product: Product,
   from?: RunStatus,
 ): Change {
-  const { job, agent, span, iteration } = attempt;
+  const { job, agent, span, iteration, origin } = attempt;
   const now = Date.now();
   const parents = from ? attempt.inputIds : NONE;
   const trail = from && trailAfter(job.inputs);
@@ -50,10 +50,11 @@ export function completionChange(
         visibility:
           typeof output.visibility === "object"
             ? output.visibility
-            : computeVisibility(output.visibility, payload, job.inputs),
+            : computeVisibility(output.visibility, payload, attempt.shown),
         createdAt: now,
         writtenAs: output.type,
         trail,
+        origin,
         extras,
       };
     }
@@ -80,8 +81,8 @@ function computeTags(tags: (payload: unknown) => unknown, payload: unknown): rea
 function computeVisibility(
   rule: Exclude<Output["visibility"], Visibility>,
   payload: unknown,
-  inputs: readonly StoredArtifact[],
+  shown: Attempt["shown"],
 ): Visibility {
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
-  return chosen === "inherit" ? inherit(inputs) : checkVisibility(chosen);
+  return chosen === "inherit" ? inherit(shown) : checkVisibility(chosen);
 }

@@ -1,9 +1,10 @@
-import type { AgentContext, Trigger } from "../../agent/context.js";
+import type { AgentContext, RunContext, Trigger } from "../../agent/context.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import { type ArtifactFilter, toQuery } from "../../board/filter.js";
 import type { Limits } from "../../board/limits.js";
+import type { Locals } from "../../board/origin.js";
 import { admit } from "../../board/parse.js";
 import { readArtifact } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
@@ -25,7 +26,7 @@ export interface Effects {
 }
 
 /** Makes a `ctx` whose memory writes and instructions go to `effects`. */
-export type NewContext = (attempt: Attempt, effects: Effects) => AgentContext;
+export type NewContext = (attempt: Attempt, effects: Effects) => RunContext;
 
 export interface ContextParts {
   readonly backend: StoreBackend;
@@ -36,7 +37,7 @@ export interface ContextParts {
 }
 
 /** The `ctx` of a run. Its members are made on demand, and work when destructured. */
-export class RunContext implements AgentContext {
+export class AttemptContext implements RunContext {
   readonly agent: string;
   readonly runId: string;
   readonly attempt: number;
@@ -45,6 +46,7 @@ export class RunContext implements AgentContext {
   readonly #parts: ContextParts;
   readonly #attempt: Attempt;
   readonly #effects: Effects;
+  #origin: Artifact | undefined;
   #inputs: readonly Artifact[] | undefined;
   /** What `attempt.inputs` was when `#inputs` was made. A hook may have replaced it since. */
   #inputsMadeFrom: readonly Artifact[] | undefined;
@@ -65,6 +67,17 @@ export class RunContext implements AgentContext {
       this.#inputs = inputs ? copy(inputs) : this.#parts.boardReader.present(plan, job.inputs);
     this.#inputsMadeFrom = inputs;
     return this.#inputs;
+  }
+
+  get locals(): Partial<Locals> {
+    // Never a shared empty object, in which one run could leave something for another.
+    this.#attempt.locals ??= {};
+    return this.#attempt.locals;
+  }
+
+  get origin(): Artifact | undefined {
+    this.#origin ??= this.#parts.boardReader.originOf(this.#attempt);
+    return this.#origin;
   }
 
   get context(): readonly Artifact[] {
@@ -101,6 +114,7 @@ export class RunContext implements AgentContext {
       const types = [checkType(type, "getArtifacts()").name];
       const { agent, plan } = this.#attempt;
       const found = await this.#parts.boardReader.query(agent, { ...toQuery(filter), types });
+      this.#attempt.recordRead(found);
       return redact(
         plan,
         found.map((artifact) => readArtifact(artifact, type)),

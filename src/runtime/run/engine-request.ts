@@ -1,4 +1,4 @@
-import type { AgentContext } from "../../agent/context.js";
+import type { RunContext } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
 import { checkText } from "../../agent/settings.js";
 import { FlockError } from "../../board/errors.js";
@@ -15,6 +15,7 @@ import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
 import { joinOutput, parseOutput } from "./output.js";
+import { bindTools } from "./tools.js";
 
 const specs = new WeakMap<AgentDefinition, AgentSpec>();
 
@@ -46,7 +47,7 @@ export class EngineCaller {
   async evaluate(
     attempt: Attempt,
     input: unknown,
-    ctx: AgentContext,
+    ctx: RunContext,
     candidate: number,
   ): Promise<unknown> {
     const { defaultEngine, mcp, meter, spans, boardReader } = this.parts;
@@ -73,7 +74,11 @@ export class EngineCaller {
       input,
       inputs: agent.schedule ? await boardReader.arrivedSinceLastFiring(attempt) : ctx.inputs,
       context: ctx.context,
-      tools: [...agent.tools, ...granted.flat()],
+      tools: bindTools([...agent.tools, ...granted.flat()], ctx, candidate),
+      locals: ctx.locals,
+      get origin() {
+        return ctx.origin;
+      },
       candidate,
       signal: attempt.signal,
       validate: async (output) =>

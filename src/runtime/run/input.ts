@@ -83,6 +83,7 @@ export async function parseInput(
           createdAt: Date.now(),
           writtenAs: type,
           trail: undefined,
+          origin: undefined,
           extras: undefined,
           ...envelope,
         });

@@ -26,10 +26,10 @@ export async function instructedRuns(
   attempt: Attempt,
   instructions: readonly Instruction[],
 ): Promise<QueuedRun[]> {
-  const { job, span } = attempt;
+  const { job, span, origin } = attempt;
   const { correlationId } = job;
   const parents = attempt.isInvoked ? NONE : job.inputs;
-  const inherited = inherit(parents);
+  const inherited = inherit(attempt.shown);
   const runs: QueuedRun[] = [];
   for (const { agent, input } of instructions) {
     const instructed = parts.registry.require(agent);
@@ -39,10 +39,12 @@ export async function instructedRuns(
       parents: idsOf(parents),
       trail: trailAfter(parents),
       visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
+      origin,
       extras: span && { traceparent: span.traceparent },
     });
     const trigger = { type: "invoke", by: job.agent } as const;
-    runs.push({ id: parts.newId(), agent, correlationId, trigger, ...parsed });
+    const run = { id: parts.newId(), agent, correlationId, trigger, ...parsed };
+    runs.push(parsed.inputs.length === 0 && origin ? { ...run, originId: origin.id } : run);
   }
   return runs;
 }

@@ -3,16 +3,19 @@ import { checkEngine } from "../../agent/settings.js";
 import { EXTERNAL } from "../../board/artifact.js";
 import { checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
 import { CancelledError } from "../../board/errors.js";
+import { checkLocals, LoadedOrigin, type Locals } from "../../board/origin.js";
 import type { RunStatus, StoredTrigger } from "../../board/work.js";
-import type { Engine } from "../../engine/engine.js";
+import type { Engine, RunEngineRequest } from "../../engine/engine.js";
 import { onAbort } from "../../util/abort.js";
 import { sleep } from "../../util/alarm.js";
+import { captureScope } from "../../util/async-scope.js";
 import { recordOf } from "../commit/records.js";
 import { emitChange } from "../events/emit-change.js";
 import type { Events } from "../events/events.js";
 import type { Activity } from "../lifecycle/activity.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
+import type { Origins } from "../origin/origins.js";
 import type { Job } from "../queue/job.js";
 import { Attempt } from "./attempt.js";
 import type { AttemptPolicy, AttemptRunner } from "./attempt-runner.js";
@@ -26,12 +29,15 @@ export interface InvokeOptions extends WaitOptions {
   /** Commits the outputs, memory and instructions, so that other agents run on them. Default `false`. */
   publishOutputs?: boolean;
   /** Runs this call on an engine, in place of the agent's handler, model or person. */
-  engine?: Engine;
+  engine?: Engine<RunEngineRequest>;
+  /** Becomes `ctx.locals`, for this run and for what follows from its published outputs. */
+  locals?: Partial<Locals>;
 }
 
 interface Parts extends CompletionParts, InputParts {
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
+  readonly origins: Origins;
   readonly events: Events;
   readonly lifecycle: Lifecycle;
   readonly activity: Activity;
@@ -47,15 +53,18 @@ export class Invoker {
   constructor(private readonly parts: Parts) {}
 
   invoke(agent: AgentDefinition, input: unknown, options: InvokeOptions): Promise<unknown> {
-    checkOptions(options, ["publishOutputs", "engine", "timeout", "signal"], "invoke()");
+    checkOptions(options, ["publishOutputs", "engine", "locals", "timeout", "signal"], "invoke()");
     const standIn = ifGiven(options.engine, checkEngine);
     if (agent.human && !standIn) {
       throw invalidArgument(
         `Agent "${agent.name}" asks a person, so invoke() needs { engine } to stand in. Or publish its input and call respond().`,
       );
     }
-    const { newId, lifecycle, activity } = this.parts;
+    const { newId, lifecycle, activity, origins } = this.parts;
     const publishes = options.publishOutputs === true;
+    const locals = ifGiven(options.locals, (given) => checkLocals(given, "locals"));
+    if (publishes) origins.checkShareable(locals);
+    const scope = captureScope();
     const run = () =>
       withDeadline(options, `invoke() of agent "${agent.name}"`, async (deadline) => {
         const id = newId();
@@ -69,11 +78,18 @@ export class Invoker {
           onAbort(signal, () => stop.abort(signal.reason)),
         );
         this.#cancellable.set(id, stop);
+        // Its first input stands as the origin, though it is not on the board.
+        const [first] = parsed.inputs;
+        const origin = new LoadedOrigin(first?.id ?? id, first);
+        const state = Object.assign(origins.retain(origin.id), { callerLocals: locals, scope });
         try {
           lifecycle.stopSignal.throwIfAborted();
           const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
-          return await this.#attemptUntilDone(agent, job, standIn, publishes, stop.signal);
+          const newAttempt = (next: Job) =>
+            Object.assign(new Attempt(next, this.parts.plans.of(agent)), { standIn, origin });
+          return await this.#attemptUntilDone(job, newAttempt, publishes, stop.signal);
         } finally {
+          origins.endCall(state);
           this.#cancellable.delete(id);
           for (const each of stopListening) each();
         }
@@ -88,9 +104,8 @@ export class Invoker {
   }
 
   async #attemptUntilDone(
-    agent: AgentDefinition,
     first: Job,
-    standIn: Engine | undefined,
+    newAttempt: (job: Job) => Attempt,
     publishes: boolean,
     signal: AbortSignal,
   ): Promise<unknown> {
@@ -98,15 +113,15 @@ export class Invoker {
     const policy = this.#policy(publishes, signal);
     plans.checkTracing();
     for (let job = first; ; ) {
-      const attempt = new Attempt(job, plans.of(agent));
-      attempt.standIn = standIn;
+      const attempt = newAttempt(job);
       const stopListening = onAbort(signal, () => {
         // `close()` abandons the active attempts itself. A timeout is a failure, and no cancellation.
         if (signal.reason instanceof CancelledError) attempt.abandon(signal.reason);
         else if (!lifecycle.isStopped) attempt.abort(signal.reason);
       });
       const outcome = await runner.run(attempt, policy).finally(stopListening);
-      if (outcome.status === "succeeded") return joinOutput(agent, outcome.product.payloads);
+      if (outcome.status === "succeeded")
+        return joinOutput(attempt.agent, outcome.product.payloads);
       if (outcome.status === "abandoned") this.#emitEnd(attempt, "cancelled");
       if (!outcome.retry) throw outcome.thrown;
       job = outcome.retry;

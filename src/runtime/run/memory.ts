@@ -1,6 +1,6 @@
-import type { Memory } from "../../agent/context.js";
 import { checkFunction, checkName, invalidArgument, syncResult } from "../../board/check.js";
 import type { Limits } from "../../board/limits.js";
+import type { Memory } from "../../board/memory.js";
 import { admit } from "../../board/parse.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { StateKey, StateWrite } from "../../store/change.js";

@@ -1,4 +1,4 @@
-import type { AgentContext } from "../../agent/context.js";
+import type { RunContext } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
@@ -62,7 +62,7 @@ export class Producer {
     });
   }
 
-  async #produceInStages(attempt: Attempt, ctx: AgentContext, product: Product): Promise<void> {
+  async #produceInStages(attempt: Attempt, ctx: RunContext, product: Product): Promise<void> {
     const { agentHooks, boardReader } = this.parts;
     const { agent } = attempt;
     const { contextProvider } = attempt.plan;
@@ -72,7 +72,7 @@ export class Producer {
     // A person is asked only now, so that an input which a hook refuses fails the run and not their answer.
     if (agent.human && !attempt.standIn) return;
     if (contextProvider)
-      attempt.context = await boardReader.selectContext(attempt, contextProvider, ctx.inputs);
+      attempt.context = await boardReader.selectContext(attempt, contextProvider, ctx);
 
     const supplied = await agentHooks.preEvaluate(attempt, ctx);
     attempt.throwIfAborted();
@@ -84,7 +84,7 @@ export class Producer {
     await this.#finish(attempt, product, await agentHooks.postEvaluate(attempt, payloads, ctx));
   }
 
-  #evaluate(attempt: Attempt, ctx: AgentContext, candidate: number): unknown {
+  #evaluate(attempt: Attempt, ctx: RunContext, candidate: number): unknown {
     const { handler } = attempt.agent;
     const input = inputOf(attempt);
     if (handler && !attempt.standIn) return this.parts.guard.call(handler, input, ctx);

@@ -60,7 +60,11 @@ export class QueuedRuns implements AttemptPolicy {
             thrown: error,
           }
         : {
-            ...failureChange(this.parts, job, error, progress, attempt.span?.traceparent),
+            ...failureChange(this.parts, job, error, progress, {
+              traceparent: attempt.span?.traceparent,
+              shown: attempt.shown,
+              origin: attempt.origin,
+            }),
             state: iteration && [iteration.write],
           };
       if (await committer.commit({ ...change, from: "queued", usage: attempt.usage }))

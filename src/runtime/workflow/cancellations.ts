@@ -1,5 +1,5 @@
 import type { AgentRegistry } from "../../agent/registry.js";
-import { NONE } from "../../board/artifact.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
 import { CancelledError } from "../../board/errors.js";
 import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
@@ -9,7 +9,7 @@ import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import type { Committer } from "../commit/committer.js";
 import { dropOf, idsOf } from "../commit/records.js";
 import { withInputs } from "../commit/stored-runs.js";
-import type { Subject } from "../events/events.js";
+import { type Subject, subjectOf } from "../events/events.js";
 import type { Activity } from "../lifecycle/activity.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { RunQueue } from "../queue/run-queue.js";
@@ -57,24 +57,27 @@ export class Cancellations {
     return false;
   }
 
-  /** Resolves to how many runs and waiting artifacts it ended. */
-  async cancel(
-    correlationId: string,
-    spare: (subject: Subject) => boolean = () => false,
-  ): Promise<number> {
+  /** Cancels a whole workflow. Resolves to how many runs and waiting artifacts it ended. */
+  async cancel(correlationId: string): Promise<number> {
     checkName(correlationId, "The correlationId of cancel()");
+    const reason = new CancelledError(cancelledMessage(correlationId));
+    const wasInvoked = this.parts.invoker.cancel(correlationId, reason);
+    const owns = (artifact: StoredArtifact) => artifact.correlationId === correlationId;
+    return (await this.cancelPart(correlationId, owns, () => true)) + Number(wasInvoked);
+  }
+
+  /** Cancels the work of a workflow that `test` selects. A batch is left to run unless `owns` holds for all its inputs. */
+  cancelPart(
+    correlationId: string,
+    owns: (artifact: StoredArtifact) => boolean,
+    test: (subject: Subject, inputs: readonly StoredArtifact[]) => boolean,
+  ): Promise<number> {
     const selects = (work: Work) => {
-      const inputs = "artifact" in work ? [work.artifact] : work.inputs;
-      if ("trigger" in work) {
-        if (work.correlationId !== correlationId) return false;
-        // A batch that also holds other workflows' artifacts is left to run.
-        if (
-          work.trigger.type === "batch" &&
-          inputs.some((input) => input.correlationId !== correlationId)
-        )
-          return false;
-      }
-      return !spare({ correlationId, inputs: idsOf(inputs) });
+      if ("artifact" in work) return test([work.artifact.id], [work.artifact]);
+      const { id, inputs, trigger } = work;
+      if (work.correlationId !== correlationId) return false;
+      if (trigger.type === "batch" && !inputs.every(owns)) return false;
+      return test(subjectOf(id, idsOf(inputs)), inputs);
     };
     const cancellation: Cancellation = {
       query: { correlationId },
@@ -83,10 +86,11 @@ export class Cancellations {
       stoppedRuns: new Set(),
     };
     const ending = this.#cancelInStore(cancellation);
-    const message = `The workflow ${correlationId} was cancelled.`;
-    const wasInvoked = this.parts.invoker.cancel(correlationId, new CancelledError(message));
-    this.parts.activeAttempts.abandon((job) => stops(cancellation, job), message);
-    return (await ending) + Number(wasInvoked);
+    this.parts.activeAttempts.abandon(
+      (job) => stops(cancellation, job),
+      cancelledMessage(correlationId),
+    );
+    return ending;
   }
 
   /** Drops what waits for a removed agent. Its runs under way are left to finish. */
@@ -161,6 +165,8 @@ export class Cancellations {
     return changes;
   }
 }
+
+const cancelledMessage = (correlationId: string) => `The workflow ${correlationId} was cancelled.`;
 
 function stops({ selects, stoppedRuns }: Cancellation, run: QueuedRun): boolean {
   if (selects(run)) stoppedRuns.add(run.id);

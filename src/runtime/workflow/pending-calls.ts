@@ -5,23 +5,27 @@ import type { Change } from "../../store/change.js";
 import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import type { Account } from "../budget/account.js";
 import { idsOf, wasCancelled } from "../commit/records.js";
-import type { Events, StreamListener, Subject } from "../events/events.js";
+import { type Events, type StreamListener, type Subject, subjectOf } from "../events/events.js";
 import { Tally } from "../report/report.js";
 
 /** A `run()` or `stream()` that has not returned, and what is known of its work. */
 export class PendingCall {
+  /** The artifact that it published. */
+  rootId = "";
   correlationId = "";
   tally = new Tally();
+  /** The ids of its artifacts, and of its runs that have no inputs. Work on any of them is this call's. */
+  readonly ids = new Set<string>();
   /** The published artifact and its descendants, by id. */
   readonly descendants = new Map<string, StoredArtifact>();
-  /** The ids under which `PendingCalls` finds this call. */
-  readonly artifactIds: string[] = [];
   /** The ids of its runs that are queued or under way. */
   readonly queued = new Set<string>();
-  /** The ids of its runs that wait for a person. */
-  readonly parked = new Set<string>();
+  /** Its runs that wait for a person. */
+  readonly parked = new Map<string, RunRecord>();
   readonly deliveries = new Map<string, Delivery>();
   cancelled = false;
+  /** The caller has given up. The call is followed only until its work has been cancelled. */
+  hasGivenUp = false;
   /** Rises with each change to its work, so that a reader can tell whether what it read is still true. */
   version = 0;
   /** Set when the work cannot go on in this process, or the caller has given up. */
@@ -33,11 +37,21 @@ export class PendingCall {
     readonly listener: StreamListener | undefined,
   ) {}
 
+  recordArtifact(artifact: StoredArtifact, descends = this.descendsFromRoot(artifact)): void {
+    this.tally.published++;
+    if (descends) this.descendants.set(artifact.id, artifact);
+  }
+
+  descendsFromRoot({ id, parents }: StoredArtifact): boolean {
+    return id === this.rootId || parents.some((parent) => this.descendants.has(parent));
+  }
+
   recordRun(run: RunRecord, change: Change): void {
     const { id, status } = run;
     this.tally.countRun(change);
     this.queued[status === "queued" ? "add" : "delete"](id);
-    this.parked[status === "waiting" ? "add" : "delete"](id);
+    if (status === "waiting") this.parked.set(id, run);
+    else this.parked.delete(id);
     this.cancelled ||= wasCancelled(run);
   }
 
@@ -59,46 +73,61 @@ export class PendingCall {
   }
 }
 
-/** Finds the calls that a change or an event concerns, at a cost that does not grow with their number. */
+/**
+ * Finds the calls that a change or an event concerns, at a cost that does not grow with their number.
+ * A call has its root, the outputs of every run on one of its artifacts, and what those runs publish
+ * into their own workflow. Other calls in the same workflow do not concern it.
+ */
 export class PendingCalls {
   readonly all = new Set<PendingCall>();
   withBudget = 0;
   #withListener = 0;
-  readonly #byWorkflow: Multimap<string, PendingCall> = new Map();
-  readonly #byArtifact: Multimap<string, PendingCall> = new Map();
+  readonly #byId: Multimap<string, PendingCall> = new Map();
 
   constructor(private readonly events: Events) {}
 
   add(call: PendingCall, root: StoredArtifact): void {
+    call.rootId = root.id;
     call.correlationId = root.correlationId;
-    call.descendants.set(root.id, root);
     this.all.add(call);
-    addTo(this.#byWorkflow, root.correlationId, call);
+    this.link(call, root.id);
     if (call.account) this.withBudget++;
     if (call.listener && this.#withListener++ === 0) {
       this.events.setStreamListener((name, make, subject) => {
-        for (const each of this.concernedWith(subject)) each.listener?.(name, make, subject);
+        for (const each of this.concernedWith(subject))
+          if (!each.hasGivenUp) each.listener?.(name, make, subject);
       });
     }
   }
 
   remove(call: PendingCall): void {
     if (!this.all.delete(call)) return;
-    removeFrom(this.#byWorkflow, call.correlationId, call);
-    for (const id of call.artifactIds.splice(0)) removeFrom(this.#byArtifact, id, call);
+    for (const id of call.ids) removeFrom(this.#byId, id, call);
+    call.ids.clear();
     if (call.account) this.withBudget--;
     if (call.listener && --this.#withListener === 0) this.events.setStreamListener(undefined);
   }
 
-  concernedWith({ correlationId, inputs }: Subject): readonly PendingCall[] {
+  /** Makes an artifact, or a run without inputs, part of a call's work. */
+  link(call: PendingCall, id: string): void {
+    call.ids.add(id);
+    addTo(this.#byId, id, call);
+  }
+
+  concernedWith(subject: Subject): readonly PendingCall[] {
     if (this.all.size === 0) return NONE;
-    const found = new Set(this.#byWorkflow.get(correlationId));
-    for (const id of inputs) for (const call of this.#byArtifact.get(id) ?? NONE) found.add(call);
+    const found = new Set<PendingCall>();
+    for (const id of subject) for (const call of this.#byId.get(id) ?? NONE) found.add(call);
     return [...found];
   }
 
-  concernedWithArtifact({ correlationId, id }: StoredArtifact): readonly PendingCall[] {
-    return this.concernedWith({ correlationId, inputs: [id] });
+  concernedWithArtifact({ id }: StoredArtifact): readonly PendingCall[] {
+    return this.concernedWith([id]);
+  }
+
+  /** Whether a caller who has not given up waits for this work. */
+  isAwaited(subject: Subject): boolean {
+    return this.concernedWith(subject).some(({ hasGivenUp }) => !hasGivenUp);
   }
 
   accountsOf(subject: Subject): Account[] {
@@ -117,63 +146,46 @@ export class PendingCalls {
 
   /** Applies a change to the calls it concerns, or to one of them `only`. */
   apply(change: Change, only?: PendingCall): void {
+    const { run, artifacts = NONE, queue = NONE } = change;
     const changed = new Set<PendingCall>();
-    const callsOf = (correlationId: string, inputs: readonly string[]) => {
-      const calls = this.concernedWith({ correlationId, inputs }).filter(
-        (call) => call === (only ?? call),
-      );
+    const callsOf = (subject: Subject) => {
+      const calls = this.concernedWith(subject).filter((call) => call === (only ?? call));
       for (const call of calls) changed.add(call);
       return calls;
     };
-    for (const siblings of bySiblings(change.artifacts ?? NONE)) {
-      const { correlationId, parents } = siblings[0] as StoredArtifact;
-      for (const call of callsOf(correlationId, parents)) this.#addArtifacts(call, siblings);
+    if (run) {
+      for (const call of callsOf(subjectOf(run.id, run.inputs))) {
+        // The outputs of one run share their parents, so those are looked at once for all of them.
+        const descends = artifacts[0] !== undefined && call.descendsFromRoot(artifacts[0]);
+        for (const artifact of artifacts) {
+          this.link(call, artifact.id);
+          call.recordArtifact(artifact, descends);
+        }
+        for (const { id, inputs } of queue) if (inputs.length === 0) this.link(call, id);
+        call.recordRun(run, change);
+      }
+    } else {
+      for (const artifact of artifacts) {
+        // By its origin too, for what a run in another process has published into its own workflow.
+        for (const call of callsOf([artifact.id, artifact.origin?.id ?? artifact.id])) {
+          this.link(call, artifact.id);
+          call.recordArtifact(artifact);
+        }
+      }
     }
-    for (const { id, artifact } of change.settle ?? NONE) {
-      for (const call of callsOf(artifact.correlationId, [artifact.id])) call.deliveries.delete(id);
-    }
-    for (const delivery of change.open ?? NONE) {
-      const { correlationId, id } = delivery.artifact;
-      for (const call of callsOf(correlationId, [id])) call.deliveries.set(delivery.id, delivery);
-    }
+    for (const { id, artifact } of change.settle ?? NONE)
+      for (const call of callsOf([artifact.id])) call.deliveries.delete(id);
+    for (const delivery of change.open ?? NONE)
+      for (const call of callsOf([delivery.artifact.id]))
+        call.deliveries.set(delivery.id, delivery);
     for (const drop of change.drops ?? NONE) {
-      for (const call of callsOf(drop.correlationId, [drop.artifactId])) {
+      for (const call of callsOf([drop.artifactId])) {
         call.tally.drop(drop);
         call.cancelled ||= drop.reason === "cancelled";
       }
     }
-    for (const { id, correlationId, inputs } of change.queue ?? NONE) {
-      for (const call of callsOf(correlationId, idsOf(inputs))) call.queued.add(id);
-    }
-    const { run } = change;
-    if (run) for (const call of callsOf(run.correlationId, run.inputs)) call.recordRun(run, change);
+    for (const { id, inputs } of queue)
+      for (const call of callsOf(subjectOf(id, idsOf(inputs)))) call.queued.add(id);
     for (const call of changed) call.markChanged();
   }
-
-  /** The outputs of one run share their parents, so those are looked at once for all of them. */
-  #addArtifacts(call: PendingCall, siblings: readonly StoredArtifact[]): void {
-    const descends = siblings[0]?.parents.some((id) => call.descendants.has(id));
-    for (const artifact of siblings) {
-      if (this.#byArtifact.get(artifact.id)?.has(call)) continue;
-      call.tally.published++;
-      call.artifactIds.push(artifact.id);
-      addTo(this.#byArtifact, artifact.id, call);
-      if (descends || call.descendants.has(artifact.id))
-        call.descendants.set(artifact.id, artifact);
-    }
-  }
-}
-
-/** Splits artifacts into stretches that have the same parents and workflow. */
-function* bySiblings(artifacts: readonly StoredArtifact[]): Generator<StoredArtifact[]> {
-  let siblings: StoredArtifact[] = [];
-  for (const artifact of artifacts) {
-    const first = siblings[0] ?? artifact;
-    if (first.parents !== artifact.parents || first.correlationId !== artifact.correlationId) {
-      yield siblings;
-      siblings = [];
-    }
-    siblings.push(artifact);
-  }
-  if (siblings.length > 0) yield siblings;
 }

@@ -13,28 +13,28 @@ export interface RejoinParts {
   catchUp(): Promise<void> | undefined;
 }
 
-/** For a repeated idempotency key: picks up the first call's workflow from the board, however far it has come. */
+/** For a repeated idempotency key: picks up the first call's work from the board, however far it has come. */
 export async function rejoin(
   { backend, calls, waits, catchUp }: RejoinParts,
   call: PendingCall,
   root: StoredArtifact,
 ): Promise<void> {
   calls.remove(call);
-  call.descendants.clear();
   calls.add(call, root);
   for (;;) {
     await catchUp();
-    const seen = call.version;
-    const { artifacts, open, runs } = await readWorkflow(backend, root);
+    const { version } = call;
+    const { artifacts, open, runs } = await readWork(backend, root);
     await catchUp();
-    // What was read may be out of date already: the workflow moved, or parts of it were not yet known to the call.
-    const known = call.artifactIds.length;
-    const moved = seen !== call.version;
-    calls.apply({ artifacts }, call);
-    if (moved || known !== call.artifactIds.length) continue;
+    // What was read may be out of date already: the work moved, or the call was not yet following all of it.
+    const known = call.ids.size;
+    for (const { id } of artifacts) calls.link(call, id);
+    for (const { id, inputs } of runs) if (inputs.length === 0) calls.link(call, id);
+    if (version !== call.version || known !== call.ids.size) continue;
 
     call.tally = new Tally();
-    call.tally.published = known;
+    call.descendants.clear();
+    for (const artifact of artifacts) call.recordArtifact(artifact);
     calls.apply({ open }, call);
     for (const run of runs) {
       // Like a person's answer, a run without its agent is not waited for.
@@ -45,12 +45,16 @@ export async function rejoin(
   }
 }
 
-/** The workflow from `root` on, and what has come of it in other workflows through a shared batch or gate. */
-async function readWorkflow(backend: StoreBackend, { correlationId, seq }: StoredArtifact) {
-  const found = await backend.artifacts({ correlationId, after: seq - 1 });
-  const artifacts = new Map(found.map((artifact) => [artifact.id, artifact]));
+/** All that has come of `root`, also in other workflows through a shared batch or gate. */
+async function readWork(backend: StoreBackend, root: StoredArtifact) {
+  const { correlationId, seq } = root;
+  const inWorkflow = await backend.artifacts({ correlationId, after: seq });
+  const ofOrigin = inWorkflow.filter(({ origin }) => origin?.id === root.id);
+  const artifacts = new Map([root, ...ofOrigin].map((artifact) => [artifact.id, artifact]));
   const open: Delivery[] = [];
   const runs = new Map<string, RunRecord>();
+  for (const run of await backend.runs({ correlationId }))
+    if (run.originId === root.id) runs.set(run.id, run);
   for (const artifactId of artifacts.keys()) {
     open.push(...(await backend.deliveries({ artifactId })));
     for (const run of await backend.runs({ artifactId })) {
@@ -63,6 +67,6 @@ async function readWorkflow(backend: StoreBackend, { correlationId, seq }: Store
   return {
     artifacts: [...artifacts.values()].sort((a, b) => a.seq - b.seq),
     open,
-    runs: runs.values(),
+    runs: [...runs.values()],
   };
 }

@@ -4,10 +4,12 @@ import { CancelledError } from "../../board/errors.js";
 import { readPayload } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { Delivery } from "../../board/work.js";
+import { captureScope } from "../../util/async-scope.js";
 import { Channel } from "../../util/channel.js";
 import { Account, type Budget } from "../budget/account.js";
-import type { EventName, Events, FlockEvents, StreamListener } from "../events/events.js";
+import type { EventName, Events, FlockEvents, StreamListener, Subject } from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
+import type { OriginState, Origins } from "../origin/origins.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
 import type { Publisher } from "../publish/publisher.js";
 import { type Report, RunsFailedError } from "../report/report.js";
@@ -15,15 +17,15 @@ import type { Cancellations } from "./cancellations.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
 
-/** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the workflow. */
+/** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
-  /** A cap on this workflow's work, beside the flock's. */
+  /** A cap on this call's work, beside the flock's. */
   budget?: Budget;
-  /** Default `true`: a failed or cancelled workflow rejects. */
+  /** Default `true`: the call rejects if its work failed or was cancelled. */
   throwOnError?: boolean;
 }
 
-/** How one workflow ended, with a {@link Report} of it alone. */
+/** How the work of one call ended, with a {@link Report} of it alone. */
 export interface RunResult extends Report {
   readonly correlationId: string;
   /** `"waiting"` if a gate, a join, a batch without a timeout or a person still holds some of it. */
@@ -50,6 +52,7 @@ const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnErro
 interface Parts extends RejoinParts {
   readonly registry: AgentRegistry;
   readonly publisher: Publisher;
+  readonly origins: Origins;
   readonly cancellations: Cancellations;
   readonly events: Events;
   readonly flockHooks: { readonly hasSchedulingHooks: boolean };
@@ -76,7 +79,7 @@ export class RunCalls {
       waiting = this.#publishAndWait(call, envelope, payload, signal);
       return waiting;
     }).catch(async (error: unknown) => {
-      // Wait for the cancellation, or it could catch what the caller publishes next in the same workflow.
+      // Wait for the cancellation, so that the caller finds the board as it will stay.
       await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
       throw error;
     });
@@ -89,7 +92,7 @@ export class RunCalls {
     return result;
   }
 
-  /** Leaving the loop early cancels the workflow, as an aborted signal does. */
+  /** Leaving the loop early cancels the call's work, as an aborted signal does. */
   stream(
     type: FlockType,
     payload: unknown,
@@ -119,22 +122,26 @@ export class RunCalls {
     payload: unknown,
     signal: AbortSignal,
   ): Promise<void> {
-    const { publisher, calls, catchUp } = this.parts;
+    const { publisher, calls, origins, catchUp } = this.parts;
     signal.addEventListener("abort", () => call.interrupt(signal.reason));
+    const scope = captureScope();
     let own: StoredArtifact | undefined;
+    let state: OriginState | undefined;
     let isRepeat = false;
     try {
       const root = await publisher.publish(envelope, payload, (artifact) => {
         signal.throwIfAborted();
         own = artifact;
+        state = Object.assign(origins.retain(artifact.id), { scope });
         calls.add(call, artifact);
       });
       isRepeat = root !== own;
       await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
       await this.#waitUntilAtRest(call);
     } finally {
+      if (state) origins.endCall(state);
+      if (signal.aborted && own && !isRepeat) await this.#giveUp(call);
       calls.remove(call);
-      if (signal.aborted && own && !isRepeat) await this.#cancel(own.correlationId);
     }
   }
 
@@ -174,21 +181,30 @@ export class RunCalls {
     );
   }
 
-  /** Cancels a workflow that its caller has left, but not the work that other callers still wait for. */
-  #cancel(correlationId: string): Promise<unknown> {
+  /** Cancels the call's work, but not the part that another caller still waits for. */
+  #giveUp(call: PendingCall): Promise<unknown> {
     const { cancellations, calls, events } = this.parts;
+    call.hasGivenUp = true;
+    // On a shared board the store can be ahead of what the call has heard, so the origin counts too.
+    const owns = ({ id, origin }: StoredArtifact) => call.ids.has(id) || origin?.id === call.rootId;
+    const isOwn = (subject: Subject, inputs: readonly StoredArtifact[]) =>
+      inputs.some(owns) || subject.some((id) => call.ids.has(id));
     return cancellations
-      .cancel(correlationId, (subject) => calls.concernedWith(subject).length > 0)
+      .cancelPart(
+        call.correlationId,
+        owns,
+        (subject, inputs) => isOwn(subject, inputs) && !calls.isAwaited(subject),
+      )
       .catch((error) => events.logError("Cancelling a workflow failed", error));
   }
 
   async #resultOf(call: PendingCall): Promise<RunResult> {
     const { waits, backend, registry } = this.parts;
     const { correlationId, parked, deliveries, tally } = call;
-    const list =
-      parked.size > 0
-        ? await waits.of({ correlationId })
-        : await waits.ofDeliveries([...deliveries.values()]);
+    const list = [
+      ...(await waits.ofDeliveries([...deliveries.values()])),
+      ...(await waits.ofRuns([...parked.values()])),
+    ];
     const artifacts = [...call.descendants.values()];
     return {
       ...(await tally.report(backend, { list, total: list.length })),

@@ -3,8 +3,8 @@ import { checkName } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
 import { checkVisibility } from "../../board/visibility.js";
 
-/** The first line of an export. */
-export const HEADER = { kind: "header", format: "flock-agents", version: 1 } as const;
+/** The first line of an export. Version 2 only adds to version 1, so one schema reads both. */
+export const HEADER = { kind: "header", format: "flock-agents", version: 2 } as const;
 /** The last line, by which an import tells a whole file from one that was cut short. */
 export const END = { kind: "end" } as const;
 
@@ -41,6 +41,7 @@ const artifact = z.strictObject({
   createdAt: time.min(-8.64e15).max(8.64e15),
   parents: z.array(name),
   trail: z.array(z.tuple([name, name])),
+  origin: name.optional(),
   tags: z.array(name),
   visibility: checkedBy(checkVisibility),
   idempotencyKey: name.optional(),
@@ -91,6 +92,7 @@ const run = z.strictObject({
   subscription: z.string().nullable(),
   correlationId: name,
   trigger,
+  originId: name.optional(),
   status: z.enum(["queued", "waiting", "failed", "completed", "cancelled", "dismissed"]),
   inputs: z.array(name),
   outputs: z.array(name),

@@ -129,9 +129,9 @@ function checkHeader(value: unknown): void {
   if (!isPlain(value) || value.format !== HEADER.format || !Number.isInteger(value.version)) {
     throw new Error(`it is not the header that exportJsonl() writes, ${JSON.stringify(HEADER)}`);
   }
-  if (value.version !== HEADER.version) {
+  if (Number(value.version) < 1 || Number(value.version) > HEADER.version) {
     throw new Error(
-      `its format version is ${show(value.version)}, and this release reads ${HEADER.version}; upgrade flock-agents`,
+      `its format version is ${show(value.version)}, and this release reads up to ${HEADER.version}; upgrade flock-agents`,
     );
   }
 }

@@ -26,6 +26,7 @@ export function toLine(record: BoardRecord): Line {
         createdAt: artifact.createdAt,
         parents: [...artifact.parents],
         trail: fromTrail(artifact.trail),
+        origin: artifact.origin?.id,
         tags: [...artifact.tags],
         visibility: artifact.visibility,
         idempotencyKey,
@@ -55,7 +56,16 @@ function toRunLine(run: RunRecord): Line {
   const { id, agent, subscription, correlationId, trigger, status, attempts } = run;
   const { startedAt, endedAt, dueAt, error, usage, inputs, outputs } = run;
   return {
-    ...{ kind: "run", id, agent, subscription, correlationId, trigger, status },
+    ...{
+      kind: "run",
+      id,
+      agent,
+      subscription,
+      correlationId,
+      trigger,
+      originId: run.originId,
+      status,
+    },
     ...{ inputs: [...inputs], outputs: [...outputs], attempts },
     ...{ startedAt, endedAt, dueAt, error, usage },
   };
@@ -100,6 +110,7 @@ function toArtifact(line: Extract<Line, { kind: "artifact" }>) {
     ...{ producedBy, correlationId, parents, tags, visibility, createdAt },
     writtenAs: { version: line.version },
     trail: toTrail(line.trail),
+    ...(line.origin !== undefined && { origin: { id: line.origin } }),
     extras: toExtras({ metadata, idempotencyKey, traceparent }),
   };
 }

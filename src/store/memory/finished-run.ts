@@ -24,6 +24,7 @@ export function pack(run: RunRecord, epoch: number): FinishedRun {
     endedAt === undefined ||
     run.usage ||
     run.error ||
+    run.originId !== undefined ||
     run.dueAt !== undefined
   )
     return run;

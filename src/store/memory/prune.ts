@@ -1,15 +1,18 @@
+import type { StoredArtifact } from "../../board/artifact.js";
 import type { PruneRule } from "../backend.js";
 import type { MemoryBoard } from "./board.js";
-import { inputIds } from "./runs.js";
 
 /** Applies `StoreBackend.prune` to a board in memory. */
 export function prune(board: MemoryBoard, rule: PruneRule): number {
   const needed = new Set<string>();
   const busyWorkflows = new Set<string>();
-  for (const { artifact } of board.deliveries.all()) needed.add(artifact.id);
+  const keep = ({ id, origin }: StoredArtifact) => needed.add(id).add(origin?.id ?? id);
+  for (const { artifact } of board.deliveries.all()) keep(artifact);
   for (const run of board.runs.unfinished.all()) {
     busyWorkflows.add(run.correlationId);
-    for (const id of inputIds(run)) needed.add(id);
+    const inputs = "status" in run ? board.artifacts.select({ ids: run.inputs }) : run.inputs;
+    for (const input of inputs) keep(input);
+    if (run.originId !== undefined) needed.add(run.originId);
   }
 
   const removed = board.artifacts.prune(rule, ({ id }) => needed.has(id));

@@ -1,5 +1,5 @@
 import type { PruneRule } from "../backend.js";
-import { IS_UNFINISHED, TABLES } from "../rows.js";
+import { IS_UNFINISHED, originIdsIn, TABLES } from "../rows.js";
 import { COMMIT, type Database } from "./database.js";
 import { trimLog } from "./log.js";
 import type { Statement } from "./pipeline.js";
@@ -39,19 +39,37 @@ async function pruneArtifacts(db: Database, { before, keep }: PruneRule): Promis
           clampToBigint(keep),
         );
   if (!newestExcess && before === undefined) return 0;
+  // An origin without open work gets none later, so one look is enough for the artifacts up to `head`.
+  const [head] = await db.query<{ seq: number }>(`SELECT seq FROM ${schema}.head`);
+  const origins = new Set(await neededOrigins(db));
   let removed = 0;
   for (let cursor: number | undefined = 0; cursor !== undefined; ) {
-    const found: { seq: number }[] = await db.query(
-      `SELECT seq FROM ${schema}.artifacts WHERE seq > $1 AND (seq <= $2 OR created_at < $3) ORDER BY seq LIMIT ${ROWS_PER_TRANSACTION}`,
+    const found: { seq: number; id: string }[] = await db.query(
+      `SELECT seq, id FROM ${schema}.artifacts WHERE seq > $1 AND seq <= $4 AND (seq <= $2 OR created_at < $3) ORDER BY seq LIMIT ${ROWS_PER_TRANSACTION}`,
       cursor,
       newestExcess?.seq ?? 0,
       before,
+      head?.seq,
     );
-    if (found.length > 0)
-      removed += (await deleteUnderLock(db, deleteArtifactsStatement(schema, found))).length;
+    const candidates = found.filter(({ id }) => !origins.has(id));
+    if (candidates.length > 0)
+      removed += (await deleteUnderLock(db, deleteArtifactsStatement(schema, candidates))).length;
     cursor = found[ROWS_PER_TRANSACTION - 1]?.seq;
   }
   return removed;
+}
+
+async function neededOrigins(db: Database): Promise<string[]> {
+  const { schema } = db;
+  return originIdsIn(
+    await db.query<{ json: string }>(
+      `SELECT envelope AS json FROM ${schema}.artifacts WHERE id = ANY (ARRAY(
+         SELECT artifact_id FROM ${schema}.deliveries
+         UNION SELECT jsonb_array_elements_text(inputs) FROM ${schema}.runs WHERE ${IS_UNFINISHED}))
+       UNION ALL
+       SELECT detail FROM ${schema}.runs WHERE ${IS_UNFINISHED} AND inputs = '[]'`,
+    ),
+  );
 }
 
 /**

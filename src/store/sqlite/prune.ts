@@ -1,5 +1,5 @@
 import type { PruneRule } from "../backend.js";
-import { IS_UNFINISHED } from "../rows.js";
+import { IS_UNFINISHED, originIdsIn } from "../rows.js";
 import { lastSeq } from "./commit.js";
 import type { Connection } from "./connection.js";
 import { forgetEmptyPeriods, LAST_BEFORE } from "./periods.js";
@@ -35,6 +35,8 @@ async function pruneArtifacts(
     const aged = before === undefined ? 0 : db.value<number>(`SELECT ${LAST_BEFORE}`, before);
     return { surplus, end: Math.max(surplus, aged ?? 0) };
   });
+  // An origin without open work gets none later, so one look is enough for the artifacts up to `end`.
+  const origins = end > 0 ? await slice(() => neededOrigins(db)) : [];
   let removed = 0;
   for (let cursor = 0; cursor < end; ) {
     await slice(() => {
@@ -52,7 +54,7 @@ async function pruneArtifacts(
         last,
         surplus,
         before ?? null,
-        JSON.stringify(promised()),
+        JSON.stringify(promised().concat(origins)),
       );
       if (doomed.length > 0) remove(db, doomed);
       removed += doomed.length;
@@ -61,6 +63,19 @@ async function pruneArtifacts(
   }
   if (removed > 0) await slice(() => forgetEmptyPeriods(db, end));
   return removed;
+}
+
+function neededOrigins(db: Connection): string[] {
+  return originIdsIn(
+    db.all<{ json: string }>(
+      `SELECT envelope AS json FROM deliveries CROSS JOIN artifacts ON artifacts.id = artifact_id
+       UNION ALL
+       SELECT envelope FROM runs CROSS JOIN json_each(inputs) AS input
+         CROSS JOIN artifacts ON artifacts.id = input.value WHERE ${IS_UNFINISHED}
+       UNION ALL
+       SELECT detail FROM runs WHERE ${IS_UNFINISHED} AND +inputs = '[]'`,
+    ),
+  );
 }
 
 function remove(db: Connection, artifacts: { seq: number; id: string }[]): void {
