@@ -24,7 +24,9 @@ export interface RedactOptions {
 }
 
 const SECRET_FIELD =
-  /passw(?:or)?d|passphrase|(?:pwd|secrets?|token|(?:api|access|secret|private)keys?|authorization|cookies?|credentials?|cardnumbers?|creditcard|cv[vc])\d*$/;
+  /passw(?:or)?d|passphrase|(?:pwd|passcode|secrets?|token|(?:api|access|secret|private|signing|encryption)keys?|authorization|cookies?|credentials?|card(?:numbers?|num|no)|creditcard|cv[vc]|securitycode|socialsecurity(?:numbers?|num|no)?)\d*$/;
+/** Three letters occur inside other names, such as `className`, so these count only as a word. */
+const SSN_FIELD = /(?:(?<![A-Za-z])ssn|Ssn|(?<![A-Z])SSN)s?(?![a-z])/;
 
 /** An image or other bytes as text. A large one spells a key's prefix by chance, and would be ruined. */
 const BINARY = /^data:[\w/.+-]+;base64,[A-Za-z0-9+/]*={0,2}$/;
@@ -44,7 +46,7 @@ export function redactor(options: RedactOptions): ContextProvider {
   function isSecretField(key: unknown): boolean {
     if (typeof key !== "string") return false;
     const name = fold(key);
-    return fields.has(name) || SECRET_FIELD.test(name);
+    return fields.has(name) || SECRET_FIELD.test(name) || SSN_FIELD.test(key);
   }
 
   function cleanText(text: string): string {
