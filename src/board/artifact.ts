@@ -19,6 +19,8 @@ export interface Artifact<Payload = unknown, Name extends string = string> {
   readonly visibility: Visibility;
   readonly createdAt: Date;
   readonly metadata?: Record<string, unknown>;
+  /** Why the payload could not be read, if so. The artifact then has no `payload` and no `metadata`. */
+  readonly unreadable?: string;
 }
 
 /** The {@link Artifact} of a type; of a union of types, a union that `type` tells apart. */
@@ -39,7 +41,8 @@ export interface OriginRef {
 }
 
 /** An artifact as the runtime and the stores share it. Users only ever get copies. */
-export interface StoredArtifact extends Omit<Artifact, "seq" | "createdAt" | "metadata"> {
+export interface StoredArtifact
+  extends Omit<Artifact, "seq" | "createdAt" | "metadata" | "unreadable"> {
   /** Set by the store, in the commit. */
   seq: number;
   /** Epoch milliseconds. */
@@ -63,6 +66,11 @@ export interface ArtifactExtras {
   readonly idempotencyKey?: string;
   /** The span that produced it, as a W3C `traceparent`. */
   readonly traceparent?: string;
+  /** The stored payload and metadata, if either cannot be decoded. A store writes them back as they were. */
+  readonly damaged?: {
+    readonly payload: string | Uint8Array;
+    readonly metadata: string | Uint8Array | null;
+  };
 }
 
 export const EXTERNAL = "external";
@@ -87,8 +95,14 @@ export function toArtifact(
     visibility: copy(stored.visibility),
     createdAt: new Date(stored.createdAt),
   };
+  if (stored.extras?.damaged) return { ...artifact, unreadable: damageOf(stored) };
   const metadata = stored.extras?.metadata;
   return metadata ? { ...artifact, metadata: copy(metadata) } : artifact;
+}
+
+/** What to say of an artifact whose stored bytes cannot be decoded. */
+export function damageOf({ type, id }: StoredArtifact): string {
+  return `The stored ${type} ${id} is damaged: its payload or metadata cannot be decoded. Restore it from a backup, or end its work and prune it.`;
 }
 
 /** The input that arrived last: outputs join its workflow. */

@@ -1,6 +1,6 @@
 import { copy } from "../util/copy.js";
-import { type Artifact, type StoredArtifact, toArtifact } from "./artifact.js";
-import { toError, ValidationError, type ValidationIssue } from "./errors.js";
+import { type Artifact, damageOf, type StoredArtifact, toArtifact } from "./artifact.js";
+import { FlockError, toError, ValidationError, type ValidationIssue } from "./errors.js";
 import { outputSchema } from "./output-schema.js";
 import { issuesOf, reparse } from "./parse.js";
 import type { FlockType } from "./type.js";
@@ -8,6 +8,7 @@ import type { FlockType } from "./type.js";
 /** A reader's own copy of a payload as today's `type`: migrated if older, checked if it was stored. */
 export function readPayload(artifact: StoredArtifact, type: FlockType): unknown {
   if (artifact.writtenAs === type) return copy(artifact.payload);
+  checkUndamaged(artifact);
   const { version } = artifact.writtenAs;
   if (version > type.version) {
     throw stale(
@@ -29,6 +30,26 @@ export function readPayload(artifact: StoredArtifact, type: FlockType): unknown 
 /** {@link readPayload} with its envelope; without a `type`, the payload as it was stored. */
 export function readArtifact(artifact: StoredArtifact, type: FlockType | undefined): Artifact {
   return toArtifact(artifact, type ? readPayload(artifact, type) : copy(artifact.payload));
+}
+
+/** For lists, where one unreadable payload must not fail the rest: what `read` gives, or an envelope that says why not. */
+export function readEntry(
+  artifact: StoredArtifact,
+  read: () => Artifact,
+  explain = (error: Error) => error.message,
+): Artifact {
+  try {
+    return read();
+  } catch (error) {
+    const { metadata: _, ...envelope } = toArtifact(artifact, null);
+    return { ...envelope, payload: undefined, unreadable: explain(toError(error)) };
+  }
+}
+
+/** Refuses an artifact whose stored bytes could not be decoded. */
+export function checkUndamaged(artifact: StoredArtifact): void {
+  if (artifact.extras?.damaged)
+    throw new FlockError("store_format", damageOf(artifact), { retryable: false });
 }
 
 function migrated(

@@ -2,6 +2,7 @@ import { checkFunction, checkOptions } from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { addUsage, NO_USAGE, type Usage } from "../board/usage.js";
 import type { Flock } from "../flock.js";
+import { ownListener } from "../util/own-listener.js";
 import { checkFlock } from "./check-flock.js";
 import { formatCost, formatCount, plural, shorten } from "./format.js";
 import { type RunUsage, usageMeter } from "./usage-meter.js";
@@ -68,7 +69,7 @@ export function progress(flock: Flock, options: ProgressOptions = {}): () => voi
   };
   const listeners = [
     flock.on("run:completed", count("done")),
-    flock.on("run:failed", count("failed")),
+    flock.on("run:failed", ownListener(count("failed"))),
     flock.on("run:cancelled", count("cancelled")),
     // What the script prints after its wait starts on a clean line.
     flock.on("idle", erase),

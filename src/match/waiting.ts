@@ -19,6 +19,8 @@ export interface Waiting {
   readonly key?: string;
   /** When the wait ends by itself. */
   readonly until?: Date;
+  /** Why the artifacts could not be sorted into their group, if so. They become a dead letter when the agent takes them. */
+  readonly unreadable?: string;
 }
 
 export function waitingOf(

@@ -64,16 +64,18 @@ export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
     envelope: JSON.stringify(envelope),
     metadata: extras?.metadata === undefined ? null : encode(extras.metadata),
     payload: encode(artifact.payload),
+    ...extras?.damaged,
   };
 }
 
 export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
   const envelope: Envelope = JSON.parse(row.envelope);
+  const { payload, metadata, damaged } = decodeValues(row);
   return {
     id: row.id,
     seq: row.seq,
     type: row.type,
-    payload: decode(row.payload),
+    payload,
     producedBy: row.produced_by,
     correlationId: row.correlation_id,
     parents: envelope.parents ?? NONE,
@@ -84,12 +86,24 @@ export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
     trail: envelope.trail && toTrail(envelope.trail),
     ...(envelope.origin !== undefined && { origin: { id: envelope.origin } }),
     extras: toExtras({
-      metadata:
-        row.metadata === null ? undefined : (decode(row.metadata) as Record<string, unknown>),
+      metadata,
+      damaged,
       idempotencyKey: row.idempotency_key ?? undefined,
       traceparent: envelope.traceparent,
     }),
   };
+}
+
+/** Damage is reported when the artifact is read, so that it does not fail the query for all the others. */
+function decodeValues({ payload, metadata }: ArtifactRow): { payload?: unknown } & ArtifactExtras {
+  try {
+    return {
+      payload: decode(payload),
+      metadata: metadata === null ? undefined : (decode(metadata) as Record<string, unknown>),
+    };
+  } catch {
+    return { damaged: { payload, metadata } };
+  }
 }
 
 /** The origins that open work needs, from the envelopes of its artifacts and the details of its runs without inputs. */
@@ -107,7 +121,8 @@ export function tagsOf({ tags }: Pick<ArtifactRow, "tags">): readonly string[] {
 
 /** The extras that are present, or `undefined` for none. */
 export function toExtras(given: ArtifactExtras): ArtifactExtras | undefined {
-  if ((given.metadata ?? given.idempotencyKey ?? given.traceparent) === undefined) return undefined;
+  if ((given.metadata ?? given.idempotencyKey ?? given.traceparent ?? given.damaged) === undefined)
+    return undefined;
   return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
 }
 

@@ -1,6 +1,7 @@
 import { NO_USAGE } from "../../board/usage.js";
 import type { Drop, RunRecord } from "../../board/work.js";
 import type { Flock } from "../../flock.js";
+import { ownListener } from "../../util/own-listener.js";
 import { Counters, type Ending, OUTCOMES } from "./counters.js";
 import { type History, historySince } from "./history.js";
 
@@ -38,9 +39,11 @@ export async function collect(flock: Flock): Promise<Counters> {
     ...OUTCOMES.map((outcome) =>
       flock.on(
         `run:${outcome}`,
-        afterHistory((run) => {
-          if (!counted.delete(run.runId)) counters.ended(outcome, run);
-        }),
+        ownListener(
+          afterHistory((run: Ending) => {
+            if (!counted.delete(run.runId)) counters.ended(outcome, run);
+          }),
+        ),
       ),
     ),
   ];

@@ -1,7 +1,7 @@
-import type { StoredArtifact } from "../../board/artifact.js";
+import { damageOf, type StoredArtifact } from "../../board/artifact.js";
 import type { Drop, RunRecord, StoredTrigger } from "../../board/work.js";
 import type { Waiting } from "../../index.js";
-import type { ArtifactRow, DropRow, RunRow, WaitRow } from "./data.js";
+import type { ArtifactRow, DropRow, RunRow, Shown, WaitRow } from "./data.js";
 import { type Room, toShown } from "./payload.js";
 
 /** Without `room`, payload and metadata stay out. */
@@ -15,11 +15,16 @@ export function artifactRow(artifact: StoredArtifact, room: Room | undefined): A
     parents,
     workflow: artifact.correlationId,
     at: artifact.createdAt,
-    payload: room ? toShown(artifact.payload, room) : { note: "left out of this report" },
+    payload: payloadOf(artifact, room),
     metadata: room && extras?.metadata && toShown(extras.metadata, room),
     tags: tags.length > 0 ? tags : undefined,
     visibility: visibility.kind === "public" ? undefined : JSON.stringify(visibility),
   };
+}
+
+function payloadOf(artifact: StoredArtifact, room: Room | undefined): Shown {
+  if (artifact.extras?.damaged) return { note: damageOf(artifact) };
+  return room ? toShown(artifact.payload, room) : { note: "left out of this report" };
 }
 
 export function runRow(run: RunRecord): RunRow {
@@ -48,7 +53,7 @@ function triggerOf(trigger: StoredTrigger): string {
   return trigger.type === "match" ? "none: its subscription failed" : trigger.type;
 }
 
-export function waitRow({ agent, kind, artifactIds, lacks, until }: Waiting): WaitRow {
+export function waitRow({ agent, kind, artifactIds, lacks, until, unreadable }: Waiting): WaitRow {
   const awaits = {
     gate: lacks.join(", "),
     join: lacks.join(", "),
@@ -58,7 +63,7 @@ export function waitRow({ agent, kind, artifactIds, lacks, until }: Waiting): Wa
     human: "a person's answer",
     stranded: "a flock that declares this agent and subscription",
   }[kind];
-  return { agent, artifacts: artifactIds, awaits, until: until?.getTime() };
+  return { agent, artifacts: artifactIds, awaits: unreadable ?? awaits, until: until?.getTime() };
 }
 
 export function dropRow({ agent, artifactId, correlationId, reason }: Drop): DropRow {

@@ -1,13 +1,12 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
+import { toError } from "../../board/errors.js";
 import type { Delivery, RunRecord } from "../../board/work.js";
 import { Matcher, type Outcomes } from "../../match/matcher.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
 import type { StoreBackend, WorkQuery } from "../../store/backend.js";
 import { withInputs } from "../commit/stored-runs.js";
 import type { Deliveries } from "./deliveries.js";
-
-const IGNORE: Outcomes = { fire() {}, drop() {}, fail() {} };
 
 interface Parts {
   readonly backend: StoreBackend;
@@ -70,6 +69,7 @@ export class Waits {
   *#regroup(deliveries: readonly Delivery[]): Generator<Waiting> {
     const { registry } = this.parts;
     const matchers = new Map<Subscription, { agent: string; matcher: Matcher }>();
+    const unreadable: Waiting[] = [];
     for (const delivery of deliveries) {
       const { agent, artifact, at } = delivery;
       const subscription = registry.subscription(agent, delivery.subscription);
@@ -80,11 +80,26 @@ export class Waits {
       else {
         const sources = registry.gateSourcesOf(registry.require(agent), subscription);
         const matcher =
-          matchers.get(subscription)?.matcher ?? new Matcher(subscription, sources, IGNORE);
+          matchers.get(subscription)?.matcher ??
+          new Matcher(subscription, sources, listFailures(agent, subscription, unreadable));
         matchers.set(subscription, { agent, matcher });
         matcher.offer(delivery);
       }
     }
     for (const { agent, matcher } of matchers.values()) yield* matcher.waiting(agent);
+    yield* unreadable;
   }
+}
+
+/** Outcomes that decide nothing, and add the deliveries whose key cannot be made to `list`. */
+function listFailures(agent: string, { gate }: Subscription, list: Waiting[]): Outcomes {
+  return {
+    fire() {},
+    drop() {},
+    fail(deliveries, thrown) {
+      const artifacts = deliveries.map(({ artifact }) => artifact);
+      const waiting = waitingOf(agent, gate?.by ? "join" : "batch", artifacts);
+      list.push({ ...waiting, unreadable: toError(thrown).message });
+    },
+  };
 }

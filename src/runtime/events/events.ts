@@ -5,6 +5,7 @@ import { toError } from "../../board/errors.js";
 import type { Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
+import { isOwnListener } from "../../util/own-listener.js";
 import { writeLog } from "./write-log.js";
 
 /** What all events of a run have. */
@@ -95,6 +96,8 @@ export class Events {
   readonly #emitter = new EventEmitter();
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
+  /** The application's listeners of `run:failed`, without the library's own. */
+  readonly #failureListeners = new Set<unknown>();
   #streamListener: StreamListener | undefined;
 
   constructor(logger: Logger) {
@@ -107,7 +110,18 @@ export class Events {
   ): () => void {
     checkOneOf(name, NAMES, "The event of on()");
     checkFunction(listener, "A listener");
-    return this.add(name, (make: () => FlockEvents[Name]) => listener(make()));
+    const hear = (make: () => FlockEvents[Name]) => listener(make());
+    const remove = this.add(name, hear);
+    if (name === "run:failed" && !isOwnListener(listener)) this.#failureListeners.add(hear);
+    return () => {
+      this.#failureListeners.delete(hear);
+      remove();
+    };
+  }
+
+  /** Whether the application listens to `run:failed`. */
+  get hasFailureListener(): boolean {
+    return this.#failureListeners.size > 0;
   }
 
   /** Listens to a channel of the runtime's own, whose messages are not copied. */
@@ -130,10 +144,6 @@ export class Events {
       this.#emitter.off(channel, guarded);
       this.#updateHasListeners();
     };
-  }
-
-  has(channel: string): boolean {
-    return this.#emitter.listenerCount(channel) > 0;
   }
 
   send(channel: string, message: unknown): void {
@@ -169,6 +179,7 @@ export class Events {
 
   clear(): void {
     this.#emitter.removeAllListeners();
+    this.#failureListeners.clear();
     this.setStreamListener(undefined);
   }
 

@@ -10,6 +10,7 @@ import {
 } from "../../board/artifact.js";
 import { invalidArgument } from "../../board/check.js";
 import { checkLocals, LoadedOrigin, type Locals, originOf } from "../../board/origin.js";
+import { checkUndamaged } from "../../board/read.js";
 import type { QueuedRun } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
@@ -147,6 +148,7 @@ export class Origins {
   }
 
   async #make(makeLocals: MakeLocals, origin: StoredArtifact): Promise<Partial<Locals>> {
+    checkUndamaged(origin);
     const artifact = this.parts.registry.tryRead(origin) ?? toArtifact(origin);
     return checkLocals(await makeLocals(artifact), "The result of the flock's locals function");
   }

@@ -3,7 +3,7 @@ import type { AgentDefinition } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
-import { FlockError, showId } from "../../board/errors.js";
+import { FlockError, showId, toError } from "../../board/errors.js";
 import { jsonSchemaOf } from "../../board/json-schema.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { selectRuns, type WorkFilter, withInputs } from "../commit/stored-runs.js";
@@ -14,6 +14,7 @@ import type { AttemptPolicy, AttemptRunner } from "../run/attempt-runner.js";
 import type { BoardReader } from "../run/board-reader.js";
 import { type CompletionParts, completionChange } from "../run/completion.js";
 import type { RunPlans } from "../run/plan.js";
+import { shownInput } from "./shown-input.js";
 
 /** A run that waits for a person. */
 export interface HumanRequest {
@@ -21,8 +22,9 @@ export interface HumanRequest {
   readonly id: string;
   readonly agent: string;
   readonly correlationId: string;
+  /** An input that cannot be read has no payload, and says why in `unreadable`. */
   readonly inputs: readonly Artifact[];
-  /** The JSON Schema (draft 7) of the answer. */
+  /** The JSON Schema (draft 7) of the answer. If none can be made, it holds only a `$comment` that says why. */
   readonly schema: Record<string, unknown>;
   readonly askedAt: Date;
   readonly expiresAt: Date | undefined;
@@ -59,7 +61,7 @@ export class Requests {
           id: run.id,
           agent: run.agent,
           correlationId: run.correlationId,
-          inputs: boardReader.present(plans.of(agent), run.inputs),
+          inputs: run.inputs.map((input) => shownInput(boardReader, plans.of(agent), input)),
           schema: answerSchema(agent),
           askedAt: new Date(run.record.startedAt ?? 0),
           expiresAt: run.dueAt === undefined ? undefined : new Date(run.dueAt),
@@ -117,5 +119,9 @@ function answerSchema({ outputs }: AgentDefinition): Record<string, unknown> {
     return fanOut ? z.array(one).min(fanOut.min).max(fanOut.max) : one;
   });
   const [first = z.null(), ...others] = schemas;
-  return jsonSchemaOf(others.length === 0 ? first : z.tuple([first, ...others]));
+  try {
+    return jsonSchemaOf(others.length === 0 ? first : z.tuple([first, ...others]));
+  } catch (error) {
+    return { $comment: `The answer's schema has no JSON Schema: ${toError(error).message}` };
+  }
 }

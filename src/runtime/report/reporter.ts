@@ -50,7 +50,7 @@ export class Reporter {
     const { run } = change;
     if (run?.status !== "failed") return;
     const { events, isAwaited } = this.parts;
-    if (events.has("run:failed") || isAwaited(subjectOf(run.id, run.inputs))) return;
+    if (events.hasFailureListener || isAwaited(subjectOf(run.id, run.inputs))) return;
     this.#logUnlessReported({ agent: run.agent, error: errorOf(change), inputIds: run.inputs });
   }
 

@@ -116,7 +116,14 @@ function dropped(agent: string, reason: DropReason): Explanation {
 }
 
 function explainWait(waiting: Waiting): Explanation {
-  const { agent, kind, lacks, until } = waiting;
+  const { agent, kind, lacks, until, unreadable } = waiting;
+  if (unreadable)
+    return {
+      agent,
+      outcome: "waiting",
+      waiting,
+      message: `"${agent}" cannot group it: ${unreadable}`,
+    };
   const awaited = {
     gate: lacks.join(", "),
     join: lacks.join(", "),

@@ -1,7 +1,7 @@
 import type { AgentRegistry } from "../../agent/registry.js";
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
 import { CancelledError } from "../../board/errors.js";
-import { readPayload } from "../../board/read.js";
+import { readArtifact, readEntry, readPayload } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { Delivery } from "../../board/work.js";
 import { captureScope } from "../../util/async-scope.js";
@@ -210,7 +210,9 @@ export class RunCalls {
       ...(await tally.report(backend, { list, total: list.length })),
       correlationId,
       status: statusOf(call),
-      artifacts: registry.read(artifacts),
+      artifacts: artifacts.map((artifact) =>
+        readEntry(artifact, () => readArtifact(artifact, registry.types.get(artifact.type))),
+      ),
       get<Type extends FlockType>(type: Type) {
         const { name } = checkType(type, "get()");
         return artifacts

@@ -6,6 +6,7 @@ import { pipeline } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { checkPath, invalidArgument } from "../../board/check.js";
 import { FlockError, show, toError } from "../../board/errors.js";
+import { checkUndamaged } from "../../board/read.js";
 import type { StoreBackend } from "../backend.js";
 import { END, HEADER } from "./format.js";
 import { toLine } from "./record.js";
@@ -28,7 +29,10 @@ export async function exportJsonl(
   async function* text(): AsyncGenerator<string> {
     let chunk = `${JSON.stringify(HEADER)}\n`;
     for await (const record of backend.dump()) {
-      if (record.kind === "artifact") artifacts++;
+      if (record.kind === "artifact") {
+        checkUndamaged(record.artifact);
+        artifacts++;
+      }
       chunk += `${JSON.stringify(toLine(record))}\n`;
       if (chunk.length < CHUNK_LENGTH) continue;
       yield chunk;
