@@ -8,6 +8,7 @@ import { TimeSlice } from "../util/time-slice.js";
 import { Meter } from "./budget/meter.js";
 import { Committer } from "./commit/committer.js";
 import { Router } from "./commit/router.js";
+import { WriteRetries } from "./commit/write-retries.js";
 import { ClusterMember } from "./coordination/cluster/cluster-member.js";
 import type { CoordinatedParts, Coordination } from "./coordination/coordination.js";
 import { SingleProcess } from "./coordination/single-process.js";
@@ -120,7 +121,8 @@ export function createRuntime(settings: Settings) {
     reportFailure,
   });
   const router = new Router({ registry, flockHooks, newId });
-  const committer = new Committer(activity);
+  const writeRetries = new WriteRetries({ lifecycle, events });
+  const committer = new Committer(activity, writeRetries);
   const retention =
     (maxAgeMs ?? maxArtifacts) === undefined
       ? undefined
@@ -171,6 +173,7 @@ export function createRuntime(settings: Settings) {
     outcomes,
     limits,
     leads,
+    leavesToOthers: (artifact): boolean => coordination.leavesToOthers(artifact),
     onMoved: (delivery) => calls.onDeliveryMoved(delivery),
   });
   const waits: Waits = new Waits({
@@ -347,7 +350,16 @@ export function createRuntime(settings: Settings) {
   };
   const { cluster } = backend;
   const coordination: Coordination = cluster
-    ? new ClusterMember({ ...coordinated, cluster, activeAttempts, timers, slice, concurrency })
+    ? new ClusterMember({
+        ...coordinated,
+        cluster,
+        activeAttempts,
+        timers,
+        router,
+        writeRetries,
+        slice,
+        concurrency,
+      })
     : new SingleProcess(coordinated);
   committer.connect(coordination);
 

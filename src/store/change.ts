@@ -19,6 +19,13 @@ export interface Change {
   readonly from?: RunStatus;
   /** Applied in order. */
   readonly state?: readonly StateWrite[];
+  /**
+   * The new artifacts come from the cluster's outbox, and leave it here. If one is not there, the
+   * commit is a conflict.
+   *
+   * @internal
+   */
+  readonly fromOutbox?: boolean;
   /** What this step's model calls used. For observers; not stored. */
   readonly usage?: Usage;
   /** The error behind `run.error`. For observers in this process; not stored. */

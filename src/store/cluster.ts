@@ -3,19 +3,35 @@ import type { Delivery, RunRecord } from "../board/work.js";
 import type { Change } from "./change.js";
 
 /**
+ * Precedes the subscription's key in a delivery that the subscription's filters have yet to see,
+ * because the process that opened it does not declare that subscription. No key starts this way.
+ */
+export const UNFILTERED = "?";
+
+/** The agents of one flock that consume a type, each with the keys of all its subscriptions. */
+export type KnownConsumers = ReadonlyMap<string, readonly string[]>;
+
+/**
  * A flock that has joined a cluster, as the cluster sees it. Notifications can be lost, so the
  * flock also polls.
  */
 export interface Member {
   /**
-   * The agents to which this flock routes a type itself. When the flock commits an artifact, the
-   * store opens a delivery to every other registered consumer of its type.
+   * Where this flock routes a type itself. When the flock commits an artifact, the store opens a
+   * delivery to every other registered agent and subscription that consumes its type.
    */
-  consumersOf(type: string): readonly string[];
+  consumersOf(type: string): KnownConsumers;
+  /** How many runs an agent has queued, as far as this flock has read the log. */
+  queuedRunsOf(agent: string): number;
   /** Called when the log has an entry at `position`. */
   logReached(position: number): void;
   /** Called when a member has joined, left or changed its offers, or when runs were released. */
   membersChanged(): void;
+  /** Called when the outbox has a new artifact. */
+  outboxFilled(): void;
+  /** Called when a commit has met `error`, and is being retried until `ended` resolves. */
+  commitsDelayed(error: unknown, ended: Promise<void>): void;
+  warn(message: string): void;
 }
 
 /** One transaction in the log. Positions rise by one, in the order of the commits. */
@@ -29,11 +45,39 @@ export interface LogEntry {
   readonly flush?: readonly string[];
 }
 
+/** What one read of the log gives. */
+export interface LogPage {
+  readonly entries: readonly LogEntry[];
+  /** A position that the log has reached. */
+  readonly end: number;
+  /**
+   * The store has lost commits that this member had read or written. The log is as the member knows
+   * it up to `end`, and has to be read again from there.
+   */
+  readonly rewound?: boolean;
+}
+
+/** A connection of the application's, such as a `Client` of the package `pg`. */
+export interface SqlClient {
+  query(text: string, values: string[]): Promise<unknown>;
+}
+
+/** Artifacts that the application has committed in its own transactions, and that are not on the board yet. */
+export interface Outbox {
+  /** Writes an artifact inside the transaction that `client` has open. */
+  add(client: SqlClient, artifact: StoredArtifact): Promise<void>;
+  /** Reads some of the oldest. A commit with `fromOutbox` moves one to the board. */
+  oldest(): Promise<{ artifacts: StoredArtifact[]; more: boolean }>;
+  discard(id: string): Promise<void>;
+}
+
 /** A member's statement that it can run an agent. */
 export interface Offer {
   readonly agent: string;
-  /** The keys of the agent's subscriptions that this member declares. */
-  readonly subscriptions: readonly string[];
+  /** The agent's subscriptions that this member declares, with the names of their types. */
+  readonly subscriptions: readonly { readonly key: string; readonly types: readonly string[] }[];
+  /** The versions of those types that are above 1, by name. The member cannot read newer payloads. */
+  readonly versions: Readonly<Record<string, number>>;
   /**
    * Whether the member may become the agent's leader: the one member that runs the agent's
    * matchers, timer and timeouts.
@@ -50,9 +94,14 @@ export interface LeaseState {
   readonly terms: ReadonlyMap<string, number>;
   /**
    * The agents that other members offer. `staying` is true if at least one of those members is not
-   * closing.
+   * closing, and `subscriptions` has the keys that such members declare.
    */
-  readonly others: ReadonlyMap<string, { readonly staying: boolean }>;
+  readonly others: ReadonlyMap<
+    string,
+    { readonly staying: boolean; readonly subscriptions: readonly string[] }
+  >;
+  /** How far this process's clock is ahead of the store's, at the least. Negative if it is behind. */
+  readonly clockSkewMs: number;
 }
 
 /** Unfinished work as it stood at one position of the log. */
@@ -75,6 +124,7 @@ export interface Progress {
   readonly hasQueued: boolean;
   /** The log position of the oldest open delivery that its agent's leader has not matched yet. */
   readonly unmatched: number | undefined;
+  readonly hasOutbox: boolean;
 }
 
 /**
@@ -101,6 +151,7 @@ export interface Cluster {
   readonly publishOnly: boolean;
   /** How often the lease has to be renewed. */
   readonly renewMs: number;
+  readonly outbox: Outbox;
   /** Starts sending notifications to `member`, and resolves to the log's current position. */
   join(member: Member): Promise<number>;
   /**
@@ -112,7 +163,8 @@ export interface Cluster {
   unregister(agent: string): Promise<boolean>;
   /**
    * Renews this member's lease, removes members whose leases have expired and releases their runs.
-   * The member becomes the leader of each agent that has none and for which it is a candidate.
+   * The member becomes the leader of each agent for which it is a candidate, and that has no
+   * leader or one that lacks a subscription or a type's version which this member has.
    * `position` says how far the member has read the log.
    */
   renew(state: {
@@ -124,7 +176,9 @@ export interface Cluster {
    * Reads some of the entries that follow position `after`, but none past `until`. `end` is a
    * position that the log has reached; without `until`, it is the log's newest position.
    */
-  read(after: number, until?: number): Promise<{ entries: readonly LogEntry[]; end: number }>;
+  read(after: number, until?: number): Promise<LogPage>;
+  /** Call after a read has reported a rewind. Drops what the store assumed about the lost commits. */
+  repairAfterRewind(): Promise<void>;
   /** Deletes old log entries that every member has read. */
   trim(): Promise<void>;
   /** Reads the unfinished work, with the deliveries and waiting runs of `agents` in full. */
@@ -134,8 +188,8 @@ export interface Cluster {
    * `position` and committed the results.
    */
   matched(agents: readonly string[], position: number): Promise<void>;
-  /** Reads the progress of the given agents, or of all agents if none are given. */
-  progress(agents?: readonly string[]): Promise<Progress>;
+  /** Reads the progress of the work that any member offers to do, or that this one does. */
+  progress(whose: "all" | "own"): Promise<Progress>;
   /**
    * Appends a log entry that asks the agents' leaders to run their partial batches. `progress`
    * reports those that have open deliveries as unmatched until their leaders have handled the
@@ -145,10 +199,11 @@ export interface Cluster {
   /**
    * Claims up to `most` due runs, trying the agents in the order given. `limit` is the most runs of
    * the agent that all members together may have claimed. `queued` is the length of its queue as
-   * far as the caller knows, and only helps the store to plan its queries.
+   * far as the caller knows, and only helps the store to plan its queries. With `selective`, the
+   * store passes over runs that this member's offer does not cover, which costs it more.
    */
   claimRuns(
-    agents: readonly { agent: string; limit: number; queued: number }[],
+    agents: readonly { agent: string; limit: number; queued: number; selective: boolean }[],
     most: number,
   ): Promise<ClaimedRuns>;
   /**

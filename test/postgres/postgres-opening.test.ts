@@ -64,7 +64,7 @@ test("a later format is migrated to once, and then refused by this release", asy
   expect(await server.sql(`SELECT note FROM ${schema}.artifacts`)).toEqual([{ note: "added" }]);
   expect(await errorOf(options)).toMatchObject({
     code: "store_format",
-    message: expect.stringContaining("version 2"),
+    message: expect.stringContaining("version 3"),
   });
 });
 

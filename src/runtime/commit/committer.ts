@@ -1,6 +1,7 @@
 import type { Change, Refusal } from "../../store/change.js";
 import { Fifo } from "../../util/fifo.js";
 import type { Activity } from "../lifecycle/activity.js";
+import type { WriteRetries } from "./write-retries.js";
 
 /** A refusal, or nothing if the change was written. It is a promise only if the store needs time. */
 export type CommitResult = Refusal | undefined | Promise<Refusal | undefined>;
@@ -8,6 +9,8 @@ export type CommitResult = Refusal | undefined | Promise<Refusal | undefined>;
 /** Where changes go. */
 interface Writer {
   write(change: Change): CommitResult;
+  /** Whether a change would be lost if it were not written again after a passing fault of the store. */
+  needsRetry(change: Change): boolean;
   /** Gets each change that was written, in order, and one at a time. */
   onWritten(change: Change): void;
 }
@@ -19,7 +22,10 @@ export class Committer {
   #announcing = false;
   #lastPending: Promise<unknown> | undefined;
 
-  constructor(private readonly activity: Activity) {}
+  constructor(
+    private readonly activity: Activity,
+    private readonly retries: WriteRetries,
+  ) {}
 
   /** Call once, before the first commit. The writer needs the parts that commit, so it is built after them. */
   connect(writer: Writer): void {
@@ -38,13 +44,17 @@ export class Committer {
   }
 
   #track(change: Change, result: Promise<Refusal | undefined>): Promise<Refusal | undefined> {
-    const { activity } = this;
+    const { activity, retries } = this;
     activity.begin();
     const done = () => {
       if (this.#lastPending === commit) this.#lastPending = undefined;
       activity.end();
     };
-    const commit = result.then((refusal) => refusal ?? this.#announce(change));
+    const announce = (refusal: Refusal | undefined) => refusal ?? this.#announce(change);
+    const commit = result.then(announce, (error: unknown) => {
+      if (!retries.canRetry(error) || !this.#writer.needsRetry(change)) throw error;
+      return retries.retry(error, () => Promise.resolve(this.#writer.write(change)).then(announce));
+    });
     commit.then(done, done);
     this.#lastPending = commit;
     return commit;

@@ -6,6 +6,7 @@ import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import { acceptedBy } from "../../match/accept.js";
 import { BY_ARTIFACT } from "../../match/matcher.js";
+import { UNFILTERED } from "../../store/cluster.js";
 
 /** The work that new artifacts start. It goes into the same commit as they do. */
 export interface Routes {
@@ -38,20 +39,27 @@ export class Router {
     return routes;
   }
 
-  /** Adds to `routes` the runs and deliveries that one artifact makes for one agent at time `now`. */
-  routeTo(agent: AgentDefinition, artifact: StoredArtifact, now: number, routes: Routes): void {
+  /** Adds to `routes` the runs and deliveries that one artifact makes for one agent at time `now`, or for `only` one of its subscriptions. */
+  routeTo(
+    agent: AgentDefinition,
+    artifact: StoredArtifact,
+    now: number,
+    routes: Routes,
+    only?: Subscription,
+  ): void {
     const hidden = hiddenFor(artifact.visibility, agent);
     if (hidden === Infinity) return;
     const visibleAt = artifact.createdAt + hidden;
     // Under embargo not even a predicate may see the artifact.
     if (hidden > 0 && visibleAt > now) {
-      this.#addDelivery(routes, artifact, agent, null, visibleAt);
+      this.#addDelivery(routes, artifact, agent, only ? UNFILTERED + only.key : null, visibleAt);
       return;
     }
     try {
       const accepted = acceptedBy(agent, artifact);
       for (let index = 0; index < accepted.length; index++) {
         const subscription = accepted[index] as Subscription;
+        if (only && only !== subscription) continue;
         if (isDirect(subscription) && !this.parts.flockHooks.hasSchedulingHooks) {
           const run = {
             id: this.parts.newId(),

@@ -24,12 +24,16 @@ export interface Coordination {
   join(): Promise<void>;
   /** Writes a change to the store. */
   write(change: Change): CommitResult;
+  /** Whether a change would be lost if it were not written again after a passing fault of the store. */
+  needsRetry(change: Change): boolean;
   /** This process has written a change. Every change must reach `followCommit` once, in the board's order. */
   onWritten(change: Change): void;
   /** Called by `followCommit`: sees to it that the runs which a change has queued get run. */
   dispatch(change: Change): void;
   /** Whether this process keeps the agent's matchers, timer and timeouts. */
   leads(agent: string): boolean;
+  /** Whether work on this artifact is left to another process, which has a newer version of its type. */
+  leavesToOthers(artifact: StoredArtifact): boolean;
   /** Whether another process runs the agent, so that its work is not stranded though this one lacks it. */
   isServedElsewhere(agent: string): boolean;
   /** Never rejects. */

@@ -3,8 +3,9 @@ import type { RunRecord } from "../../board/work.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
 import type { Change } from "../../store/change.js";
 import type { CommitResult } from "../commit/committer.js";
-import { idsOf } from "../commit/records.js";
+import { idsOf, withdrawsDeliveries } from "../commit/records.js";
 import { withInputs } from "../commit/stored-runs.js";
+import { isRunOutcome } from "../commit/write-retries.js";
 import type { Job } from "../queue/job.js";
 import type { WaitingList } from "../report/report.js";
 import type { CoordinatedParts, Coordination } from "./coordination.js";
@@ -42,6 +43,11 @@ export class SingleProcess implements Coordination {
     return this.parts.backend.commit(change);
   }
 
+  /** A matcher has forgotten what it decided, and only a restart would load those deliveries again. */
+  needsRetry(change: Change): boolean {
+    return isRunOutcome(change) || (change.settle !== undefined && !withdrawsDeliveries(change));
+  }
+
   onWritten(change: Change): void {
     this.parts.followCommit(change);
   }
@@ -55,6 +61,10 @@ export class SingleProcess implements Coordination {
 
   leads(): boolean {
     return this.#hasJoined;
+  }
+
+  leavesToOthers(): boolean {
+    return false;
   }
 
   isServedElsewhere(): boolean {

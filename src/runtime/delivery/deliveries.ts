@@ -1,11 +1,13 @@
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
+import type { StoredArtifact } from "../../board/artifact.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
 import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery } from "../../board/work.js";
 import type { Collection } from "../../match/matcher.js";
 import { type Waiting, waitingOf } from "../../match/waiting.js";
 import type { Change } from "../../store/change.js";
+import { UNFILTERED } from "../../store/cluster.js";
 import { withdrawsDeliveries } from "../commit/records.js";
 import type { Router, Routes } from "../commit/router.js";
 import type { FlockHooks } from "./flock-hooks.js";
@@ -21,6 +23,7 @@ interface Parts {
   readonly outcomes: MatchOutcomes;
   readonly limits: Limits;
   leads(agent: string): boolean;
+  leavesToOthers(artifact: StoredArtifact): boolean;
   /** A delivery now waits for something else, which no commit shows. */
   onMoved(delivery: Delivery): void;
 }
@@ -47,12 +50,16 @@ export class Deliveries {
 
   /** Takes up a delivery, if this process leads its agent. */
   deliver(delivery: Delivery): void {
-    const { registry, flockHooks, leads } = this.parts;
+    const { registry, flockHooks, leads, leavesToOthers } = this.parts;
     if (!leads(delivery.agent)) return;
     const agent = registry.agents.get(delivery.agent);
-    const subscription = agent && subscriptionOf(agent, delivery.subscription);
-    if (!agent || agent.schedule) this.#postponed.add(delivery, "stranded");
+    const isUnfiltered = delivery.subscription?.[0] === UNFILTERED;
+    const key = isUnfiltered ? (delivery.subscription as string).slice(1) : delivery.subscription;
+    const subscription = agent && subscriptionOf(agent, key);
+    if (!agent || agent.schedule || leavesToOthers(delivery.artifact))
+      this.#postponed.add(delivery, "stranded");
     else if (delivery.subscription === null) this.#route(agent, delivery);
+    else if (isUnfiltered && subscription) this.#route(agent, delivery, subscription);
     // The agent's identity may have changed since the routing. What it may no longer see is kept for later.
     else if (!subscription || hiddenFor(delivery.artifact.visibility, agent) === Infinity)
       this.#postponed.add(delivery, "stranded");
@@ -124,7 +131,7 @@ export class Deliveries {
   }
 
   /** Routes an artifact that the agent's filters have not seen: it was under embargo, or another process published it. */
-  #route(agent: AgentDefinition, delivery: Delivery): void {
+  #route(agent: AgentDefinition, delivery: Delivery, only?: Subscription): void {
     const { router, outcomes } = this.parts;
     const error = router.errorOf(delivery);
     if (error) {
@@ -133,7 +140,7 @@ export class Deliveries {
       this.#postponed.add(delivery, "embargo", delivery.at);
     } else {
       const routes: Routes = { open: undefined, queue: undefined };
-      router.routeTo(agent, delivery.artifact, delivery.at, routes);
+      router.routeTo(agent, delivery.artifact, delivery.at, routes, only);
       const thrown = routes.open?.[0] && router.errorOf(routes.open[0]);
       if (thrown) outcomes.fail([delivery], thrown);
       else outcomes.commit({ settle: [delivery], ...routes });

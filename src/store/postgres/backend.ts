@@ -1,7 +1,8 @@
 /*
  * The Postgres backend. Several processes share one board, and each is a member of its cluster.
  *
- * Setup        options.ts checks the options. open.ts connects and runs schema.ts's migrations.
+ * Setup        options.ts checks the options. open.ts connects, and migrate.ts runs schema.ts's
+ *              migrations.
  * Connections  connections.ts wraps the pool, pipeline.ts sends many statements in one round trip,
  *              and database.ts adds transactions, the write lock and retries. errors.ts turns the
  *              driver's errors into store errors.
@@ -11,8 +12,9 @@
  * The log      log.ts appends, reads and trims entries, log-entry.ts is their JSON format, and
  *              listener.ts receives the notifications that announce them.
  * The cluster  cluster.ts implements `Cluster` with members.ts (leases and leaders), claims.ts (who
- *              executes which run), job-queue.ts (pg-boss), consumers.ts (who consumes which type)
- *              and unfinished-work.ts (snapshots and progress).
+ *              executes which run), job-queue.ts and pg-boss.ts (the queue), consumers.ts (who
+ *              consumes which type), offers.ts (who can do which work), outbox.ts (what the
+ *              application has committed) and unfinished-work.ts (snapshots and progress).
  * Maintenance  prune.ts and dump-restore.ts.
  *
  * How one commit travels, for example a run that completes and publishes a Review:
@@ -33,7 +35,7 @@ import type { StoreBackend } from "../backend.js";
 import { postgresCluster } from "./cluster.js";
 import { dump, restore } from "./dump-restore.js";
 import { closedError } from "./errors.js";
-import { type DatabaseHandles, open } from "./open.js";
+import { type DatabaseHandles, open, release } from "./open.js";
 import type { Settings } from "./options.js";
 import { prune, vacuum } from "./prune.js";
 import {
@@ -84,7 +86,7 @@ export function postgresBackend(settings: Settings): StoreBackend {
     cluster.stopWaiting();
     // A failure to leave is harmless: the lease expires by itself.
     await cluster.leave().catch(() => {});
-    await (await opening?.catch(() => undefined))?.db.connections.end();
+    await opening?.then(release, () => {});
   }
 
   return {
@@ -110,7 +112,7 @@ export function postgresBackend(settings: Settings): StoreBackend {
       // If close() interrupted the dump, the caller must not mistake it for a complete one.
       if (closing) throw closedError();
     },
-    restore: (records) => afterCommits((handles) => restore(handles, records)),
+    restore: (records) => afterCommits(({ db }) => restore(db, records)),
     close() {
       closing ??= close();
       return closing;

@@ -7,48 +7,129 @@ import {
   RUN_COLUMNS,
 } from "./base64-rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
+import { JOBS_PER_QUEUE } from "./job-queue.js";
 import { MEMBERS_CHANGED } from "./listener.js";
+import { canRun, offersOf } from "./offers.js";
 import type { DatabaseHandles } from "./open.js";
 import type { Statement } from "./pipeline.js";
 import { deleteWhere } from "./write-statements.js";
 
-type AgentRequests = Parameters<Cluster["claimRuns"]>[0];
+type AgentRequest = Parameters<Cluster["claimRuns"]>[0][number];
+
+/** Some of an agent's runs, and whether it may have more that are due. */
+type Taken = { ids: string[]; more: boolean };
+
+const NOW_MS = "extract(epoch FROM now())::float8 * 1000";
 
 /**
- * Implements `Cluster.claimRuns`. Fetches the jobs and records the claims in one transaction.
+ * Implements `Cluster.claimRuns`. Takes the runs and records the claims in one transaction.
  * Claims are stored in the table `holds`, one row for each claimed run.
  */
 export async function claimRuns(
-  { db, jobs }: DatabaseHandles,
+  handles: DatabaseHandles,
   member: string,
-  agents: AgentRequests,
+  agents: readonly AgentRequest[],
   most: number,
 ): Promise<ClaimedRuns> {
-  for (const { agent, queued } of agents) await jobs.analyzeIfStale(agent, queued);
+  const { db, jobs } = handles;
+  const names = agents.map(({ agent }) => agent);
+  await jobs.ensureQueues(names);
   return db.withPrepared(async (sendNow) => {
-    // The statements that begin the transaction travel with the first query, to save a round trip.
-    const begin: Statement[] = db.begin("non-durable");
+    // These statements travel with the first query, to save a round trip.
+    const opening: Statement[] = [
+      ...db.begin("non-durable"),
+      [
+        `SELECT name FROM unnest($1::text[]) AS name, LATERAL (
+           SELECT FROM ${db.schema}.runs WHERE needs_job AND status = 'queued' AND agent = name COLLATE "C" LIMIT 1) AS run`,
+        names,
+      ],
+    ];
+    const lackingJobs = new Set<string>();
     const send: Send = async (...statements) => {
-      const first = begin.splice(0);
-      return (await sendNow(...first, ...statements)).slice(first.length) as never;
+      const first = opening.splice(0);
+      const results = await sendNow(...first, ...statements);
+      for (const { name } of (results[first.length - 1] ?? []) as { name: string }[])
+        lackingJobs.add(name);
+      return results.slice(first.length) as never;
     };
     const ids: string[] = [];
     const more = new Map<string, boolean>();
-    for (const { agent, limit } of agents) {
+    for (const request of agents) {
+      const { agent, limit, selective } = request;
       const remaining = most - ids.length;
       if (remaining === 0) break;
       const size =
         limit === Infinity
           ? remaining
           : Math.min(remaining, await remainingConcurrency(db, send, agent, limit));
-      const fetched = size > 0 ? await jobs.fetch(send, agent, size) : [];
-      for (const id of fetched) ids.push(id);
-      more.set(agent, fetched.length === remaining);
+      let taken: Taken = { ids: [], more: false };
+      if (size > 0 && (selective || limit === 1))
+        taken = await pickRuns(handles, send, member, request, size);
+      else if (size > 0) taken = await fetchJobs(handles, send, request, size, lackingJobs);
+      for (const id of taken.ids) ids.push(id);
+      more.set(agent, taken.more && size === remaining);
     }
     if (ids.length > 0) return { ...(await recordClaims(db, send, member, ids)), more };
     await send(COMMIT);
     return { position: 0, runs: [], more };
   });
+}
+
+/** Takes runs through pg-boss, and gives it the next runs that lack a job when its queue gets short. */
+async function fetchJobs(
+  { db, jobs }: DatabaseHandles,
+  send: Send,
+  { agent, queued }: AgentRequest,
+  size: number,
+  lackingJobs: ReadonlySet<string>,
+): Promise<Taken> {
+  const ids = await jobs.fetch(send, agent, size);
+  // Below JOBS_PER_QUEUE new runs get jobs at once, and would keep overtaking those without.
+  if (!lackingJobs.has(agent) || (ids.length === size && queued >= JOBS_PER_QUEUE))
+    return { ids, more: ids.length === size };
+  const [runs] = await send<[{ id: string; due_at: number | null }[]]>([
+    `UPDATE ${db.schema}.runs SET needs_job = false WHERE id = ANY (ARRAY(
+       SELECT id FROM ${db.schema}.runs WHERE needs_job AND status = 'queued' AND agent = $1
+       ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED))
+     RETURNING id, due_at`,
+    agent,
+    Math.max(size, JOBS_PER_QUEUE),
+  ]);
+  if (runs.length === 0) return { ids, more: ids.length === size };
+  const added = runs.map(({ id, due_at }) => ({ id, agent, dueAt: due_at ?? undefined }));
+  await send(...(await jobs.replaceJobStatements([], added)));
+  if (ids.length < size) ids.push(...(await jobs.fetch(send, agent, size - ids.length)));
+  return { ids, more: true };
+}
+
+/**
+ * Takes runs from the board's own table, for the two things that pg-boss cannot do: pass over runs
+ * that this member cannot execute, and keep a strict order. Under a limit of 1 it takes the oldest
+ * run that any member can execute, or none.
+ */
+async function pickRuns(
+  { db: { schema }, jobs }: DatabaseHandles,
+  send: Send,
+  member: string,
+  { agent, limit }: AgentRequest,
+  size: number,
+): Promise<Taken> {
+  const [runs] = await send<[{ id: string; mine: boolean }[]]>([
+    `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1)
+     SELECT id, EXISTS (SELECT FROM offered WHERE own AND ${canRun("offered")}) AS mine
+     FROM ${schema}.runs
+     WHERE status = 'queued' AND agent = $1 AND coalesce(due_at, 0) < ${NOW_MS}
+       AND NOT EXISTS (SELECT FROM ${schema}.holds WHERE run = runs.id OFFSET 0)
+       AND EXISTS (SELECT FROM offered WHERE (own OR $4) AND ${canRun("offered")} OFFSET 0)
+     ORDER BY position LIMIT $3 FOR UPDATE OF runs SKIP LOCKED`,
+    agent,
+    member,
+    size,
+    limit === 1,
+  ]);
+  const own = runs.filter(({ mine }) => mine).map(({ id }) => ({ id, agent }));
+  if (own.length > 0) await send(...(await jobs.replaceJobStatements(own, [])));
+  return { ids: own.map(({ id }) => id), more: own.length === size };
 }
 
 /**
@@ -72,7 +153,7 @@ async function remainingConcurrency(
     [
       `SELECT count(*) AS held, EXISTS (
          SELECT FROM ${schema}.runs
-         WHERE status = 'queued' AND agent = $1 AND due_at >= extract(epoch FROM now())::float8 * 1000
+         WHERE status = 'queued' AND agent = $1 AND due_at >= ${NOW_MS}
        ) AS backing_off FROM ${schema}.holds WHERE agent = $1`,
       agent,
     ],
@@ -81,19 +162,19 @@ async function remainingConcurrency(
   return !locked || (limit === 1 && backing_off) ? 0 : limit - claimed;
 }
 
-/** Records the member's claims, reads the runs with their inputs, and commits. */
+/** Records the member's claims, reads the runs with their inputs, and commits. A run that another member holds is left out. */
 async function recordClaims(
   { schema }: Database,
   send: Send,
   member: string,
   ids: readonly string[],
 ) {
-  const [, rows, artifacts] = await send<
-    [unknown[], (RunRow & { head: number })[], Base64ArtifactRow[]]
+  const [held, rows, artifacts] = await send<
+    [{ run: string }[], (RunRow & { head: number })[], Base64ArtifactRow[]]
   >(
     [
       `INSERT INTO ${schema}.holds SELECT id, agent, $2 FROM ${schema}.runs WHERE id = ANY ($1)
-       ON CONFLICT (run) DO UPDATE SET member = excluded.member`,
+       ON CONFLICT (run) DO NOTHING RETURNING run`,
       ids,
       member,
     ],
@@ -110,8 +191,9 @@ async function recordClaims(
     COMMIT,
   );
   const byId = new Map(artifacts.map((row) => [row.id, fromBase64Row(row)]));
+  const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
-    .filter(({ status }) => status === "queued")
+    .filter(({ id, status }) => status === "queued" && claimed.has(id))
     .map(fromRunRow)
     .map((record) => ({ record, inputs: record.inputs.flatMap((id) => byId.get(id) ?? []) }));
   return { position: rows[0]?.head ?? 0, runs };
@@ -150,6 +232,9 @@ export function releaseClaims(
         };
       });
     await send(
+      ...queued.flatMap(({ id, dueAt, urgent }): Statement[] =>
+        urgent ? [] : [[`UPDATE ${db.schema}.runs SET due_at = $2 WHERE id = $1`, id, dueAt]],
+      ),
       ...(await jobs.replaceJobStatements(claims, queued)),
       ...deleteWhere(
         `${db.schema}.holds`,

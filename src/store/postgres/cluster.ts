@@ -2,14 +2,16 @@ import { randomUUID } from "node:crypto";
 import { FlockError } from "../../board/errors.js";
 import type { Cluster } from "../cluster.js";
 import { claimRuns, releaseClaims } from "./claims.js";
+import { Connections } from "./connections.js";
 import { registerConsumers, unregisterConsumer } from "./consumers.js";
 import { COMMIT } from "./database.js";
 import { Listener } from "./listener.js";
 import { appendEntryStatement, LogReader, trimLog } from "./log.js";
 import { serializeEntryBody } from "./log-entry.js";
-import { removeMembers, renewLease } from "./members.js";
+import { MemberLease, removeMembers } from "./members.js";
 import type { DatabaseHandles } from "./open.js";
 import type { Settings } from "./options.js";
+import { postgresOutbox } from "./outbox.js";
 import { readProgress, readSnapshot } from "./unfinished-work.js";
 import type { Writer } from "./writer.js";
 
@@ -21,17 +23,20 @@ export function postgresCluster(
   getHandles: () => Promise<DatabaseHandles>,
   writer: Writer,
 ): Cluster {
-  const memberId = randomUUID();
+  const lease = new MemberLease();
+  const memberId = lease.id;
   const renewMs = Math.ceil(settings.leaseMs / 5);
   let handles: DatabaseHandles;
   let reader: LogReader;
   let listener: Listener | undefined;
-  let lastAnnouncement = "";
+  /** Only for `listenConnectionString`. */
+  let directConnections: Connections | undefined;
   let shouldTrim = false;
 
   return {
     publishOnly: settings.publishOnly,
     renewMs,
+    outbox: postgresOutbox(() => handles.db),
     async join(member) {
       handles = await getHandles();
       const { db } = handles;
@@ -44,38 +49,40 @@ export function postgresCluster(
       }
       reader ??= new LogReader(db);
       writer.joined = { member, reader };
-      listener ??= new Listener(db, member);
+      const { listenSource: source, schema } = settings;
+      if (source)
+        directConnections ??= await Connections.create({ source, schema, maxConnections: 1 });
+      listener ??= new Listener(db, directConnections ?? db.connections, member);
       await listener.ensureConnected();
-      const [[head]] = await db.sendWithRetry<[[{ position: number }]]>([
-        `SELECT position FROM ${db.schema}.head`,
-      ]);
-      return head.position;
+      return reader.start();
     },
     register: (agents) => registerConsumers(handles.db, agents),
     unregister: (agent) => unregisterConsumer(handles.db, agent),
     async renew(state) {
-      const announcement = JSON.stringify([state.offers, state.closing]);
-      const lease = await renewLease(handles, memberId, state, announcement !== lastAnnouncement);
-      lastAnnouncement = announcement;
+      const renewed = await lease.renew(handles, state);
       void listener?.ensureConnected();
       // One member is enough to trim the log. Leaving it to leaders, or to a member that sees no
       // other offers, usually selects just one.
-      shouldTrim = lease.terms.size > 0 || lease.others.size === 0;
-      return lease;
+      shouldTrim = renewed.terms.size > 0 || renewed.others.size === 0;
+      return renewed;
     },
     read: (after, until) => reader.read(after, until),
+    async repairAfterRewind() {
+      const { db, jobs } = handles;
+      jobs.forgetQueues();
+      writer.forgetRegistry();
+      await lease.forgetMatched(db);
+      await writer.drained();
+      // A commit since the rewind may have given its jobs to a queue that was lost. A second job for a run is ignored.
+      const sql = `UPDATE ${db.schema}.runs SET needs_job = true WHERE status = 'queued' AND NOT needs_job`;
+      await db.retryPrepared((send) => db.beginLocked(send, [sql], COMMIT));
+    },
     async trim() {
       if (shouldTrim) await trimLog(handles.db);
     },
     snapshot: (agents) => readSnapshot(handles.db, agents),
-    async matched(agents, position) {
-      const { db } = handles;
-      const sql = `UPDATE ${db.schema}.leaders SET matched = $3 WHERE member = $1 AND agent = ANY ($2) AND matched < $3`;
-      await db.retryPrepared((send) =>
-        send(...db.begin("non-durable"), [sql, memberId, agents, position], COMMIT),
-      );
-    },
-    progress: (agents) => readProgress(handles.db, agents),
+    matched: (agents, position) => lease.recordMatched(handles.db, agents, position),
+    progress: (whose) => readProgress(handles.db, whose === "own" ? memberId : undefined),
     async flush(agents) {
       const { db } = handles;
       await db.retryPrepared((send) =>
@@ -116,6 +123,8 @@ export function postgresCluster(
       writer.joined = undefined;
       if (!listening) return;
       await listening.stop();
+      await directConnections?.end();
+      directConnections = undefined;
       await removeMembers(handles, [
         `DELETE FROM ${handles.db.schema}.members WHERE id = $1`,
         memberId,

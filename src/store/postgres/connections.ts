@@ -1,13 +1,22 @@
+import type { EventEmitter } from "node:events";
 import type { Socket } from "node:net";
 import type { Pool, PoolClient, PoolConfig } from "pg";
 import { importOptional } from "../../board/import-optional.js";
 import { storeError } from "./errors.js";
 import type { Settings } from "./options.js";
 
-export const PACKAGES = "pg pg-boss@10";
+/** pg-boss 10 is the last that runs on Node 20. */
+export const PACKAGES = `pg pg-boss${Number.parseInt(process.versions.node, 10) < 22 ? "@10" : ""}`;
 
 /** The socket timeout of every connection once the store is closing. */
 const CLOSING_TIMEOUT_MS = 5000;
+
+/** The calls that meet a broken connection reject. Its `error` event only must not end the process. */
+function ignoreErrors(emitter: EventEmitter): void {
+  if (!emitter.listeners("error").includes(ignore)) emitter.on("error", ignore);
+}
+
+function ignore(): void {}
 
 /** A connection that is checked out of the pool. */
 interface AcquiredConnection {
@@ -33,14 +42,16 @@ export class Connections {
   readonly passwords: readonly string[];
   readonly #ownsPool: boolean;
   readonly #acquired = new Set<AcquiredConnection>();
-  /** The pool replaces an idle connection that breaks, but an unhandled error ends the process. */
-  readonly #ignorePoolError = () => {};
   #closing = false;
   /** Set when the server times out while the store is closing. No new connection is tried then. */
   #unreachableError: Error | undefined;
 
   /** Uses the caller's pool, or makes one for the connection string. */
-  static async create({ source, schema, maxConnections }: Settings): Promise<Connections> {
+  static async create({
+    source,
+    schema,
+    maxConnections,
+  }: Pick<Settings, "source" | "schema" | "maxConnections">): Promise<Connections> {
     return typeof source === "string"
       ? new Connections(await newPool(source, maxConnections), schema, true)
       : new Connections(source as Pool, schema, false);
@@ -52,14 +63,16 @@ export class Connections {
     this.boardName = `"${schema}"${address && ` at ${address}`}`;
     this.passwords = passwords;
     this.#ownsPool = ownsPool;
-    pool.on("error", this.#ignorePoolError);
+    // These stay after `end`, as do the connections that the store has opened in the caller's pool.
+    ignoreErrors(pool);
+    // A server's last words can come in one read with its greeting, before `connect()` resolves.
+    if (!pool.listeners("acquire").includes(ignoreErrors)) pool.on("acquire", ignoreErrors);
   }
 
   async acquire(socketTimeoutMs = Infinity): Promise<AcquiredConnection> {
     const client = await this.#connect();
     const socket = client.connection.stream as Socket;
     let requestedMs = socketTimeoutMs;
-    const ignore = () => {};
     const onTimeout = () => {
       const error = new Error("the server has stopped answering");
       // A connection without a timeout of its own, such as a long read or the listener, can be
@@ -80,10 +93,8 @@ export class Connections {
         client.release(broken);
         // A graceful close waits for the server, which could keep the process alive for ever.
         if (broken) socket.destroy();
-        else client.off("error", ignore);
       },
     };
-    client.on("error", ignore);
     socket.on("timeout", onTimeout);
     this.#acquired.add(connection);
     connection.setSocketTimeout(socketTimeoutMs);
@@ -101,7 +112,6 @@ export class Connections {
   /** Closes the pool, unless it belongs to the caller. */
   async end(): Promise<void> {
     if (this.#ownsPool) await this.pool.end();
-    else this.pool.off("error", this.#ignorePoolError);
   }
 
   async #connect(): Promise<PoolClient> {

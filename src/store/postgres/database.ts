@@ -52,8 +52,11 @@ export class Database {
   #lastOutage: unknown;
   readonly #queryQueue: PQueue;
   readonly #namerFor = preparedStatementNamers();
+  readonly #hasOwnSession = new WeakMap<PoolClient, boolean>();
+  readonly #bossMajor: number;
 
-  constructor(settings: Settings, connections: Connections) {
+  constructor(settings: Settings, connections: Connections, bossMajor: number) {
+    this.#bossMajor = bossMajor;
     this.settings = settings;
     this.connections = connections;
     this.schema = `"${settings.schema}"`;
@@ -94,13 +97,33 @@ export class Database {
   }
 
   /**
-   * Runs short, frequent work on one connection, with prepared statements and the socket timeout.
+   * Runs short, frequent work on one connection, with the socket timeout. Its statements are
+   * prepared, unless a pooler may hand them to another session.
    */
   withPrepared<Result>(work: (send: Send) => Promise<Result>): Promise<Result> {
     return this.withConnection(
-      (_, client) => work(this.sender(client, this.#namerFor(client))),
+      async (unprepared, client) =>
+        work(
+          (await this.hasOwnSession(client))
+            ? this.sender(client, this.#namerFor(client))
+            : unprepared,
+        ),
       this.socketTimeoutMs,
     );
+  }
+
+  /**
+   * Whether a connection leads straight to one session of the server. A pooler gives itself away by
+   * greeting its clients with a process id that it has made up.
+   */
+  async hasOwnSession(client: PoolClient & { processID?: number }): Promise<boolean> {
+    if (!this.#hasOwnSession.has(client)) {
+      const [[{ pid }]] = await this.sender(client)<[[{ pid: number }]]>([
+        "SELECT pg_backend_pid() AS pid",
+      ]);
+      this.#hasOwnSession.set(client, pid === client.processID);
+    }
+    return this.#hasOwnSession.get(client) === true;
   }
 
   /** Called when the store closes. Turns retries off and shortens the socket timeouts. */
@@ -110,7 +133,10 @@ export class Database {
   }
 
   /** Repeats `work` after a transient error, with backoff, until `reconnectFor` has passed. */
-  async retry<Result>(work: () => Promise<Result>): Promise<Result> {
+  async retry<Result>(
+    work: () => Promise<Result>,
+    onRetry?: (error: unknown) => void,
+  ): Promise<Result> {
     let deadline: number | undefined;
     for (
       let backoffMs = 10;
@@ -122,6 +148,7 @@ export class Database {
       } catch (error) {
         deadline ??= Date.now() + this.settings.reconnectMs;
         if (!mayPass(error) || !this.retriesEnabled || Date.now() >= deadline) throw error;
+        onRetry?.(error);
         await sleep(backoffMs);
       }
     }
@@ -238,7 +265,7 @@ export class Database {
   }
 
   get #formatCheck(): string {
-    return `${this.schema}.expect_format(${MIGRATIONS.length})`;
+    return `${this.schema}.expect_format(${MIGRATIONS.length}, ${this.#bossMajor})`;
   }
 
   get #applicationName(): string {

@@ -22,7 +22,6 @@ import {
   valueToBase64,
 } from "./base64-rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
-import type { DatabaseHandles } from "./open.js";
 import type { Statement } from "./pipeline.js";
 import {
   insertArtifactsSql,
@@ -34,7 +33,7 @@ import {
 
 const ROWS_PER_TRIP = 100;
 
-/** Reads the whole handles in one transaction. */
+/** Reads the whole board in one transaction. */
 export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
   const { client, release } = await db.retry(() => db.connections.acquire());
   const send = db.sender(client);
@@ -78,11 +77,7 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
 }
 
 /** Fills an empty board in one transaction, which keeps the write lock until it commits. */
-export function restore(
-  handles: DatabaseHandles,
-  records: AsyncIterable<BoardRecord>,
-): Promise<void> {
-  const { db } = handles;
+export function restore(db: Database, records: AsyncIterable<BoardRecord>): Promise<void> {
   const { schema } = db;
   return db.withConnection(async (send) => {
     await lockAndCheckEmpty(db, send);
@@ -91,11 +86,11 @@ export function restore(
     let batch: BoardRecord[] = [];
     for await (const record of records) {
       if (batch.push(record) < ROWS_PER_TRIP) continue;
-      await send(...(await insertStatements(handles, batch)));
+      await send(...insertStatements(db, batch));
       batch = [];
     }
     await send(
-      ...(await insertStatements(handles, batch)),
+      ...insertStatements(db, batch),
       [`UPDATE ${schema}.head SET seq = greatest(seq, (SELECT max(seq) FROM ${schema}.artifacts))`],
       COMMIT,
     );
@@ -115,16 +110,12 @@ async function lockAndCheckEmpty(db: Database, send: Send): Promise<void> {
   );
 }
 
-async function insertStatements(
-  { db: { schema }, jobs }: DatabaseHandles,
-  records: readonly BoardRecord[],
-): Promise<Statement[]> {
+function insertStatements({ schema }: Database, records: readonly BoardRecord[]): Statement[] {
   const artifacts = records.flatMap((each) =>
     each.kind === "artifact" ? toBase64Row(each.artifact) : [],
   );
   const runs = records.flatMap((each) => (each.kind === "run" ? each.run : []));
   const state = records.flatMap((each) => (each.kind === "state" ? each.state : []));
-  const queued = runs.filter(({ status }) => status === "queued");
   return [
     [insertArtifactsSql(schema), JSON.stringify(artifacts)],
     ...insertDeliveries(
@@ -139,8 +130,6 @@ async function insertStatements(
       schema,
       state.map((each) => ({ ...each, value: valueToBase64(each.value) })),
     ),
-    ...upsertRuns(schema, runs),
-    ...(await jobs.createQueueStatements([...new Set(queued.map(({ agent }) => agent))])),
-    ...(await jobs.replaceJobStatements([], queued)),
+    ...upsertRuns(schema, runs, ({ status }) => ({ needs_job: status === "queued" })),
   ];
 }

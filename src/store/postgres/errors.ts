@@ -2,10 +2,10 @@ import { FlockError, toError } from "../../board/errors.js";
 import { badFormat } from "../errors.js";
 
 /**
- * The SQLSTATE codes worth a retry: a lost connection, a deadlock, a lock timeout, and a server
- * that is stopping, starting, out of connections or no longer the primary.
+ * The SQLSTATE codes worth a retry: a lost connection, a deadlock, a timeout, and a server that is
+ * stopping, starting, read-only, or out of connections, memory or disk.
  */
-const TRANSIENT_CODES = /^(08|57P0[1235]|25P03|25006|40001|40P01|53300|55P03)/;
+const TRANSIENT_CODES = /^(08|57014|57P0[1235]|25P0[34]|25006|40001|40P01|53|55P03|58030)/;
 /** Raised by the SQL function `expect`, when a commit's assumed read set was wrong. */
 const WRONG_ASSUMPTION = "FL001";
 /** Raised by the SQL function `expect_format`, when a newer release has migrated the board. */
@@ -16,7 +16,8 @@ const ADVICE: Record<string, string> = {
   "28P01": "Check the user and password.",
   "28000": "Check the user, sslmode and the server's pg_hba.conf.",
   "3D000": "Create the database, or correct its name.",
-  "42501": "Grant the user CREATE on the database, or the use of both of the board's schemas.",
+  "42501":
+    "Run migratePostgres({ connectionString, grantTo }) as a role that may create or owns the board's two schemas.",
   [LOCK_TIMEOUT]: "An import, or another program, has held a lock on it for long.",
   "53100": "Free some space; what was written before is safe.",
 };
@@ -40,7 +41,7 @@ export function storeError(
   );
   if (code === NEWER_FORMAT) {
     return badFormat(
-      `A newer release has migrated the board ${boardName}, so this process no longer writes to it. Upgrade flock-agents.`,
+      `A newer release, or one with another major version of pg-boss, has migrated the board ${boardName}, so this process no longer writes to it. Upgrade it to match.`,
     );
   }
   const advice = severity ? ADVICE[code] : driverAdvice;

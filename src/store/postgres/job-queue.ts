@@ -1,10 +1,8 @@
-import type PgBoss from "pg-boss";
-import { importOptional } from "../../board/import-optional.js";
 import type { RunRecord } from "../../board/work.js";
-import { PACKAGES } from "./connections.js";
-import { COMMIT, type Database, type Send } from "./database.js";
+import type { Database, Send } from "./database.js";
 import { hashOf } from "./hash.js";
-import type { Statement } from "./pipeline.js";
+import type { Boss, BossDb, BossPackage } from "./pg-boss.js";
+import { ONE_OFF, type Statement } from "./pipeline.js";
 
 /**
  * The job of a queued run. An `urgent` job is for a run that was retried or released, and is
@@ -12,154 +10,169 @@ import type { Statement } from "./pipeline.js";
  */
 type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: boolean };
 
+/**
+ * About how many jobs of one agent pg-boss gets at a time, because version 10 sorts a whole queue
+ * for each fetch. Further runs are marked `needs_job`, and get their jobs as the queue empties.
+ */
+export const JOBS_PER_QUEUE = 256;
+
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
-const LONG_QUEUE_LENGTH = 100;
-const STATISTICS_CHECK_MS = 1000;
 /** Later due times are capped at this date, so that Postgres can parse them. */
 const MAX_DUE_AT = Date.UTC(9999, 0);
 
 /**
- * pg-boss fetches the jobs of one transaction in the order of their ids. Run ids are rising UUIDs,
- * so using them as job ids keeps the runs in order.
+ * pg-boss 10 fetches the jobs of one transaction in the order of their ids. Run ids are rising
+ * UUIDs, so using them as job ids keeps the runs in order.
  */
 const jobId = (run: string) => (UUID.test(run) ? run : hashOf(run));
 export const jobsSchemaOf = (db: Database) => `${db.settings.schema}_jobs`;
 const queueOf = (agent: string) => `agent_${hashOf(agent)}`;
 
 /**
- * One pg-boss queue for each agent, with one job for each queued run. pg-boss works inside the
- * store's transactions and runs no timers of its own: leases decide when a job is taken over.
+ * One pg-boss queue for each agent, with one job for each queued run. Jobs are added, fetched and
+ * deleted inside the store's transactions, through pg-boss's public API.
  */
 export class JobQueue {
   readonly schema: string;
+  readonly major: BossPackage["major"];
+  /** False while a process of release 0.1 is in the cluster, because it finds only runs with jobs. */
+  mayDeferJobs = true;
   readonly #db: Database;
-  readonly #Boss: typeof PgBoss;
-  readonly #boss: PgBoss;
-  /**
-   * The agents whose queue is known to exist. pg-boss silently drops a job whose queue is missing.
-   */
+  readonly #package: BossPackage;
+  #boss: Boss;
+  /** The agents whose queue is known to exist. pg-boss 10 drops a job whose queue is missing. */
   readonly #agentsWithQueue = new Set<string>();
-  /** For each agent, the earliest time at which its queue's statistics are checked again. */
-  readonly #nextStatisticsCheck = new Map<string, number>();
+  /** pg-boss wraps the errors of its own statements, so the latest is kept here. */
+  #lastFailure: unknown;
 
-  static async load(db: Database): Promise<JobQueue> {
-    const loaded = await importOptional<{ default?: typeof PgBoss }>(
-      "pg-boss",
-      "postgresStore()",
-      PACKAGES,
-    );
-    return new JobQueue(db, loaded.default as typeof PgBoss);
-  }
-
-  constructor(db: Database, Boss: typeof PgBoss) {
+  constructor(db: Database, installed: BossPackage) {
     this.schema = jobsSchemaOf(db);
+    this.major = installed.major;
     this.#db = db;
-    this.#Boss = Boss;
-    this.#boss = this.#bossFor(
-      toBossDb(() => Promise.reject(new Error("A job needs a transaction."))),
-    );
+    this.#package = installed;
+    this.#boss = installed.create(this.#ownConnections, this.schema);
   }
 
-  /** Creates or migrates pg-boss's schema. */
-  install(): Promise<unknown> {
-    return this.#db.withConnection((_, client) => {
-      let failure: unknown;
-      const executeSql = async (text: string, values: unknown[]) => {
-        try {
-          return await client.query(text, values);
-        } catch (thrown) {
-          failure = thrown;
-          // If another process installed the schema first, pg-boss ignores the error but leaves its
-          // transaction open.
-          await client.query("ROLLBACK");
-          throw thrown;
-        }
-      };
-      return this.#bossFor({ executeSql })
-        .start()
-        .catch((thrown) => this.#db.throwStoreError(failure ?? thrown));
+  /** Lets pg-boss create or migrate its tables. Their schema must exist. */
+  async start(): Promise<void> {
+    // After a failed start, pg-boss 10 reports success without trying again.
+    await this.stop();
+    this.#boss = this.#package.create(this.#ownConnections, this.schema);
+    this.#lastFailure = undefined;
+    await this.#boss.start().catch((thrown) => {
+      throw this.#lastFailure ?? thrown;
     });
+    // pg-boss 12 ignores a failure to list its queues, and then refuses every job.
+    if (this.major === 12 && this.#lastFailure) throw this.#lastFailure;
   }
 
-  /** Creates the queues that these agents lack, in a transaction of its own. */
+  async stop(): Promise<void> {
+    await this.#boss.stop({ graceful: false, close: false }).catch(() => {});
+  }
+
+  /**
+   * Returns the SQL that defines `add_queue`. In pg-boss 10 a queue is a table, which only the owner
+   * of the schema can add. The function runs pg-boss's own statement with the owner's rights.
+   */
+  async addQueueFunctionSql(): Promise<string> {
+    const [text] = await this.#createQueueStatement("any");
+    return `CREATE OR REPLACE FUNCTION ${this.#db.schema}.add_queue(text, json) RETURNS void
+      LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+      AS $$ BEGIN EXECUTE $call$${text}$call$ USING $1, $2; END $$`;
+  }
+
+  /** Creates the queues that these agents lack, on a connection of its own. */
   async ensureQueues(agents: Iterable<string>): Promise<void> {
-    const missing = [...new Set(agents)].filter((agent) => !this.#agentsWithQueue.has(agent));
-    if (missing.length === 0) return;
-    const statements = await this.createQueueStatements(missing);
-    await this.#db.retryPrepared((send) => this.#db.beginLocked(send, ...statements, COMMIT));
-    for (const agent of missing) this.#agentsWithQueue.add(agent);
+    for (const agent of agents) {
+      if (this.#agentsWithQueue.has(agent)) continue;
+      await this.#db.retry(() => this.#createQueue(queueOf(agent)));
+      this.#agentsWithQueue.add(agent);
+    }
   }
 
-  /** Returns the statements that create these agents' queues, unless they exist. */
-  createQueueStatements(agents: readonly string[]): Promise<Statement[]> {
-    return recordStatements(async (db) => {
-      const boss = this.#bossFor(db);
-      for (const agent of agents) await boss.createQueue(queueOf(agent));
-    });
+  /** Call when the database has lost commits, which may have created queues. */
+  forgetQueues(): void {
+    this.#agentsWithQueue.clear();
   }
 
   /** Returns the statements that delete the jobs of `ended` and then insert the jobs of `added`. */
   replaceJobStatements(ended: readonly NewJob[], added: readonly NewJob[]): Promise<Statement[]> {
     return recordStatements(async (db) => {
-      for (const agent of new Set(ended.map((run) => run.agent))) {
-        const ids = ended.filter((run) => run.agent === agent).map(({ id }) => jobId(id));
-        // pg-boss's deleteJob() uses a join that can get a slow plan, which would keep the write
-        // lock for too long.
-        await db.executeSql(`DELETE FROM ${this.schema}.job WHERE name = $1 AND id = ANY ($2)`, [
-          queueOf(agent),
-          ids,
-        ]);
+      for (const [name, runs] of byQueue(ended)) {
+        const ids = runs.map(({ id }) => jobId(id));
+        await this.#boss.deleteJob(name, ids, { db });
       }
-      const jobs = added.map(({ id, agent, dueAt, urgent }) => ({
-        id: jobId(id),
-        name: queueOf(agent),
-        data: { run: id },
-        priority: urgent ? 1 : 0,
-        startAfter: dueAt === undefined ? undefined : new Date(Math.min(dueAt, MAX_DUE_AT)),
-      }));
-      if (jobs.length > 0) await this.#boss.insert(jobs, { db });
+      for (const [name, runs] of byQueue(added)) {
+        const jobs = runs.map(({ id, dueAt, urgent }) => ({
+          id: jobId(id),
+          name,
+          data: { run: id },
+          priority: urgent ? 1 : 0,
+          startAfter: dueAt === undefined ? undefined : new Date(Math.min(dueAt, MAX_DUE_AT)),
+        }));
+        await (this.major === 10
+          ? this.#boss.insert(jobs, { db })
+          : this.#boss.insert(name, jobs, { db }));
+      }
     });
-  }
-
-  /**
-   * Updates the statistics of a long queue if they say that it is nearly empty. Call this before
-   * `fetch`. With such statistics Postgres scans the whole queue for each job, so a burst of runs
-   * would be slow until the next autovacuum.
-   */
-  async analyzeIfStale(agent: string, queued: number): Promise<void> {
-    if (queued < LONG_QUEUE_LENGTH || Date.now() < (this.#nextStatisticsCheck.get(agent) ?? 0))
-      return;
-    this.#nextStatisticsCheck.set(agent, Date.now() + STATISTICS_CHECK_MS);
-    const [[stale]] = await this.#db.sendWithRetry<[{ name: string }[]]>([
-      `SELECT oid::regclass::text AS name FROM ${this.schema}.queue, pg_class
-       WHERE queue.name = $1 AND oid = to_regclass($2 || partition_name) AND reltuples < $3`,
-      queueOf(agent),
-      `${this.schema}.`,
-      LONG_QUEUE_LENGTH / 2,
-    ]);
-    if (stale) await this.#db.sendWithRetry([`ANALYZE (SKIP_LOCKED) ${stale.name}`]);
   }
 
   /** Locks an agent's next due jobs, and resolves to the ids of their runs. */
   async fetch(send: Send, agent: string, batchSize: number): Promise<string[]> {
     let sent: Promise<unknown[][]> | undefined;
-    const db = toBossDb((statement) => {
-      sent = send(statement);
+    const db = toBossDb(([text, ...values]) => {
+      // pg-boss 12 writes the batch size into its SQL, which is therefore not worth preparing.
+      sent = send([this.major === 10 ? text : ONE_OFF + text, ...values]);
       return sent;
     });
-    const jobs = await this.#boss.fetch<{ run: string }>(queueOf(agent), { batchSize, db });
-    // pg-boss swallows a failed query and returns no jobs. Awaiting the query rethrows its error.
+    const jobs = await this.#boss.fetch(queueOf(agent), { batchSize, db });
+    // pg-boss 10 swallows a failed query and returns no jobs. Awaiting the query rethrows its error.
     await sent;
     return jobs.map(({ data }) => data.run);
   }
 
-  #bossFor(db: PgBoss.Db): PgBoss {
-    return new this.#Boss({ db, schema: this.schema, supervise: false, schedule: false });
+  async #createQueue(name: string): Promise<void> {
+    if (this.major === 12) return this.#boss.createQueue(name);
+    const db = this.#db;
+    const [, ...values] = await this.#createQueueStatement(name);
+    await db.withPrepared((send) =>
+      db.beginLocked(send, [`SELECT ${db.schema}.add_queue($1, $2)`, ...values], ["COMMIT"]),
+    );
   }
+
+  async #createQueueStatement(name: string): Promise<Statement> {
+    const [statement] = await recordStatements((db) =>
+      this.#package.create(db, this.schema).createQueue(name),
+    );
+    return statement as Statement;
+  }
+
+  /** For what pg-boss sends outside the store's transactions. One text may hold many statements. */
+  readonly #ownConnections: BossDb = {
+    executeSql: (text, values) =>
+      this.#db
+        .withConnection(async (_, client) => {
+          // The schema exists, and even with IF NOT EXISTS this would need CREATE on the database.
+          const sql = text.replace(`CREATE SCHEMA IF NOT EXISTS ${this.schema}`, "");
+          const result = await client
+            .query(sql, values)
+            .catch((thrown) => this.#db.throwStoreError(thrown));
+          return { rows: [result].flat().flatMap(({ rows }) => rows) };
+        })
+        .catch((error: unknown) => {
+          if (!/already exists/.test(`${error}`)) this.#lastFailure = error;
+          throw error;
+        }),
+  };
+}
+
+function byQueue(runs: readonly NewJob[]): Map<string, NewJob[]> {
+  const agents = [...new Set(runs.map(({ agent }) => agent))];
+  return new Map(agents.map((name) => [queueOf(name), runs.filter(({ agent }) => agent === name)]));
 }
 
 /** Adapts a function that sends one statement to the database interface of pg-boss. */
-function toBossDb(send: (statement: Statement) => Promise<unknown[][]>): PgBoss.Db {
+function toBossDb(send: (statement: Statement) => Promise<unknown[][]>): BossDb {
   return {
     executeSql: async (text, values = []) => ({ rows: (await send([text, ...values]))[0] ?? [] }),
   };
@@ -167,14 +180,14 @@ function toBossDb(send: (statement: Statement) => Promise<unknown[][]>): PgBoss.
 
 /**
  * Records the statements that pg-boss would send, so that they can share a round trip with the rest
- * of a commit.
+ * of a commit. Each is answered with one empty row, because pg-boss reads a count from some.
  */
-async function recordStatements(work: (db: PgBoss.Db) => Promise<void>): Promise<Statement[]> {
+async function recordStatements(work: (db: BossDb) => Promise<void>): Promise<Statement[]> {
   const statements: Statement[] = [];
   await work(
     toBossDb(async (statement) => {
       statements.push(statement);
-      return [];
+      return [[{}]];
     }),
   );
   return statements;

@@ -1,4 +1,4 @@
-import type { LogEntry } from "../cluster.js";
+import type { LogEntry, LogPage } from "../cluster.js";
 import type { Base64ArtifactRow } from "./base64-rows.js";
 import type { Database } from "./database.js";
 import { parseEntry } from "./log-entry.js";
@@ -9,6 +9,8 @@ import { insertArtifactsSql } from "./write-statements.js";
 
 const ENTRIES_PER_READ = 64;
 const ENTRIES_PER_TRIM = 10_000;
+/** How many entries' tokens a reader keeps, to find where a rewound log parts from what it has read. */
+const REMEMBERED_TOKENS = 20_000;
 
 /**
  * Returns the statement that inserts the new artifacts, appends a log entry and notifies the
@@ -25,7 +27,9 @@ export function appendEntryStatement(
        added AS (${insertArtifactsSql(schema, "(SELECT moved.seq FROM moved) - $2")})
      INSERT INTO ${schema}.log (position, token, attempt, seq, artifacts, body)
      SELECT position, $3, $4, seq, $1, $5 FROM moved
-     RETURNING position, seq, attempt, pg_notify($6, position::text)`,
+     RETURNING position, seq, attempt,
+       (SELECT token FROM ${schema}.log AS earlier WHERE earlier.position = log.position - 1) AS previous,
+       pg_notify($6, position::text)`,
     JSON.stringify(entry.rows),
     entry.rows.length,
     entry.token,
@@ -61,6 +65,9 @@ type LogRow = LogReceipt & { token: string; artifacts: string; body: string };
 /**
  * Reads the log for one member. Entries that the member wrote itself are not parsed: it gets
  * back the same `Change` objects that it committed, often without a query.
+ *
+ * A server that loses its last commits, as in a fail-over, uses their positions again. So every read
+ * also checks that the entry before it still has the token that it had when it was read.
  */
 export class LogReader {
   /**
@@ -71,37 +78,61 @@ export class LogReader {
   /** This member's unread transactions that are known to be written, by log position. */
   readonly #acknowledged = new Map<number, LogReceipt & { token: string }>();
   readonly #db: Database;
+  /** The tokens of the latest entries that were read, by position. */
+  readonly #tokens = new Map<number, string>();
   #readUpTo = 0;
+  /** The lowest position that a commit of this member has got although another entry had it before. */
+  #reusedAt: number | undefined;
 
   constructor(db: Database) {
     this.#db = db;
   }
 
+  /** Resolves to the log's newest position, from which the member is going to read. */
+  async start(): Promise<number> {
+    const { schema } = this.#db;
+    const [[{ position, token }]] = await this.#db.sendWithRetry<
+      [[{ position: number; token: string | null }]]
+    >([`SELECT position, token FROM ${schema}.head LEFT JOIN ${schema}.log USING (position)`]);
+    if (token !== null) this.#tokens.set(position, token);
+    return position;
+  }
+
   /** Records where a transaction of this member was written, so that reading it needs no query. */
   acknowledge(token: string, receipt: LogReceipt): void {
-    if (receipt.position > this.#readUpTo)
-      this.#acknowledged.set(receipt.position, { ...receipt, token });
+    const { position } = receipt;
+    const other = this.#acknowledged.get(position)?.token ?? this.#tokens.get(position);
+    if ((other ?? token) !== token) this.#reusedAt = Math.min(this.#reusedAt ?? Infinity, position);
+    if (position > this.#readUpTo || other !== token)
+      this.#acknowledged.set(position, { ...receipt, token });
     else this.ownWriteSets.delete(token);
   }
 
-  async read(after: number, until?: number): Promise<{ entries: LogEntry[]; end: number }> {
+  async read(after: number, until?: number): Promise<LogPage> {
+    if (this.#reusedAt !== undefined) return this.#rewind(Math.min(after, this.#reusedAt - 1));
+    const lastToken = this.#tokens.get(after);
     const acknowledged = until !== undefined && this.#acknowledged.get(after + 1);
-    if (acknowledged)
+    if (acknowledged && lastToken !== undefined && acknowledged.previous === lastToken)
       return {
         entries: [this.#ownEntry(acknowledged, this.ownWriteSets)],
         end: Math.max(until, after + 1),
       };
-    for (const [position, { token }] of this.#acknowledged) {
-      if (position <= after && this.#acknowledged.delete(position)) this.ownWriteSets.delete(token);
-    }
 
     const { schema } = this.#db;
     // Copied, because a commit that fails during the query removes its write sets, although its
     // entry may be in the result.
     const ownBeforeQuery = new Map(this.ownWriteSets);
+    const written = [...this.#acknowledged.values()];
     const [[head], rows] = await this.#db.retryPrepared((send) =>
-      send<[[{ position: number }], LogRow[]]>(
-        [`SELECT position FROM ${schema}.head`],
+      send<[[{ position: number; changed: boolean }], LogRow[]]>(
+        [
+          `SELECT position, EXISTS (
+             SELECT FROM unnest($1::bigint[], $2::uuid[]) AS known (at, token)
+             WHERE at > head.position OR token <> (SELECT token FROM ${schema}.log WHERE position = at)
+           ) AS changed FROM ${schema}.head`,
+          [after, ...written.map(({ position }) => position)],
+          [lastToken, ...written.map(({ token }) => token)],
+        ],
         [
           `SELECT position, seq, attempt, token,
              CASE WHEN token <> ALL ($2) THEN artifacts END AS artifacts,
@@ -113,12 +144,40 @@ export class LogReader {
         ],
       ),
     );
+    if (head.changed) return this.#rewind(after);
+    for (const { position, token } of written)
+      if (position <= after && this.#acknowledged.delete(position)) this.ownWriteSets.delete(token);
     const entries = rows.map((row) => {
+      this.#remember(row);
       if (this.ownWriteSets.has(row.token)) return this.#ownEntry(row, this.ownWriteSets);
       if (ownBeforeQuery.has(row.token)) return this.#ownEntry(row, ownBeforeQuery);
       return { position: row.position, own: false, ...parseEntry(row) };
     });
     return { entries, end: Math.max(head.position, rows.at(-1)?.position ?? 0) };
+  }
+
+  /** Finds the last entry up to `after` that the log still has as it was read, and forgets the rest. */
+  async #rewind(after: number): Promise<LogPage> {
+    const { schema } = this.#db;
+    const [oldest = after + 1] = this.#tokens.keys();
+    const [[{ end }]] = await this.#db.sendWithRetry<[[{ end: number }]]>([
+      `SELECT least(position, $3, coalesce((SELECT max(position) FROM ${schema}.log WHERE token = ANY ($1)), $2)) AS "end"
+       FROM ${schema}.head`,
+      [...this.#tokens.values()],
+      oldest - 1,
+      after,
+    ]);
+    for (const position of this.#tokens.keys()) if (position > end) this.#tokens.delete(position);
+    for (const { token } of this.#acknowledged.values()) this.ownWriteSets.delete(token);
+    this.#acknowledged.clear();
+    this.#readUpTo = end;
+    this.#reusedAt = undefined;
+    return { entries: [], end, rewound: true };
+  }
+
+  #remember({ position, token }: { position: number; token: string }): void {
+    this.#tokens.set(position, token);
+    this.#tokens.delete(position - REMEMBERED_TOKENS);
   }
 
   #ownEntry(
@@ -130,6 +189,7 @@ export class LogReader {
     this.ownWriteSets.delete(token);
     this.#acknowledged.delete(position);
     this.#readUpTo = position;
+    this.#remember({ position, token });
     return { position, changes, own: true };
   }
 }

@@ -1,4 +1,4 @@
-import { checkCount, checkOptions, invalidArgument } from "../../board/check.js";
+import { checkCount, checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
 import { type Duration, toMillis } from "../../board/duration.js";
 import { show } from "../../board/errors.js";
 
@@ -14,6 +14,11 @@ export interface PostgresStoreOptions {
   connectionString?: string;
   /** Your own pool, of at least 4 connections. It stays open when the store closes. */
   pool?: PostgresPool;
+  /**
+   * A direct URL of the same database, for the one connection that gets notifications. Give it if
+   * `connectionString` or `pool` leads to a pooler in transaction mode, or the store has to poll.
+   */
+  listenConnectionString?: string;
   /** The schema of the board's tables, default `"flock"`. The job queue gets `<schema>_jobs`. */
   schema?: string;
   /** This process publishes, reads and waits, but runs no agent, matcher or timer. */
@@ -26,9 +31,17 @@ export interface PostgresStoreOptions {
   reconnectFor?: Duration;
 }
 
+/** Options of `migratePostgres`. Give either `connectionString` or `pool`. */
+export interface MigratePostgresOptions
+  extends Pick<PostgresStoreOptions, "connectionString" | "pool" | "schema"> {
+  /** A role to which to grant what it needs to run the board. It gets no right to change the tables. */
+  grantTo?: string;
+}
+
 /** The checked options, with defaults filled in. */
 export interface Settings {
   readonly source: string | PostgresPool;
+  readonly listenSource: string | undefined;
   readonly schema: string;
   readonly publishOnly: boolean;
   readonly maxConnections: number;
@@ -39,6 +52,7 @@ export interface Settings {
 const KEYS = [
   "connectionString",
   "pool",
+  "listenConnectionString",
   "schema",
   "publishOnly",
   "maxConnections",
@@ -49,9 +63,14 @@ const KEYS = [
 const MIN_CONNECTIONS = 4;
 const [MIN_LEASE_MS, MAX_LEASE_MS] = [500, 3_600_000];
 
-const optionError = (problem: string) => invalidArgument(`postgresStore(): ${problem}`);
+type OptionError = (problem: string) => Error;
 
-export function toSettings(options: PostgresStoreOptions): Settings {
+export function toSettings(
+  options: PostgresStoreOptions,
+  method = "postgresStore()",
+  keys = KEYS,
+): Settings {
+  const optionError: OptionError = (problem) => invalidArgument(`${method}: ${problem}`);
   // These errors never show the options, the connection string, the pool or the schema, because a
   // misplaced value may contain a password.
   if (Object.prototype.toString.call(options) !== "[object Object]") {
@@ -59,7 +78,7 @@ export function toSettings(options: PostgresStoreOptions): Settings {
       "it takes an object, such as { connectionString: process.env.DATABASE_URL }.",
     );
   }
-  checkOptions(options, KEYS, "postgresStore()");
+  checkOptions(options, keys, method);
   const { schema = "flock", publishOnly = false, maxConnections = 10 } = options;
   if (typeof schema !== "string" || !/^(?!pg_)[a-z_][a-z0-9_]{0,44}$/.test(schema)) {
     throw optionError(
@@ -76,7 +95,10 @@ export function toSettings(options: PostgresStoreOptions): Settings {
     );
   }
   return {
-    source: sourceOf(options),
+    source: sourceOf(options, optionError),
+    listenSource: ifGiven(options.listenConnectionString, (url) =>
+      checkUrl(url, "listenConnectionString", optionError),
+    ),
     schema,
     publishOnly,
     maxConnections: checkCount(maxConnections, "maxConnections", MIN_CONNECTIONS),
@@ -85,8 +107,15 @@ export function toSettings(options: PostgresStoreOptions): Settings {
   };
 }
 
-function sourceOf({ connectionString, pool, maxConnections }: PostgresStoreOptions) {
-  if (pool === undefined) return checkUrl(connectionString);
+function sourceOf(
+  { connectionString, pool, maxConnections }: PostgresStoreOptions,
+  optionError: OptionError,
+) {
+  if (pool === undefined) {
+    if (connectionString === undefined || connectionString === "")
+      throw optionError("give it a connectionString or a pool. Is an environment variable unset?");
+    return checkUrl(connectionString, "connectionString", optionError);
+  }
   if ((connectionString ?? maxConnections) !== undefined) {
     throw optionError(
       "a pool has its own address and size. Leave out connectionString and maxConnections.",
@@ -102,10 +131,7 @@ function sourceOf({ connectionString, pool, maxConnections }: PostgresStoreOptio
   return pool;
 }
 
-function checkUrl(url: unknown): string {
-  if (url === undefined || url === "") {
-    throw optionError("give it a connectionString or a pool. Is an environment variable unset?");
-  }
+function checkUrl(url: unknown, name: string, optionError: OptionError): string {
   const [, authority, path] =
     (typeof url === "string" && /^postgres(?:ql)?:\/\/([^/?#]*)([^?]*)/.exec(url)) || [];
   // An unescaped "/", "?" or "#" in a password ends the authority early. Parts of the password
@@ -120,6 +146,6 @@ function checkUrl(url: unknown): string {
     return url as string;
   }
   throw optionError(
-    "connectionString must be a string like postgres://user:password@host:5432/database. Pass special characters in the password through encodeURIComponent().",
+    `${name} must be a string like postgres://user:password@host:5432/database. Pass special characters in the password through encodeURIComponent().`,
   );
 }

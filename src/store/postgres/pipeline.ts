@@ -23,6 +23,9 @@ const PARSERS: Record<number, (text: string) => unknown> = {
  */
 export type StatementNamer = (text: string) => { name: string; isNew: boolean };
 
+/** Starts the text of a statement that is not prepared, because the same text seldom comes again. */
+export const ONE_OFF = "/* once */";
+
 /** Prepares nothing: the server parses and plans each statement every time. */
 export const UNNAMED: StatementNamer = () => ({ name: "", isNew: true });
 
@@ -68,7 +71,12 @@ export function pipeline(
         results.push(rows);
         rows = [];
       },
-      handleReadyForQuery: () => resolve(results),
+      /** `pg` puts a function here that cancels the timer of a pool's `query_timeout`. */
+      callback: undefined as (() => void) | undefined,
+      handleReadyForQuery() {
+        submittable.callback?.();
+        resolve(results);
+      },
       handleError: reject,
     };
     client.query(submittable);
@@ -78,7 +86,7 @@ export function pipeline(
 function toText(value: unknown): string | null {
   if (value === undefined || value === null) return null;
   if (!Array.isArray(value)) return typeof value === "object" ? JSON.stringify(value) : `${value}`;
-  return `{${value.map((item) => `"${`${item}`.replace(/["\\]/g, "\\$&")}"`).join()}}`;
+  return `{${value.map((item) => (item === undefined ? "NULL" : `"${`${item}`.replace(/["\\]/g, "\\$&")}"`)).join()}}`;
 }
 
 /**
@@ -94,6 +102,7 @@ export function preparedStatementNamers(): (client: PoolClient) => StatementName
     client[PREPARED] ??= new Set();
     const prepared = client[PREPARED];
     return (text) => {
+      if (text.startsWith(ONE_OFF)) return UNNAMED(text);
       let name = names.get(text);
       if (!name) {
         name = `flock_${hashOf(text)}`;

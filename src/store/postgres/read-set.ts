@@ -1,6 +1,7 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { RunStatus } from "../../board/work.js";
 import type { Change } from "../change.js";
+import type { KnownConsumers } from "../cluster.js";
 import { escapeText, unescapeText } from "../rows.js";
 import {
   ARTIFACT_COLUMNS,
@@ -18,16 +19,21 @@ export interface PendingCommit {
   /** The change's new artifacts, as rows. */
   readonly rows: readonly Base64ArtifactRow[];
   /**
-   * For each new artifact, the agents to which the committing flock has routed it. `undefined` if
-   * no flock has joined the cluster through this store.
+   * For each artifact that the committing flock has routed, the subscriptions that it knew of.
+   * `undefined` if no flock has joined the cluster through this store.
    */
-  readonly routedTo: readonly (readonly string[])[] | undefined;
+  readonly routedTo: ReadonlyMap<StoredArtifact, KnownConsumers> | undefined;
 }
 
 /** The registered agents and the types they consume. */
 export interface ConsumerRegistry {
   readonly version: number;
-  readonly consumers: readonly { readonly agent: string; readonly types: readonly string[] }[];
+  readonly consumers: readonly {
+    readonly agent: string;
+    readonly types: readonly string[];
+    /** The types of each subscription that a live member declares, by its key after `escapeText`. */
+    readonly subscriptions: Readonly<Record<string, readonly string[]>>;
+  }[];
 }
 
 /**
@@ -44,6 +50,8 @@ export interface ReadSet {
   readonly state: Map<string, unknown>;
   /** The ids of replayed artifacts that have been pruned since the replay read them. */
   readonly pruned: Set<string>;
+  /** Of the artifacts that the group takes from the outbox, the ids of those that are still there. */
+  readonly inOutbox: Set<string>;
   readonly registry: ConsumerRegistry;
 }
 
@@ -55,13 +63,15 @@ export interface LogReceipt {
   readonly position: number;
   readonly seq: number;
   readonly attempt: number;
+  /** The token of the entry before it. Absent if that is not known. */
+  readonly previous?: string | null;
 }
 
 /**
  * Guesses the read set without a query, by assuming that no other process has interfered: each run
  * has the status that its change expects, and each delivery to settle is open. Returns `undefined`
- * if the group needs values that cannot be guessed, as it does for state, idempotency keys and
- * replays.
+ * if the group needs values that cannot be guessed, as it does for state, idempotency keys,
+ * replays and the outbox.
  */
 export function assumeReadSet(
   group: readonly PendingCommit[],
@@ -73,6 +83,7 @@ export function assumeReadSet(
     artifactsByKey: new Map(),
     state: new Map(),
     pruned: new Set(),
+    inOutbox: new Set(),
     registry,
   };
   // A run or delivery that an earlier commit of this group writes needs no assumption.
@@ -80,7 +91,7 @@ export function assumeReadSet(
   for (const { change, rows } of group) {
     const { run, from, settle = NONE, open = NONE, queue = NONE, state = NONE } = change;
     if (state.length > 0 || rows.some((row) => row.key_hash !== null)) return undefined;
-    if (replayedArtifactIds(change).length > 0) return undefined;
+    if (change.fromOutbox || replayedArtifactIds(change).length > 0) return undefined;
     if (run && from && !writtenRuns.has(run.id)) readSet.statuses.set(run.id, from);
     for (const { id } of settle) if (!opened.has(id)) readSet.openDeliveries.add(id);
     for (const { id } of open) opened.add(id);
@@ -105,6 +116,10 @@ function replayedArtifactIds({
   return [...open.map(({ artifact }) => artifact), ...queue.flatMap(({ inputs }) => inputs)].map(
     ({ id }) => id,
   );
+}
+
+export function outboxIds({ fromOutbox, artifacts = NONE }: Change): string[] {
+  return fromOutbox ? artifacts.map(({ id }) => id) : [];
 }
 
 /** Returns a statement that aborts its transaction if the assumed read set is wrong. */
@@ -133,6 +148,7 @@ type ReadSetRows = [
   artifactsByKey: (Base64ArtifactRow & { key_hash: string })[],
   state: { id: string; value: string }[],
   pruned: { id: string }[],
+  inOutbox: { id: string }[],
   registry: [ConsumerRegistry],
 ];
 
@@ -148,7 +164,7 @@ export async function loadReadSet(
 ): Promise<{ readSet: ReadSet; earlier: LogReceipt | undefined }> {
   const { schema } = db;
   const changes = group.map(({ change }) => change);
-  const [[earlier], runs, open, artifactsByKey, state, pruned, [registry]] =
+  const [[earlier], runs, open, artifactsByKey, state, pruned, inOutbox, [registry]] =
     await db.beginLocked<ReadSetRows>(
       send,
       [`SELECT position, seq, attempt FROM ${schema}.log WHERE token = $1`, token],
@@ -173,6 +189,7 @@ export async function loadReadSet(
        WHERE (SELECT seq FROM ${schema}.artifacts WHERE id = replayed.id) IS NULL`,
         changes.flatMap(replayedArtifactIds),
       ],
+      [`SELECT id FROM ${schema}.outbox WHERE id = ANY ($1)`, changes.flatMap(outboxIds)],
       [
         `SELECT roster AS version,
          (SELECT coalesce(json_agg(consumers), '[]') FROM ${schema}.consumers) AS consumers
@@ -185,6 +202,7 @@ export async function loadReadSet(
     artifactsByKey: new Map(artifactsByKey.map((row) => [row.key_hash, fromBase64Row(row)])),
     state: new Map(state.map(({ id, value }) => [id, valueFromBase64(value)])),
     pruned: new Set(pruned.map(({ id }) => id)),
+    inOutbox: new Set(inOutbox.map(({ id }) => id)),
     registry,
   };
   return { readSet, earlier };

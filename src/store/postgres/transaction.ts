@@ -4,6 +4,7 @@ import { mayPass } from "../errors.js";
 import { escapeText } from "../rows.js";
 import { COMMIT, type Send } from "./database.js";
 import { isWrongAssumption } from "./errors.js";
+import { JOBS_PER_QUEUE } from "./job-queue.js";
 import { appendEntryStatement } from "./log.js";
 import { serializeEntryBody } from "./log-entry.js";
 import type { DatabaseHandles } from "./open.js";
@@ -14,6 +15,7 @@ import {
   checkReadSetStatement,
   type LogReceipt,
   loadReadSet,
+  outboxIds,
   type PendingCommit,
   type ReadSet,
 } from "./read-set.js";
@@ -22,6 +24,7 @@ import {
   deleteWhere,
   insertDeliveries,
   insertDrops,
+  type RunPlacement,
   upsertRuns,
   upsertState,
 } from "./write-statements.js";
@@ -35,6 +38,10 @@ export interface Transaction {
   readonly writeSets: WriteSet[];
   /** The consumer registry as this process last read it. */
   registry: ConsumerRegistry | undefined;
+  /** How many runs an agent has queued, as far as this process knows. */
+  queuedRunsOf(agent: string): number;
+  /** Called with the error of each attempt that is going to be repeated. */
+  onRetry(error: unknown): void;
 }
 
 /** `receipt` is `undefined` if no commit of the group was accepted, so nothing was written. */
@@ -67,7 +74,9 @@ export async function writeTransaction(
     const writeSet = computeWriteSet(group, readSet);
     const attempt = writeSets.push(writeSet) - 1;
     const statements =
-      writeSet.changes.length > 0 ? await statementsFor(handles, writeSet, token, attempt) : [];
+      writeSet.changes.length > 0
+        ? await statementsFor(handles, transaction, writeSet, attempt)
+        : [];
     const [rows] = await send(...statements, COMMIT);
     return { writeSet, receipt: rows?.[0] as LogReceipt | undefined };
   };
@@ -92,7 +101,7 @@ export async function writeTransaction(
         (await db.withPrepared(attemptWithAssumed(assumed)).catch((error: unknown) => {
           if (!mayPass(error) && !isWrongAssumption(error)) throw error;
         }))) ||
-      (await db.retryPrepared(attemptWithLoaded));
+      (await db.retry(() => db.withPrepared(attemptWithLoaded), transaction.onRetry));
     if (written.receipt) assignSeqs(written.writeSet.changes, written.receipt.seq);
     return written;
   } catch (error) {
@@ -106,15 +115,16 @@ export async function writeTransaction(
 
 async function statementsFor(
   { db, jobs }: DatabaseHandles,
+  { token, queuedRunsOf }: Transaction,
   writeSet: WriteSet,
-  token: string,
   attempt: number,
 ): Promise<Statement[]> {
   const { schema } = db;
   const runs = [...writeSet.runs.values()];
   const replaced = writeSet.changes.flatMap(({ run }) => run ?? []);
+  const placements = placeNewRuns(writeSet, jobs.mayDeferJobs ? queuedRunsOf : undefined);
   const queued = runs
-    .filter(({ status }) => status === "queued")
+    .filter(({ id, status }) => status === "queued" && !placements.get(id)?.needs_job)
     .map(({ id, agent, dueAt, attempts }) => ({ id, agent, dueAt, urgent: attempts > 0 }));
   const opened = [...writeSet.opened.values()].map((each) => ({
     ...each,
@@ -134,7 +144,8 @@ async function statementsFor(
       schema,
       writeSet.changes.flatMap(({ drops = NONE }) => drops),
     ),
-    ...upsertRuns(schema, runs),
+    ...upsertRuns(schema, runs, ({ id }) => placements.get(id)),
+    ...deleteWhere(`${schema}.outbox`, "id", writeSet.changes.flatMap(outboxIds)),
     // Jobs must be deleted before claims. If another member is claiming the job right now, deleting
     // the job waits for that member's transaction, and its new claim is then deleted too.
     ...(await jobs.replaceJobStatements(replaced, queued)),
@@ -153,4 +164,25 @@ async function statementsFor(
       state.flatMap(([, { value, ...key }]) => (value === undefined ? [] : { ...key, value })),
     ),
   ];
+}
+
+/** By run id. Without `queuedRunsOf`, every run gets its job at once. */
+function placeNewRuns(
+  { changes }: WriteSet,
+  queuedRunsOf: Transaction["queuedRunsOf"] | undefined,
+): Map<string, RunPlacement> {
+  const placements = new Map<string, RunPlacement>();
+  const lengths = new Map<string, number>();
+  for (const { id, agent, inputs } of changes.flatMap(({ queue = NONE }) => queue)) {
+    const length = lengths.get(agent) ?? queuedRunsOf?.(agent) ?? -Infinity;
+    lengths.set(agent, length + 1);
+    const versions = new Map<string, number>();
+    for (const { type, writtenAs } of inputs)
+      if (writtenAs.version > (versions.get(type) ?? 1)) versions.set(type, writtenAs.version);
+    placements.set(id, {
+      needs_job: length >= JOBS_PER_QUEUE,
+      versions: versions.size > 0 ? Object.fromEntries(versions) : undefined,
+    });
+  }
+  return placements;
 }

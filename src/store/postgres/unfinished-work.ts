@@ -2,7 +2,7 @@ import type { Progress, Snapshot } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
 import { RUN_COLUMNS } from "./base64-rows.js";
 import { COMMIT, type Database } from "./database.js";
-import { offersOf } from "./members.js";
+import { canRun, offersOf, oldestLeftToRival, rivalsOf } from "./offers.js";
 import { fromOpenDeliveryRow, type OpenDeliveryRow, openDeliveriesStatement } from "./queries.js";
 
 type SnapshotRows = [
@@ -42,27 +42,30 @@ export async function readSnapshot(db: Database, agents: readonly string[]): Pro
  * Implements `Cluster.progress`. Runs and deliveries are read in one statement. With two, a
  * delivery that became a run in between could be missed by both, and the board would look idle.
  */
-export async function readProgress(db: Database, agents?: readonly string[]): Promise<Progress> {
+export async function readProgress(db: Database, member?: string): Promise<Progress> {
   const { schema } = db;
   const results = await db.retryPrepared((send) =>
     send(
       ...db.begin("non-durable"),
       [
         `WITH offered AS (
-           SELECT agent COLLATE "C", subscriptions, candidate FROM ${offersOf(schema)}
-           WHERE $1::text[] IS NULL OR agent = ANY ($1))
+           SELECT agent COLLATE "C", subscriptions, versions, candidate FROM ${offersOf(schema)}
+           WHERE $1::uuid IS NULL OR id = $1)
          SELECT position,
            EXISTS (
              SELECT FROM offered, LATERAL (
                SELECT FROM ${schema}.runs WHERE status = 'queued' AND agent = offered.agent
-                 AND (subscription IS NULL OR subscriptions ? subscription) LIMIT 1) AS run
+                 AND ${canRun("offered")} LIMIT 1) AS run
            ) AS "hasQueued",
-           (SELECT min((
+           least((SELECT min((
               SELECT min(entry) FROM ${schema}.deliveries WHERE agent = offered.agent
                 AND entry > coalesce((SELECT matched FROM ${schema}.leaders WHERE agent = offered.agent), 0)))
-            FROM offered WHERE candidate) AS unmatched
+            FROM offered WHERE candidate),
+            (SELECT min(${oldestLeftToRival(schema)}) FROM ${rivalsOf(schema)}
+             WHERE $1 IS NULL OR rival.id = $1)) AS unmatched,
+           EXISTS (SELECT FROM ${schema}.outbox) AS "hasOutbox"
          FROM ${schema}.head`,
-        agents,
+        member,
       ],
       COMMIT,
     ),

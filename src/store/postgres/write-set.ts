@@ -1,10 +1,10 @@
-import { randomUUID } from "node:crypto";
 import { NONE } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
 import type { Change, Refusal, StateKey } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import { type Base64ArtifactRow, stateId, valueToBase64 } from "./base64-rows.js";
-import type { ConsumerRegistry, PendingCommit, ReadSet } from "./read-set.js";
+import { withOtherConsumers } from "./consumers.js";
+import { outboxIds, type PendingCommit, type ReadSet } from "./read-set.js";
 
 /** What a group of commits writes, and how each commit ends. */
 export interface WriteSet {
@@ -58,6 +58,7 @@ function refusalOf({ change, rows }: PendingCommit, readSet: ReadSet): Refusal |
   const { run, from, settle = NONE } = change;
   if (run && from && readSet.statuses.get(run.id) !== from) return CONFLICT;
   if (settle.some(({ id }) => !readSet.openDeliveries.has(id))) return CONFLICT;
+  if (outboxIds(change).some((id) => !readSet.inOutbox.has(id))) return CONFLICT;
   for (const { key_hash } of rows) {
     const first = key_hash && readSet.artifactsByKey.get(key_hash);
     if (first) return { refused: "duplicate", first };
@@ -92,6 +93,7 @@ function applyStateWrites({ state }: Change, readSet: ReadSet, writeSet: WriteSe
 function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: WriteSet): void {
   const change = withoutPruned(withOtherConsumers(pending, readSet.registry), readSet.pruned);
   writeSet.changes.push(change);
+  for (const id of outboxIds(change)) readSet.inOutbox.delete(id);
   change.artifacts?.forEach((artifact, index) => {
     const row = pending.rows[index] as Base64ArtifactRow;
     writeSet.rows.push({ ...row, seq: writeSet.rows.length + 1 });
@@ -118,32 +120,4 @@ function withoutPruned(change: Change, pruned: ReadonlySet<string>): Change {
     open: change.open?.filter(({ artifact }) => !pruned.has(artifact.id)),
     queue: change.queue?.filter(({ inputs }) => !inputs.some(({ id }) => pruned.has(id))),
   };
-}
-
-/**
- * Adds a delivery for each registered consumer to which the committing flock did not route the
- * artifact, such as an agent that only other processes declare. The delivery names no subscription:
- * the agent's leader decides which ones match.
- */
-function withOtherConsumers(
-  { change, routedTo }: PendingCommit,
-  { consumers }: ConsumerRegistry,
-): Change {
-  if (!routedTo || !change.artifacts) return change;
-  const deliveries = change.artifacts.flatMap((artifact, index) =>
-    consumers
-      .filter(
-        ({ agent, types }) => types.includes(artifact.type) && !routedTo[index]?.includes(agent),
-      )
-      .map(({ agent }) => ({
-        id: randomUUID(),
-        artifact,
-        agent,
-        subscription: null,
-        at: artifact.createdAt,
-      })),
-  );
-  return deliveries.length === 0
-    ? change
-    : { ...change, open: [...(change.open ?? NONE), ...deliveries] };
 }

@@ -30,18 +30,30 @@ export function insertArtifactsSql(schema: string, offset = "0"): string {
       envelope text, metadata text, payload text)`;
 }
 
-export function upsertRuns(schema: string, runs: readonly RunRecord[]): Statement[] {
+/** The columns of a new run that decide who claims it, and how. */
+export interface RunPlacement {
+  readonly needs_job: boolean;
+  readonly versions?: Readonly<Record<string, number>>;
+}
+
+export function upsertRuns(
+  schema: string,
+  runs: readonly RunRecord[],
+  placementOf: (run: RunRecord) => RunPlacement | undefined,
+): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail)
-     SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail
+    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail, needs_job, versions)
+     SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail,
+       coalesce(needs_job, false), versions
      FROM json_to_recordset($1) AS given (id text, agent text, subscription text, correlation_id text,
-       status text, due_at float8, ended_at float8, inputs text, detail text)
+       status text, due_at float8, ended_at float8, inputs text, detail text, needs_job boolean, versions jsonb)
      ON CONFLICT (id) DO UPDATE SET status = excluded.status, due_at = excluded.due_at,
-       ended_at = excluded.ended_at, detail = excluded.detail`,
+       ended_at = excluded.ended_at, detail = excluded.detail, needs_job = excluded.needs_job`,
     runs.map((run) => ({
       ...toRunRow(run),
       subscription: run.subscription && escapeText(run.subscription),
       due_at: run.dueAt,
+      ...placementOf(run),
     })),
   );
 }

@@ -6,6 +6,7 @@ import type { Member } from "../cluster.js";
 import { mayPass } from "../errors.js";
 import { answer, type Caller } from "../outcome.js";
 import { toBase64Row } from "./base64-rows.js";
+import { routedDelivery } from "./consumers.js";
 import type { LogReader } from "./log.js";
 import type { DatabaseHandles } from "./open.js";
 import type { ConsumerRegistry, PendingCommit } from "./read-set.js";
@@ -17,6 +18,8 @@ import { type Transaction, writeTransaction } from "./transaction.js";
  */
 const MAX_GROUP_COMMITS = 256;
 const MAX_GROUP_CHARACTERS = 4_000_000;
+/** A commit that is being retried is reported once it has taken this long. */
+const REPORT_DELAY_AFTER_MS = 500;
 
 type QueuedCommit = PendingCommit & Caller;
 
@@ -41,7 +44,10 @@ export class Writer {
     const result = new Promise<Refusal | undefined>((resolve, reject) => {
       const { artifacts = NONE } = change;
       const member = this.joined?.member;
-      const routedTo = member && artifacts.map(({ type }) => member.consumersOf(type));
+      const delivery = routedDelivery(change);
+      const routed = delivery ? [delivery.artifact] : artifacts;
+      const routedTo =
+        member && new Map(routed.map((artifact) => [artifact, member.consumersOf(artifact.type)]));
       this.#queue.push({ change, rows: artifacts.map(toBase64Row), routedTo, resolve, reject });
       if (!this.#writing) void this.#writeQueued();
     });
@@ -52,6 +58,11 @@ export class Writer {
   /** Resolves when every commit called so far has succeeded or failed. */
   async drained(): Promise<void> {
     await this.#allSettled;
+  }
+
+  /** Call when the database has lost commits, after which a registry's version may be used again. */
+  forgetRegistry(): void {
+    this.#registry = undefined;
   }
 
   async #writeQueued(): Promise<void> {
@@ -77,11 +88,21 @@ export class Writer {
 
   async #writeGroup(group: QueuedCommit[]): Promise<void> {
     const { joined } = this;
+    const start = performance.now();
+    let onEnded: (() => void) | undefined;
     const transaction: Transaction = {
       group,
       token: randomUUID(),
       writeSets: [],
       registry: this.#registry,
+      queuedRunsOf: (agent) => joined?.member.queuedRunsOf(agent) ?? 0,
+      onRetry: (error) => {
+        if (onEnded || performance.now() - start < REPORT_DELAY_AFTER_MS) return;
+        const ended = new Promise<void>((resolve) => {
+          onEnded = resolve;
+        });
+        joined?.member.commitsDelayed(error, ended);
+      },
     };
     joined?.reader.ownWriteSets.set(transaction.token, transaction.writeSets);
     try {
@@ -99,6 +120,8 @@ export class Writer {
         // faulty one fails.
         for (const one of group) await this.#writeGroup([one]);
       } else for (const { reject } of group) reject(error);
+    } finally {
+      onEnded?.();
     }
   }
 }

@@ -1,14 +1,19 @@
 import { FlockError, toError } from "../../board/errors.js";
 import { badFormat } from "../errors.js";
 
-const [BUSY, READONLY, IOERR, CORRUPT, FULL, CANTOPEN, NOTADB] = [5, 8, 10, 11, 13, 14, 26];
+const [BUSY, NOMEM, READONLY, IOERR, CORRUPT, FULL, CANTOPEN, NOTADB] = [
+  5, 7, 8, 10, 11, 13, 14, 26,
+];
 
 /** An error of SQLite or the file system, as one that names the file and the fix. */
 export function storeError(path: string, cause: unknown): FlockError {
   if (cause instanceof FlockError) return cause;
   const { errcode, rawCode, message } = toError(cause) as Error & Record<string, number>;
-  const failed = (advice: string) =>
-    new FlockError("store_failed", `The board ${path} failed: ${message}.${advice}`, { cause });
+  const failed = (advice: string, retryable = true) =>
+    new FlockError("store_failed", `The board ${path} failed: ${message}.${advice}`, {
+      cause,
+      retryable,
+    });
   // The low byte is the primary result code.
   switch ((errcode ?? rawCode ?? 0) & 0xff) {
     case NOTADB:
@@ -28,8 +33,10 @@ export function storeError(path: string, cause: unknown): FlockError {
     case READONLY:
     case CANTOPEN:
       return failed(" Check that it is a file, and that it and its folder are writable.");
-    default:
+    case NOMEM:
       return failed("");
+    default:
+      return failed("", false);
   }
 }
 

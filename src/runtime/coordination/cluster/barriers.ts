@@ -7,12 +7,14 @@ import type { Activity } from "../../lifecycle/activity.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
 import { firstToFlush } from "../flush-order.js";
 import type { LogReader } from "./log-reader.js";
+import type { OutboxRelay } from "./outbox-relay.js";
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [2, 50];
 
 interface Parts {
   readonly cluster: Cluster;
   readonly log: LogReader;
+  readonly outbox: OutboxRelay;
   readonly registry: AgentRegistry;
   readonly lifecycle: Lifecycle;
   readonly activity: Activity;
@@ -50,18 +52,19 @@ export class Barriers {
   }
 
   /**
-   * Waits until no process has anything to run or match, for all agents or for those that `only`
-   * names at each poll. Resolves to false if `signal` aborted or the flock stopped first.
+   * Waits until no process has anything to run or match, of all work or of the work that this
+   * process offers to do. Resolves to false if `signal` aborted or the flock stopped first.
    */
-  async waitForIdle(signal: AbortSignal, only?: () => readonly string[]): Promise<boolean> {
+  async waitForIdle(signal: AbortSignal, whose: "all" | "own" = "all"): Promise<boolean> {
     const { activity } = this.parts;
     for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       await activity.idle(signal);
       if (signal.aborted || this.parts.lifecycle.isStopped) return false;
-      const { position, hasQueued, unmatched } = await (only
-        ? this.parts.cluster.progress(only())
+      const { position, hasQueued, unmatched, hasOutbox } = await (whose === "own"
+        ? this.parts.cluster.progress(whose)
         : this.#progress());
-      if (!hasQueued && unmatched === undefined) {
+      if (hasOutbox && whose === "all") await this.parts.outbox.drain();
+      else if (!hasQueued && unmatched === undefined) {
         await this.parts.log.readTo(position);
         if (activity.isIdle && this.parts.log.position === position) return true;
       }
@@ -89,5 +92,5 @@ export class Barriers {
     return this.#flushedBatches > before;
   }
 
-  readonly #progress = coalesce(() => this.parts.cluster.progress());
+  readonly #progress = coalesce(() => this.parts.cluster.progress("all"));
 }

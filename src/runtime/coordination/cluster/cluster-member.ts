@@ -32,6 +32,8 @@ import { sleep } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { TimeSlice } from "../../../util/time-slice.js";
 import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
+import type { Router } from "../../commit/router.js";
+import { isRunOutcome, type WriteRetries } from "../../commit/write-retries.js";
 import type { WaitingList } from "../../report/report.js";
 import type { ActiveAttempts } from "../../run/active-attempts.js";
 import type { Timers } from "../../timers/timers.js";
@@ -41,11 +43,13 @@ import { JobClaims } from "./job-claims.js";
 import { isMatcherDecision, Leadership } from "./leadership.js";
 import { Lease } from "./lease.js";
 import { LogReader } from "./log-reader.js";
+import { OutboxRelay } from "./outbox-relay.js";
 import { QueueCounts } from "./queue-counts.js";
 import { Upkeep } from "./upkeep.js";
 
 const LONGEST_POLL = 1000;
-const COMMIT_RETRY_MS = 250;
+/** A clock that differs from the store's by more than this is reported. */
+const TOLERATED_SKEW_MS = 1000;
 /** With this many runs queued or under way, throughput matters more than reading each entry at once. */
 const LONG_BACKLOG = 100;
 
@@ -56,6 +60,8 @@ interface Parts extends CoordinatedParts {
   readonly cluster: Cluster;
   readonly activeAttempts: ActiveAttempts;
   readonly timers: Timers;
+  readonly router: Router;
+  readonly writeRetries: WriteRetries;
   readonly slice: TimeSlice;
   readonly concurrency: number;
 }
@@ -69,7 +75,10 @@ export class ClusterMember implements Coordination {
   readonly #leadership: Leadership;
   readonly #claims: JobClaims;
   readonly #barriers: Barriers;
+  readonly #outbox: OutboxRelay;
   readonly #member: Member;
+  #isSkewed = false;
+  #needsRepair = false;
   /** How many callers wait for the cluster to be idle, or for the list that ends their report. */
   #pendingReports = 0;
 
@@ -81,6 +90,7 @@ export class ClusterMember implements Coordination {
       slice: parts.slice,
       onEntry: (entry) => this.#onEntry(entry),
       onGap: () => this.#onGap(),
+      onRewind: () => this.#onRewind(),
     });
     const queueCounts = new QueueCounts(
       (agent) => registry.agents.has(agent) || this.isServedElsewhere(agent),
@@ -103,6 +113,7 @@ export class ClusterMember implements Coordination {
       queue: parts.queue,
       activeAttempts: parts.activeAttempts,
       concurrency: parts.concurrency,
+      leavesToOthers: (artifact) => this.leavesToOthers(artifact),
       warn: upkeep.warn,
     });
     this.#leadership = new Leadership({
@@ -120,15 +131,26 @@ export class ClusterMember implements Coordination {
         this.#claims.poll();
       },
     });
-    const { waits } = parts;
-    this.#barriers = new Barriers({ cluster, log, registry, lifecycle, activity, waits });
+    const { waits, router } = parts;
+    const outbox = new OutboxRelay({ outbox: cluster.outbox, router, committer, lifecycle });
+    this.#outbox = outbox;
+    this.#barriers = new Barriers({ cluster, log, outbox, registry, lifecycle, activity, waits });
     this.#member = {
-      consumersOf: (type) => registry.graph.consumersOf(type).map(({ name }) => name),
+      consumersOf: (type) =>
+        new Map(
+          registry.graph
+            .consumersOf(type)
+            .map(({ name, subscriptions }) => [name, subscriptions.map(({ key }) => key)]),
+        ),
+      queuedRunsOf: (agent) => queueCounts.of(agent),
       logReached: (position) =>
         upkeep.run(() =>
           queueCounts.total < LONG_BACKLOG ? log.readTo(position) : log.readToSoon(position),
         ),
       membersChanged: () => upkeep.run(() => this.#lease.renew()),
+      outboxFilled: () => upkeep.run(outbox.drain),
+      commitsDelayed: (error, ended) => parts.writeRetries.holdRunsUntil(error, ended),
+      warn: (message) => parts.events.log({ level: "warn", message }),
     };
   }
 
@@ -147,6 +169,8 @@ export class ClusterMember implements Coordination {
       this.#upkeep.every(Math.min(renewMs, LONGEST_POLL), () =>
         this.#log.catchUp().then(() => this.#claims.poll()),
       );
+      this.#upkeep.every(Math.min(renewMs, LONGEST_POLL), this.#outbox.drain);
+      this.#upkeep.every(renewMs, this.#repair);
     }
     await this.#lease.renew();
     await this.#loadSnapshot();
@@ -159,10 +183,15 @@ export class ClusterMember implements Coordination {
         "The budget of one run() cannot be held on a board that processes share. Give each flock a budget instead: new Flock({ budget }).",
       );
     }
-    const refusal = await this.#writeWithRetries(change);
+    const refusal = await this.#commit(change);
     // As on any store, this flock has followed a publication by the time `publish` resolves.
     if (published && this.#upkeep.isOn) await this.#log.readKnown().catch(this.#upkeep.warn);
     return refusal;
+  }
+
+  /** A matcher's decision needs no retry, because the leader loads its deliveries again. */
+  needsRetry(change: Change): boolean {
+    return isRunOutcome(change) && !isMatcherDecision(change);
   }
 
   /** The change itself reaches `followCommit` through the log, in its place among those of other processes. */
@@ -175,6 +204,15 @@ export class ClusterMember implements Coordination {
 
   leads(agent: string): boolean {
     return this.#leadership.has(agent);
+  }
+
+  leavesToOthers({ type, writtenAs }: StoredArtifact): boolean {
+    const { registry, events } = this.parts;
+    if (writtenAs.version <= (registry.types.get(type)?.version ?? Infinity)) return false;
+    events.warnOnce(
+      `The board holds version ${writtenAs.version} of ${type}, which this process cannot read. Work on it waits for a process that can.`,
+    );
+    return true;
   }
 
   isServedElsewhere(agent: string): boolean {
@@ -237,12 +275,12 @@ export class ClusterMember implements Coordination {
     return { list: all.slice(0, limit), total: all.length };
   }
 
-  /** Finishes the work of the agents that no other process will go on running, and waits for its own `run()` calls. */
+  /** Finishes the work of the agents and subscriptions that no other process will go on running, and waits for its own `run()` calls. */
   async finish(signal: AbortSignal): Promise<void> {
     const { calls, lifecycle } = this.parts;
     const own = () => this.#lease.offered;
     await this.#lease.renew();
-    do await this.#barriers.waitForIdle(signal, own);
+    do await this.#barriers.waitForIdle(signal, "own");
     while (!signal.aborted && (await this.#barriers.flush(own())));
     const hasCallers = () =>
       this.#lease.others.size > 0
@@ -266,20 +304,14 @@ export class ClusterMember implements Coordination {
     }
   }
 
-  async #writeWithRetries(change: Change): Promise<Refusal | undefined> {
-    for (;;) {
-      try {
-        const refusal = await this.parts.backend.commit(change);
-        if (refusal && isMatcherDecision(change)) throw new OutdatedDecision();
-        return refusal;
-      } catch (error) {
-        if (isMatcherDecision(change)) this.#leadership.invalidate(change.settle?.[0]?.agent);
-        // A run's result is retried through any outage. Its `from` makes a second commit harmless.
-        const isResult = change.from === "queued" && change.run?.status !== "cancelled";
-        if (!isResult || !mayPass(error) || !this.#upkeep.isOn) throw error;
-        this.#upkeep.warn(error);
-        await sleep(COMMIT_RETRY_MS);
-      }
+  async #commit(change: Change): Promise<Refusal | undefined> {
+    try {
+      const refusal = await this.parts.backend.commit(change);
+      if (refusal && isMatcherDecision(change)) throw new OutdatedDecision();
+      return refusal;
+    } catch (error) {
+      if (isMatcherDecision(change)) this.#leadership.invalidate(change.settle?.[0]?.agent);
+      throw error;
     }
   }
 
@@ -321,13 +353,65 @@ export class ClusterMember implements Coordination {
     );
     for (const call of this.parts.calls.all) call.interrupt(error);
     this.#upkeep.warn(
-      "Some commits of other processes were missed here, so listeners did not hear of them. No work is lost.",
+      "Some commits of other processes were missed here, so listeners did not hear of them. Unfinished work is loaded from the board again.",
     );
     this.#leadership.invalidate();
     this.#upkeep.run(() => this.#loadSnapshot());
   }
 
-  #onRenewed({ terms }: LeaseState): void {
+  #onRewind(): void {
+    const { calls, backend, events } = this.parts;
+    const problem = "The database has lost its latest commits, as after a crash or a fail-over.";
+    events.log({
+      level: "warn",
+      message: `${problem} What they published is gone, and runs that they ended will run again. This process reads the log again from where the loss begins.`,
+    });
+    const error = new FlockError(
+      "store_failed",
+      `${problem} Ask flock.status() what is left of the workflow, or repeat the call with its idempotencyKey.`,
+    );
+    // A call that has heard nothing yet goes on if its artifact was written after the loss.
+    for (const call of calls.all) {
+      if (call.tally.published > 0) call.interrupt(error);
+      else {
+        this.#upkeep.run(async () => {
+          if ((await backend.count({ ids: [call.rootId] })) === 0) call.interrupt(error);
+        });
+      }
+    }
+    this.#leadership.invalidate();
+    this.#needsRepair = true;
+    this.#upkeep.run(this.#repair);
+  }
+
+  /** Writes again what this process had told the cluster before a rewind. */
+  readonly #repair = coalesce(async () => {
+    if (!this.#needsRepair) return;
+    this.#needsRepair = false;
+    try {
+      await this.parts.cluster.repairAfterRewind();
+      this.#lease.forgetRegistration();
+      await this.#lease.renew();
+      this.#leadership.invalidate();
+      await this.#loadSnapshot();
+    } catch (error) {
+      this.#needsRepair = true;
+      throw error;
+    }
+  });
+
+  #checkClock(skewMs: number): void {
+    const wasSkewed = this.#isSkewed;
+    // The lower bound keeps a clock that is near the limit from being reported again and again.
+    this.#isSkewed = Math.abs(skewMs) > TOLERATED_SKEW_MS / (wasSkewed ? 2 : 1);
+    if (wasSkewed || !this.#isSkewed) return;
+    this.#member.warn(
+      `This machine's clock is ${(Math.abs(skewMs) / 1000).toFixed(1)} s ${skewMs > 0 ? "ahead of" : "behind"} the database's, so join windows, embargoes, backoffs and timers can be off by as much. Synchronise the clocks.`,
+    );
+  }
+
+  #onRenewed({ terms, clockSkewMs }: LeaseState): void {
+    this.#checkClock(clockSkewMs);
     this.#leadership.update(terms);
     this.#queueCounts.reset();
     this.#claims.offered = new Set(this.#lease.offered);

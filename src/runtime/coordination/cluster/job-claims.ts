@@ -1,19 +1,20 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { AgentRegistry } from "../../../agent/registry.js";
-import { NONE } from "../../../board/artifact.js";
+import { NONE, type StoredArtifact } from "../../../board/artifact.js";
 import type { RunRecord } from "../../../board/work.js";
 import type { Change } from "../../../store/change.js";
 import type { ClaimedRuns, Cluster } from "../../../store/cluster.js";
 import { setAlarm } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
-import type { Job } from "../../queue/job.js";
 import type { RunQueue } from "../../queue/run-queue.js";
 import type { ActiveAttempts } from "../../run/active-attempts.js";
 import type { QueueCounts } from "./queue-counts.js";
 
 /** How often a paused flock that has runs to claim looks whether it has been resumed. */
 const PAUSED_MS = 25;
+/** After it has claimed a run that it cannot execute, a process has the store choose that agent's runs for this long. */
+const SELECTIVE_MS = 60_000;
 
 interface Claim {
   readonly record: RunRecord;
@@ -31,6 +32,7 @@ interface Parts {
   readonly queue: RunQueue;
   readonly activeAttempts: ActiveAttempts;
   readonly concurrency: number;
+  leavesToOthers(artifact: StoredArtifact): boolean;
   warn(error: unknown): void;
 }
 
@@ -44,6 +46,8 @@ export class JobClaims {
   readonly #alarms = new Set<() => void>();
   /** The ids of runs to release with a delay. */
   readonly #delayed = new Set<string>();
+  /** For each agent, until when its claims are selective. */
+  readonly #selectiveUntil = new Map<string, number>();
   /** While a claim is on its way: the log position at which each run last changed. */
   #changed: Map<string, number> | undefined;
   /** Whether the store may list claims of this process that are not in `#claims`. */
@@ -161,14 +165,18 @@ export class JobClaims {
       agent,
       limit: this.#limitOf(agent),
       queued: this.parts.queueCounts.of(agent),
+      selective: performance.now() < (this.#selectiveUntil.get(agent) ?? 0),
     }));
     const { runs, position, more } = await this.parts.cluster
       .claimRuns(wanted, free)
       .finally(() => {
         this.#changed = undefined;
       });
-    for (const run of runs)
-      if ((changed.get(run.record.id) ?? 0) <= position) this.#start(run, position);
+    const selective = new Set(wanted.flatMap((each) => (each.selective ? each.agent : [])));
+    for (const run of runs) {
+      const { id, agent } = run.record;
+      if ((changed.get(id) ?? 0) <= position) this.#start(run, position, selective.has(agent));
+    }
     // Agents that the claim did not get to are asked first next time, ahead of those that have more.
     for (const had of [undefined, true]) {
       for (const [agent, continuing] of asked)
@@ -177,21 +185,29 @@ export class JobClaims {
     if (this.parts.lifecycle.paused) this.#wake();
   }
 
-  #start({ record, inputs }: ClaimedRuns["runs"][number], since: number): void {
+  #start(
+    { record, inputs }: ClaimedRuns["runs"][number],
+    since: number,
+    wasSelective: boolean,
+  ): void {
     const { registry, lifecycle, queue } = this.parts;
     const claim: Claim = { record, since, ended: false };
+    const job = { ...record, inputs };
+    const canRun = registry.declares(job) && !inputs.some(this.parts.leavesToOthers);
+    // The store passes over such runs from now on, so the first ones can go straight to another process.
+    const needsDelay = canRun || wasSelective;
+    if (!canRun) this.#selectiveUntil.set(record.agent, performance.now() + SELECTIVE_MS);
     const releaseClaim = () => {
       this.#claims.delete(claim);
       this.#needsRelease ||= !claim.ended;
       // A run that could not start or commit here must not be claimed again at once.
-      if (!claim.ended && registry.agents.has(record.agent) && lifecycle.mayStartRuns)
+      if (!claim.ended && needsDelay && registry.agents.has(record.agent) && lifecycle.mayStartRuns)
         this.#delayed.add(record.id);
-      if (this.#limitOf(record.agent) !== Infinity) this.#askSoon(record.agent, true);
+      if (!canRun || this.#limitOf(record.agent) !== Infinity) this.#askSoon(record.agent, true);
       this.#wake();
     };
-    const job: Job = { ...record, inputs, releaseClaim };
     this.#claims.add(claim);
-    if (registry.declares(job)) queue.push(job);
+    if (canRun) queue.push({ ...job, releaseClaim });
     else releaseClaim();
   }
 

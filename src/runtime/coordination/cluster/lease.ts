@@ -50,17 +50,35 @@ export class Lease {
     return this.renew();
   }
 
-  /** A closing process offers only the agents that no other process will go on running. Only a started one may lead a timer. */
+  /** Call when the store has lost commits, which may include this process's registration. */
+  forgetRegistration(): void {
+    this.#registered = "";
+  }
+
+  /**
+   * A closing process offers only the agents and subscriptions that no other process will go on
+   * running. Only a started one may lead a timer.
+   */
   #offers(): Offer[] {
     const { registry, lifecycle } = this.parts;
     if (this.parts.cluster.publishOnly || (lifecycle.isEnding && lifecycle.paused)) return [];
-    return [...registry.agents.values()]
-      .filter(({ name }) => !lifecycle.isEnding || !this.others.get(name)?.staying)
-      .map(({ name, subscriptions, schedule }) => ({
+    return [...registry.agents.values()].flatMap(({ name, subscriptions, schedule }) => {
+      const others = lifecycle.isEnding ? this.others.get(name) : undefined;
+      const own = subscriptions.filter(({ key }) => !others?.subscriptions.includes(key));
+      if (others?.staying && (schedule || own.length === 0)) return [];
+      const types = own.flatMap((subscription) => subscription.types);
+      return {
         agent: name,
-        subscriptions: subscriptions.map(({ key }) => key),
+        subscriptions: own.map(({ key, types }) => ({
+          key,
+          types: schedule ? [] : types.map((type) => type.name),
+        })),
+        versions: Object.fromEntries(
+          types.filter(({ version }) => version > 1).map((type) => [type.name, type.version]),
+        ),
         candidate: !schedule || lifecycle.state === "started",
-      }));
+      };
+    });
   }
 
   async #register(): Promise<void> {

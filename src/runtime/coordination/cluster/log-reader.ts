@@ -11,6 +11,8 @@ interface Parts {
   onEntry(entry: LogEntry): void;
   /** Entries are missing: they were trimmed while this process was away, or the board was replaced. */
   onGap(): void;
+  /** The store has lost entries. The reader goes back to where the loss begins, and reads what has taken their place. */
+  onRewind(): void;
 }
 
 /** Reads every entry of the cluster's log once, in order. */
@@ -66,7 +68,14 @@ export class LogReader {
 
   async #readUpTo(until: number | undefined): Promise<void> {
     for (let goal = until; goal === undefined || this.position < goal; ) {
-      const { entries, end } = await this.parts.cluster.read(this.position, goal);
+      const { entries, end, rewound } = await this.parts.cluster.read(this.position, goal);
+      if (rewound) {
+        this.position = end;
+        this.#knownEnd = end;
+        this.parts.onRewind();
+        goal = undefined;
+        continue;
+      }
       goal = Math.min(goal ?? end, end);
       if ((entries[0]?.position ?? end + 1) !== this.position + 1) {
         this.position = end;
