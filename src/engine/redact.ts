@@ -46,3 +46,21 @@ export class Redactor {
     return new Error(this.text(error instanceof Error ? error.message : dump));
   }
 }
+
+const RECENT_SECRETS_KEPT = 16;
+
+/** A redactor for fixed secrets, and for the latest of those that change, such as OAuth tokens. */
+export class RecentSecrets {
+  redactor: Redactor;
+  #recent: string[] = [];
+
+  constructor(private readonly fixed: readonly unknown[]) {
+    this.redactor = new Redactor(fixed);
+  }
+
+  add(secret: unknown): void {
+    if (typeof secret !== "string" || this.#recent.includes(secret)) return;
+    this.#recent = [...this.#recent, secret].slice(-RECENT_SECRETS_KEPT);
+    this.redactor = new Redactor([...this.fixed, ...this.#recent]);
+  }
+}

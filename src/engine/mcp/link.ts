@@ -4,14 +4,15 @@ import { FlockError, toError } from "../../board/errors.js";
 import { LONGEST_TIMEOUT } from "../../util/alarm.js";
 import { argumentValues, secretArguments, secretsInUrl } from "../connection-secrets.js";
 import type { Tool } from "../engine.js";
-import { isMedia } from "../media.js";
-import { Redactor, secretHeaders, secretVariables } from "../redact.js";
+import { RecentSecrets, secretHeaders, secretVariables } from "../redact.js";
+import { readResult } from "./result.js";
 import type { McpServer } from "./server.js";
 import { type McpSession, prepareSession } from "./session.js";
+import { ToolList } from "./tool-list.js";
 
 interface Opened {
   readonly session: McpSession;
-  readonly tools: ReadonlyMap<string, Tool>;
+  readonly list: ToolList;
 }
 
 /** The connection to one MCP server. It opens on first use, and again after it is lost. */
@@ -21,9 +22,9 @@ export class McpLink {
   /** Those still connecting too, so that closing does not wait for a server that never answers. */
   readonly #sessions = new Set<McpSession>();
   readonly #timeout: number;
-  readonly #redactor: Redactor;
+  readonly #secrets: RecentSecrets;
   /** Spares the settings that are no secret, such as a folder, which a result may well name. */
-  readonly #resultRedactor: Redactor;
+  readonly #resultSecrets: RecentSecrets;
 
   constructor(
     readonly name: string,
@@ -33,12 +34,12 @@ export class McpLink {
     // A whole command line is often given as the command.
     const args =
       "command" in server ? [...server.command.split(/\s+/).slice(1), ...(server.args ?? [])] : [];
-    this.#redactor = new Redactor(
+    this.#secrets = new RecentSecrets(
       "command" in server
         ? [...Object.values(server.env ?? {}), ...argumentValues(args)]
         : [...Object.values(server.headers ?? {}), ...secretsInUrl(server.url)],
     );
-    this.#resultRedactor = new Redactor(
+    this.#resultSecrets = new RecentSecrets(
       "command" in server
         ? [...secretVariables(server.env), ...secretArguments(args)]
         : secretHeaders(server.headers),
@@ -46,7 +47,17 @@ export class McpLink {
   }
 
   async tools(): Promise<ReadonlyMap<string, Tool>> {
-    return (await this.#open()).tools;
+    const isNew = !this.#opening;
+    const { session, list } = await this.#open();
+    if (isNew) return list.known;
+    try {
+      return await list.current();
+    } catch (error) {
+      // The server is asked again for the next run, and a call will tell the model what is wrong.
+      if (!isSessionLost(error)) return list.known;
+      await this.#drop(session);
+      return (await this.#open()).list.known;
+    }
   }
 
   async close(): Promise<void> {
@@ -63,34 +74,29 @@ export class McpLink {
   }
 
   async #connect(): Promise<Opened> {
-    const session = await prepareSession(this.server);
+    const session = await prepareSession(this.server, (token) => {
+      this.#secrets.add(token);
+      this.#resultSecrets.add(token);
+    });
     if (this.#closed) throw new FlockError("closed", "The flock is closed.", { retryable: false });
     this.#sessions.add(session);
     try {
+      const list = new ToolList(session, this.#timeout, (...call) => this.#call(...call));
       await session.connect(this.#timeout);
-      const listed = await session.client.listTools(undefined, { timeout: this.#timeout });
+      await list.current();
       session.client.onclose = () => this.#forget(session);
-      const tools = listed.tools.map(
-        ({ name, title, description, inputSchema }): Tool => ({
-          name,
-          description: description ?? title ?? name,
-          input: { jsonSchema: inputSchema },
-          execute: (input, { signal }) => this.#call(name, input, signal),
-        }),
-      );
-      return { session, tools: new Map(tools.map((tool) => [tool.name, tool])) };
+      return { session, list };
     } catch (error) {
       this.#sessions.delete(session);
       await session.close();
       // Node lists the arguments on the error of a command that did not start.
       delete Object(error).spawnargs;
-      const why = this.#redactor.text(`${toError(error).message} ${session.lastWords()}`.trim());
+      const { redactor } = this.#secrets;
+      const why = redactor.text(`${toError(error).message} ${session.lastWords()}`.trim());
       throw new FlockError(
         "mcp_failed",
         `Could not connect to the MCP server "${this.name}": ${why}`,
-        {
-          cause: this.#redactor.cause(error),
-        },
+        { cause: redactor.cause(error) },
       );
     }
   }
@@ -105,23 +111,27 @@ export class McpLink {
     let result: CallToolResult;
     try {
       const params = { name, arguments: input as Record<string, unknown> };
-      result = await session.client.callTool(params, { signal, timeout: this.#timeout });
+      result = await session.client.callTool(params, {
+        signal,
+        timeout: this.#timeout,
+        // A server sends progress only for a call that has a listener.
+        onprogress() {},
+        resetTimeoutOnProgress: true,
+      });
     } catch (error) {
-      // A restarted server no longer knows the session, and has run nothing.
-      const { status } = Object(error);
-      if ((status === 404 || status === 400) && !isRepeat) {
+      if (isSessionLost(error) && !isRepeat) {
         await this.#drop(session);
         return this.#call(name, input, signal, true);
       }
       throw this.#failed(toError(error).message);
     }
-    const output = readResult(result);
-    if (!result.isError) return this.#resultRedactor.data(output);
+    const output = readResult(this.#resultSecrets.redactor.data(result) as CallToolResult);
+    if (!result.isError) return output;
     throw this.#failed(typeof output === "string" ? output : JSON.stringify(output));
   }
 
   #failed(message: string): FlockError {
-    return new FlockError("mcp_failed", this.#redactor.text(message));
+    return new FlockError("mcp_failed", this.#secrets.redactor.text(message));
   }
 
   #forget(session: McpSession): boolean {
@@ -135,16 +145,8 @@ export class McpLink {
   }
 }
 
-function readResult({ content = [], structuredContent }: CallToolResult): unknown {
-  if (content.length === 0) return structuredContent ?? "";
-  const parts = content.map((part) => {
-    if (part.type === "text") return part.text;
-    if (part.type === "resource_link") return part;
-    const body = part.type === "resource" ? part.resource : { ...part, blob: part.data };
-    if (!("blob" in body)) return body;
-    const url = `data:${body.mimeType};base64,${body.blob}`;
-    const media = { media: body.mimeType === "application/pdf" ? "pdf" : "image", url };
-    return isMedia(media) ? media : `[${body.mimeType ?? "binary"} content, which cannot be shown]`;
-  });
-  return parts.every((part) => typeof part === "string") ? parts.join("\n") : parts;
+/** A restarted server no longer knows the session, and has run nothing. */
+function isSessionLost(error: unknown): boolean {
+  const { status } = Object(error);
+  return status === 404 || status === 400;
 }

@@ -9,7 +9,7 @@ import { checkAddress, checkSecrets } from "../check-connection.js";
  * new Flock({ mcpServers: { files: { command: "mcp-server-filesystem", args: ["./docs"] } } });
  */
 export type McpServer = {
-  /** How long connecting, or one tool call, may take. Default 60 seconds. */
+  /** How long connecting, or a tool call that reports no progress, may take. Default 60 seconds. */
   timeout?: Duration;
 } & (
   | {
@@ -23,6 +23,8 @@ export type McpServer = {
       url: string;
       headers?: Record<string, string>;
       fetch?: typeof fetch;
+      /** An `OAuthClientProvider` or an `AuthProvider` of `@modelcontextprotocol/client`. */
+      authProvider?: { tokens(): unknown; clientInformation(): unknown } | { token(): unknown };
     }
 );
 
@@ -40,10 +42,16 @@ export function checkServer(server: McpServer, subject: string): void {
     checkSecrets(env, `${subject}.env`);
     if (cwd !== undefined) checkName(cwd, `${subject}.cwd`);
   } else {
-    checkOptions(server, ["url", "headers", "fetch", "timeout"], subject);
+    checkOptions(server, ["url", "headers", "fetch", "authProvider", "timeout"], subject);
     checkAddress(server.url, `${subject}.url`);
     checkSecrets(server.headers ?? {}, `${subject}.headers`);
     if (server.fetch !== undefined) checkFunction(server.fetch, `${subject}.fetch`);
+    const { token, tokens } = Object(server.authProvider);
+    if (server.authProvider !== undefined && typeof (token ?? tokens) !== "function") {
+      throw invalidArgument(
+        `${subject}.authProvider must be an OAuthClientProvider or an AuthProvider of @modelcontextprotocol/client.`,
+      );
+    }
   }
   if (server.timeout !== undefined) toPositiveMillis(server.timeout, `${subject}.timeout`);
 }
