@@ -4,7 +4,7 @@ import type { Duration } from "../board/duration.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
 import type { FlockType } from "../board/type.js";
-import type { TokenUsage } from "../board/usage.js";
+import type { ReportedUsage } from "../board/usage.js";
 
 /**
  * Turns an agent's inputs into its output.
@@ -83,16 +83,21 @@ export class ValidatedOutput {
 export interface ModelCall {
   /** `provider/model`, by which `prices` is looked up. */
   readonly model: string;
-  /** An estimate that errs high. It is asked for only under a budget. */
+  /** An estimate that errs high. It is asked for only under a budget, or when the call reports no usage. */
   estimateInputTokens(): number;
+  /** What has been written so far, for a call that reports no usage. Without it, a whole reply is charged. */
+  estimateOutputTokens?(): number | undefined;
   /** The cap sent with the request, if any. */
   readonly maxOutputTokens: number | undefined;
 }
 
 /** Room in the budgets for one model call. */
 export interface Reservation {
-  /** Call once when the request ends, however it ends; without `usage` if nothing was used. */
-  settle(usage?: Partial<TokenUsage>): void;
+  /**
+   * Call once when the request ends, however it ends: without `usage` if nothing was used, and with
+   * `{}` if the provider did not say, which charges the call's estimate.
+   */
+  settle(usage?: ReportedUsage): void;
 }
 
 type Attributes = Record<string, string | number | boolean | string[] | undefined>;
@@ -173,7 +178,13 @@ export interface ModelSettings {
   outputMode?: OutputMode;
   /** `false` asks for each reply in one piece. Default `true`. */
   stream?: boolean;
-  /** Fields added to each request's body, for what only one provider offers. */
+  /** Tools that the provider runs itself, in its own form, such as `{ type: "web_search" }`. */
+  hostedTools?: readonly object[];
+  /** Anthropic only: whether and how the model thinks. Default: as the model does by itself. */
+  thinking?: "adaptive" | "between_tools" | "disabled" | { budgetTokens: number };
+  /** Anthropic only: whether, or for how long, the prompt is cached. Default `true`, which is 5 minutes. */
+  promptCache?: boolean | "5m" | "1h";
+  /** Fields added to each request's body. Lists are joined; a value that is replaced is warned of. */
   extraBody?: Record<string, unknown>;
 }
 

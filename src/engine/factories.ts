@@ -11,6 +11,7 @@ import { modelEngine } from "./model-engine.js";
 import { type Api, PROVIDERS, type Provider, providerNamed } from "./providers.js";
 import type { ConnectionOptions } from "./service.js";
 import { resolveSettings, SETTING_NAMES } from "./settings.js";
+import { tenantEngine } from "./tenant-engine.js";
 
 /** Options of {@link openai}. */
 export interface OpenAIOptions extends ConnectionOptions, ModelSettings {
@@ -91,8 +92,8 @@ function create(subject: string, name: string, provider: Provider, options: Opti
   if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
   if (fetch !== undefined) checkFunction(fetch, `${subject}: fetch`);
   if (headers !== undefined) checkSecrets(headers, `${subject}: headers`);
-  if (apiKey !== undefined && typeof apiKey !== "string") {
-    throw invalidArgument(`${subject}: apiKey must be a string.`);
+  if (apiKey !== undefined && typeof apiKey !== "string" && typeof apiKey !== "function") {
+    throw invalidArgument(`${subject}: apiKey must be a string, or a function of the locals.`);
   }
   if (client !== undefined) {
     const [resource, sdk] =
@@ -107,6 +108,9 @@ function create(subject: string, name: string, provider: Provider, options: Opti
       );
     }
   }
-  const service = { name, provider, api, client, baseURL, apiKey, headers, fetch };
-  return modelEngine(service, model, resolveSettings(settings, subject));
+  const service = { name, provider, api, client, baseURL, headers, fetch };
+  const resolved = resolveSettings(settings, provider, subject);
+  return typeof apiKey === "function"
+    ? tenantEngine(apiKey, service, model, resolved)
+    : modelEngine({ ...service, apiKey }, model, resolved);
 }

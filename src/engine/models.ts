@@ -30,7 +30,11 @@ export function createModels(): Models {
       }
       const service = services.get(name) ?? { name, provider };
       services.set(name, service);
-      return modelEngine(service, model, resolveSettings(settings, `The model ${showName(id)}`));
+      return modelEngine(
+        service,
+        model,
+        resolveSettings(settings, provider, `The model ${showName(id)}`),
+      );
     },
   };
 }

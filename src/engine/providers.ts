@@ -22,6 +22,12 @@ export interface Provider {
   readonly strictTools?: boolean;
   /** Its Chat Completions takes `max_completion_tokens` in place of `max_tokens`. */
   readonly completionTokens?: boolean;
+  /** The attachments that it does not take. `"address"` is any that is given as a web address. */
+  readonly lacks?: readonly ("image" | "pdf" | "address")[];
+  /** The type of a PDF's part in Chat Completions, where that is not `file`. */
+  readonly pdfPart?: "image_url" | "document_url";
+  /** It refuses a user message right after a tool's result. */
+  readonly repliesAfterTools?: boolean;
   /** Fields that every request needs. */
   readonly body?: Record<string, unknown>;
 }
@@ -59,11 +65,13 @@ export const PROVIDERS = {
     baseURL: "https://generativelanguage.googleapis.com/v1beta/openai",
     keyVariable: "GEMINI_API_KEY",
     traceName: "gcp.gemini",
+    pdfPart: "image_url",
   },
   groq: {
     api: "chat",
     baseURL: "https://api.groq.com/openai/v1",
     keyVariable: "GROQ_API_KEY",
+    lacks: ["pdf"],
     completionTokens: true,
   },
   deepseek: {
@@ -71,6 +79,22 @@ export const PROVIDERS = {
     baseURL: "https://api.deepseek.com",
     keyVariable: "DEEPSEEK_API_KEY",
     modes: ["json", "tool", "prompt"],
+    lacks: ["image", "pdf"],
+  },
+  mistral: {
+    api: "chat",
+    baseURL: "https://api.mistral.ai/v1",
+    keyVariable: "MISTRAL_API_KEY",
+    traceName: "mistral_ai",
+    pdfPart: "document_url",
+    repliesAfterTools: true,
+  },
+  xai: {
+    api: "chat",
+    baseURL: "https://api.x.ai/v1",
+    keyVariable: "XAI_API_KEY",
+    traceName: "x_ai",
+    lacks: ["pdf"],
   },
   openrouter: {
     api: "chat",
@@ -86,6 +110,7 @@ export const PROVIDERS = {
     basePath: "/v1",
     keyVariable: "OLLAMA_API_KEY",
     keyOptional: true,
+    lacks: ["pdf", "address"],
   },
 } as const satisfies Record<string, Provider>;
 

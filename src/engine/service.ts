@@ -1,10 +1,16 @@
+import type { EngineRequest } from "./engine.js";
 import type { Api, Provider } from "./providers.js";
+
+export type KeyFunction = (
+  locals: NonNullable<EngineRequest["locals"]>,
+) => string | undefined | PromiseLike<string | undefined>;
 
 /** How to reach a provider, where the environment does not say. */
 export interface ConnectionOptions {
   /** The address of the API. */
   baseURL?: string;
-  apiKey?: string;
+  /** The key, or a function that gives each run its key, from the locals of its call. */
+  apiKey?: string | KeyFunction;
   /** Sent with every request. */
   headers?: Record<string, string>;
   /** Makes the requests, in place of the global `fetch`. */
@@ -15,6 +21,9 @@ export interface ConnectionOptions {
 export interface Service extends ConnectionOptions {
   readonly name: string;
   readonly provider: Provider;
+  readonly apiKey?: string;
+  /** The key is a tenant's, so the host's account settings in the environment do not apply. */
+  readonly isTenant?: boolean;
   /** Set when the user chose the protocol, which rules out trying another. */
   readonly api?: Api;
   /** An SDK client that the user made. */

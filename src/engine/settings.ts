@@ -10,6 +10,7 @@ import { toPositiveMillis } from "../board/duration.js";
 import { show } from "../board/errors.js";
 import { copy, isPlain } from "../util/copy.js";
 import type { ModelSettings } from "./engine.js";
+import type { Provider } from "./providers.js";
 
 export const SETTING_NAMES = [
   "temperature",
@@ -22,6 +23,9 @@ export const SETTING_NAMES = [
   "maxSteps",
   "outputMode",
   "stream",
+  "hostedTools",
+  "thinking",
+  "promptCache",
   "extraBody",
 ] as const satisfies readonly (keyof ModelSettings)[];
 
@@ -34,7 +38,11 @@ export interface Settings extends Readonly<ModelSettings> {
   readonly stream: boolean;
 }
 
-export function resolveSettings(given: ModelSettings, subject: string): Settings {
+export function resolveSettings(
+  given: ModelSettings,
+  provider: Provider,
+  subject: string,
+): Settings {
   checkOptions(given, SETTING_NAMES, subject);
   const { maxOutputTokens, reasoningEffort, outputMode, stream = true, extraBody } = given;
   const refuse = (name: keyof ModelSettings, expected: string) =>
@@ -57,14 +65,50 @@ export function resolveSettings(given: ModelSettings, subject: string): Settings
   }
   if (typeof stream !== "boolean") throw refuse("stream", "true or false");
   if (extraBody !== undefined && !isPlain(extraBody)) throw refuse("extraBody", "an object");
+  const { hostedTools = [] } = given;
+  if (
+    !Array.isArray(hostedTools) ||
+    !hostedTools.every(isPlain) ||
+    hostedTools.some((tool) => "execute" in tool)
+  ) {
+    throw invalidArgument(
+      `${subject}: hostedTools must be a list of tools in the provider's own form, such as [{ type: "web_search" }]. Your own tools go to withTools().`,
+    );
+  }
+  checkAnthropicSettings(given, provider, subject);
 
   return {
     ...given,
     stream,
+    hostedTools: copy(hostedTools),
+    thinking: copy(given.thinking),
     extraBody: copy(extraBody),
     idleTimeout: toPositiveMillis(given.idleTimeout ?? "5m", `${subject}: idleTimeout`),
     maxRetries: checkCount(given.maxRetries ?? 4, `${subject}: maxRetries`, 0),
     maxRepairs: checkCount(given.maxRepairs ?? 2, `${subject}: maxRepairs`, 0),
     maxSteps: checkCount(given.maxSteps ?? 20, `${subject}: maxSteps`),
   };
+}
+
+function checkAnthropicSettings(given: ModelSettings, provider: Provider, subject: string): void {
+  const { thinking, promptCache, maxOutputTokens = Infinity } = given;
+  const used = (["thinking", "promptCache"] as const).find((name) => given[name] !== undefined);
+  if (used && provider.api !== "messages") {
+    throw invalidArgument(
+      `${subject}: ${used} is a setting of Anthropic's API. For this provider, use reasoningEffort or extraBody.`,
+    );
+  }
+  if (promptCache !== undefined && typeof promptCache !== "boolean")
+    checkOneOf(promptCache, ["5m", "1h"], `${subject}: promptCache`);
+  if (typeof thinking === "object") {
+    checkOptions(thinking, ["budgetTokens"], `${subject}: thinking`);
+    checkFiniteCount(thinking.budgetTokens, `${subject}: thinking.budgetTokens`);
+    if (thinking.budgetTokens < 1024 || thinking.budgetTokens >= maxOutputTokens) {
+      throw invalidArgument(
+        `${subject}: thinking.budgetTokens must be at least 1024 and less than maxOutputTokens, which includes it.`,
+      );
+    }
+  } else if (thinking !== undefined) {
+    checkOneOf(thinking, ["adaptive", "between_tools", "disabled"], `${subject}: thinking`);
+  }
 }

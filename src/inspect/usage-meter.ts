@@ -20,7 +20,8 @@ export function usageMeter(): (run: RunUsage, failed: boolean) => Usage {
     counted.delete(runId);
     if (failed) counted.set(runId, usage);
     if (counted.size > FAILURES_KEPT) counted.delete(counted.keys().next().value as string);
-    const added = (key: keyof Usage) => Math.max((usage[key] ?? 0) - (before[key] ?? 0), 0);
+    const added = (key: Exclude<keyof Usage, "estimated">) =>
+      Math.max((usage[key] ?? 0) - (before[key] ?? 0), 0);
     return {
       calls: added("calls"),
       inputTokens: added("inputTokens"),

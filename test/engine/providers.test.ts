@@ -22,6 +22,8 @@ const VENDORS = [
   ],
   ["groq", "GROQ_API_KEY", "https://api.groq.com/openai/v1/chat/completions"],
   ["deepseek", "DEEPSEEK_API_KEY", "https://api.deepseek.com/chat/completions"],
+  ["mistral", "MISTRAL_API_KEY", "https://api.mistral.ai/v1/chat/completions"],
+  ["xai", "XAI_API_KEY", "https://api.x.ai/v1/chat/completions"],
   ["openrouter", "OPENROUTER_API_KEY", "https://openrouter.ai/api/v1/chat/completions"],
   ["ollama", "OLLAMA_API_KEY", "http://localhost:11434/v1/chat/completions"],
 ];

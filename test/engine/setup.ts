@@ -8,7 +8,9 @@ const realFetch = globalThis.fetch;
 beforeEach(() => {
   for (const name of Object.keys(process.env)) {
     if (
-      /^(OPENAI|ANTHROPIC|AZURE|GEMINI|GROQ|DEEPSEEK|OPENROUTER|OLLAMA)_|^DEFAULT_MODEL$/.test(name)
+      /^(OPENAI|ANTHROPIC|AZURE|GEMINI|GROQ|DEEPSEEK|MISTRAL|XAI|OPENROUTER|OLLAMA)_|^DEFAULT_MODEL$/.test(
+        name,
+      )
     ) {
       vi.stubEnv(name, undefined);
     }

@@ -15,7 +15,7 @@ export async function readAnswer(
   if (outputs.length === 0) return { value: await request.validate(undefined) };
   const json = extractJson(text);
   if (json.issues) return json;
-  const output = readRoot(plan.answer, json.value, plan.mode === "strict");
+  const output = readRoot(plan.answer, plan.restoreAnswer(json.value), plan.mode === "strict");
   if (output.issues) return output;
   try {
     return { value: await request.validate(output.value) };

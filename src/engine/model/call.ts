@@ -1,14 +1,15 @@
-import type { TokenUsage } from "../../board/usage.js";
+import type { ReportedUsage, TokenUsage } from "../../board/usage.js";
 import { sleep } from "../../util/alarm.js";
 import type { EngineRequest, EngineSpan } from "../engine.js";
 import { ModelRequestError } from "../errors.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
 import type { Connection } from "../wire/connect.js";
-import { exchange } from "../wire/exchange.js";
-import { toFailure } from "../wire/failure.js";
-import type { Body, Reply } from "../wire/protocol.js";
+import { exchange, Unfinished } from "../wire/exchange.js";
+import { toFailure, toRejection } from "../wire/failure.js";
+import type { Body, Protocol, Rejection, Reply } from "../wire/protocol.js";
 import type { Chunks } from "./chunks.js";
+import { estimateInputTokens, tokensIn } from "./estimate.js";
 import type { Plan } from "./plan.js";
 import { describeCall, describeReply, describeUsage } from "./spans.js";
 import { backoff, type Throttle } from "./throttle.js";
@@ -68,17 +69,25 @@ export async function callModel(session: Session, plan: Plan, items: unknown[]):
   }
 }
 
+/** Sends the request once, in a span, and charges it to the budgets however it ends. */
 async function attempt(session: Session, plan: Plan, body: Body, items: unknown[]): Promise<Reply> {
   const { request, model, chunks } = session;
   const { connection, settings } = model;
-  const { protocol } = plan;
-  const maxOutputTokens = settings.maxOutputTokens ?? protocol.defaultMaxTokens;
+  const { protocol, maxOutputTokens } = plan;
+  const reader = protocol.reader(chunks);
+  let rejection: Rejection | undefined;
+  let wasRefused = false;
   const reservation = await request.reserve({
     model: model.id,
     maxOutputTokens,
-    estimateInputTokens: () => estimateTokens(body),
+    estimateInputTokens: () => estimateInputTokens(body),
+    estimateOutputTokens() {
+      const written = rejection?.generation || reader.written;
+      // Without a stream, nothing shows how much of an unfinished reply was written.
+      return body.stream || reader.complete || rejection ? tokensIn(written) : undefined;
+    },
   });
-  const reader = protocol.reader(chunks);
+
   const limits = { signal: request.signal, idleTimeout: settings.idleTimeout };
   const send = async (span: EngineSpan | undefined) => {
     span?.capture("gen_ai.system_instructions", plan.system);
@@ -91,6 +100,9 @@ async function attempt(session: Session, plan: Plan, body: Body, items: unknown[
       return reply;
     } catch (error) {
       request.signal.throwIfAborted();
+      rejection = toRejection(error, connection);
+      if (rejection) return rejectedReply(protocol, rejection);
+      wasRefused = !(error instanceof Unfinished || reader.usage || reader.written);
       throw toFailure(error, model.id, model.service, connection);
     } finally {
       span?.setAttributes(describeUsage(counted(reader.usage)));
@@ -100,12 +112,24 @@ async function attempt(session: Session, plan: Plan, body: Body, items: unknown[
     const options = { kind: "client", attributes: describeCall(model, maxOutputTokens) } as const;
     return await request.trace(`chat ${model.name}`, options, send);
   } finally {
-    reservation.settle(counted(reader.usage) ?? (reader.complete ? {} : undefined));
+    const usage = counted(reader.usage);
+    // Some servers send zeros in place of counts.
+    const isCounted = reader.complete && usage?.inputTokens && usage.outputTokens;
+    if (wasRefused) reservation.settle();
+    else reservation.settle({ ...usage, incomplete: !isCounted });
   }
 }
 
+/** Stands in for a reply that the provider withheld, so that the model can be told of its mistake. */
+function rejectedReply(protocol: Protocol, rejection: Rejection): Reply {
+  const text = rejection.generation;
+  const items = [protocol.assistantItem(text.trim() || "(a reply that could not be read)")];
+  const unknown = { id: undefined, model: undefined };
+  return { ...unknown, text, calls: [], stop: "end", reason: "rejected", items, rejection };
+}
+
 /** Compatible servers send null, or nothing, for what they do not count. */
-function counted(usage: Partial<TokenUsage> | undefined): TokenUsage | undefined {
+function counted(usage: ReportedUsage | undefined): (ReportedUsage & TokenUsage) | undefined {
   const count = (value: unknown) => (Number.isFinite(value) ? Math.max(value as number, 0) : 0);
   return (
     usage && {
@@ -114,19 +138,7 @@ function counted(usage: Partial<TokenUsage> | undefined): TokenUsage | undefined
       cachedTokens: count(usage.cachedTokens),
       cacheWriteTokens: count(usage.cacheWriteTokens),
       reasoningTokens: count(usage.reasoningTokens),
+      usd: usage.usd,
     }
   );
-}
-
-const TOKENS_PER_ATTACHMENT = 3000;
-
-/** English runs at about four bytes a token and JSON at three. Attachments are not billed by size. */
-function estimateTokens(body: Body): number {
-  let attachments = 0;
-  const text = JSON.stringify(body, (_, value) => {
-    if (!/^(input_image|input_file|image_url|file|image|document)$/.test(value?.type)) return value;
-    attachments++;
-    return null;
-  });
-  return Math.ceil(Buffer.byteLength(text) / 2.5) + attachments * TOKENS_PER_ATTACHMENT;
 }

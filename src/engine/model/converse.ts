@@ -1,4 +1,4 @@
-import { FlockError } from "../../board/errors.js";
+import { FlockError, type ValidationIssue } from "../../board/errors.js";
 import type { ValidatedOutput } from "../engine.js";
 import {
   formatIssue,
@@ -14,6 +14,7 @@ import { callModel, type Model, type Session } from "./call.js";
 import type { Plan } from "./plan.js";
 import { withLabels } from "./render.js";
 import { runTool } from "./run-tool.js";
+import { userItem } from "./user-item.js";
 
 const ISSUES_SENT = 20;
 
@@ -28,9 +29,10 @@ export async function converse(
   first: Reply,
 ): Promise<ValidatedOutput> {
   const { request, model, chunks } = session;
-  const { protocol } = plan;
   let steps = 0;
-  let replies = 0;
+  let invalidAnswers = 0;
+  /** Since the last round of tools, so that a long loop is not ended by slips far apart. */
+  let rejections = 0;
   for (let reply = first; ; reply = await callModel(session, plan, items)) {
     const answerCall = reply.calls.find((call) => call.name === plan.answerTool);
     const text = answerCall?.arguments ?? reply.text;
@@ -39,27 +41,49 @@ export async function converse(
 
     if (reply.stop === "paused" || reply.calls.length > (answerCall ? 1 : 0)) {
       if (++steps > model.settings.maxSteps) throw tooManySteps(session);
+      rejections = 0;
       chunks.discard("interim");
       if (reply.calls.length > 0) items.push(...(await runTools(session, plan, reply.calls)));
       continue;
     }
 
-    chunks.whole(text);
-    const answer = await readAnswer(request, plan, text);
-    if (!answer.issues) return answer.value;
-    if (++replies > model.settings.maxRepairs) {
+    let issues: readonly ValidationIssue[];
+    if (reply.rejection) {
+      issues = [{ path: "", message: reply.rejection.problem }];
+      rejections++;
+    } else {
+      chunks.whole(text);
+      const answer = await readAnswer(request, plan, text);
+      if (!answer.issues) return answer.value;
+      issues = answer.issues;
+      invalidAnswers++;
+    }
+    const failures = invalidAnswers + rejections;
+    if (failures > model.settings.maxRepairs) {
       const shown = model.connection.redactor.text(text);
-      throw new ModelInvalidReplyError(model.id, shown, answer.issues, replies);
+      throw new ModelInvalidReplyError(model.id, shown, issues, failures);
     }
     chunks.discard("repair");
-    const problems = answer.issues.slice(0, ISSUES_SENT).map((issue) => `- ${formatIssue(issue)}`);
-    const again = plan.answerTool ? `Call "${plan.answerTool}"` : "Reply";
-    const complaint = `That answer is not valid:\n${problems.join("\n")}\n${again} with the whole answer, corrected, as JSON that fits the schema.`;
-    request.log.debug(`${model.id} is asked to repair its answer.`, { issues: answer.issues });
-    if (!answerCall) items.push(protocol.userItem([complaint]));
+    request.log.debug(`${model.id} is asked to repair its answer.`, { issues });
+    const complaint = describeIssues(plan, reply, issues);
+    if (!answerCall) items.push(userItem(model, plan, [complaint]));
     else
-      items.push(...protocol.resultItems([{ id: answerCall.id, text: complaint, failed: true }]));
+      items.push(
+        ...plan.protocol.resultItems([{ id: answerCall.id, text: complaint, failed: true }]),
+      );
   }
+}
+
+function describeIssues(plan: Plan, reply: Reply, issues: readonly ValidationIssue[]): string {
+  const problems = issues
+    .slice(0, ISSUES_SENT)
+    .map((issue) => `- ${formatIssue(issue)}`)
+    .join("\n");
+  if (reply.rejection) {
+    return `That reply was rejected, and no tool was run:\n${problems}\nWrite the tool call or the answer again, corrected, as JSON that fits its schema.`;
+  }
+  const again = plan.answerTool ? `Call "${plan.answerTool}"` : "Reply";
+  return `That answer is not valid:\n${problems}\n${again} with the whole answer, corrected, as JSON that fits the schema.`;
 }
 
 /** The stop reason comes first: text that was cut off or refused is not to be parsed. */
@@ -87,8 +111,11 @@ async function runTools(
     ),
   );
   const items = plan.protocol.resultItems(results);
+  if (attached.length === 0) return items;
   // Not every protocol takes media inside a tool's result.
-  return attached.length > 0 ? [...items, plan.protocol.userItem(withLabels(attached))] : items;
+  if (session.model.service.provider.repliesAfterTools)
+    items.push(plan.protocol.assistantItem("I will look at the attachments."));
+  return [...items, userItem(session.model, plan, withLabels(attached))];
 }
 
 function tooManySteps({ request, model }: Session): FlockError {

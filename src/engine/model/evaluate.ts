@@ -7,10 +7,11 @@ import { type Connection, connect } from "../wire/connect.js";
 import { callModel, type Model, type Session } from "./call.js";
 import { Chunks } from "./chunks.js";
 import { converse } from "./converse.js";
-import type { ToolSpec } from "./plan.js";
+import type { Plan, ToolSpec } from "./plan.js";
 import { userPrompt } from "./prompt.js";
 import { Route } from "./route.js";
 import { Throttle } from "./throttle.js";
+import { userItem } from "./user-item.js";
 
 /** What the engines of one service share. */
 interface Shared {
@@ -32,6 +33,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
   const id = `${service.name}/${name}`;
   /** For each agent, the route that last worked. */
   const routes = new WeakMap<AgentSpec, Route>();
+  const warnedOf = new Set<string>();
   let opening: Promise<Model> | undefined;
 
   async function open(): Promise<Model> {
@@ -67,6 +69,13 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     return route;
   }
 
+  function warnOfReplaced({ log }: EngineRequest, { replaced }: Plan): void {
+    for (const field of replaced.filter((field) => !warnedOf.has(field))) {
+      warnedOf.add(field);
+      log.warn(`extraBody replaces "${field}", which the library had set for ${id}.`);
+    }
+  }
+
   /** Finds a route that the server takes. After the first reply nothing about the request may change. */
   async function begin(session: Session) {
     const { request, model } = session;
@@ -75,7 +84,8 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const taken: Route[] = [];
     for (let route = routeFor(request, model); ; ) {
       const { plan } = route;
-      const items = [plan.protocol.userItem(userPrompt(request, plan.mode))];
+      const items = [userItem(model, plan, userPrompt(request, plan.mode))];
+      warnOfReplaced(request, plan);
       session.chunks.answerTool = plan.answerTool;
       try {
         const reply = await callModel(session, plan, items);

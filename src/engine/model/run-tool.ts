@@ -67,14 +67,22 @@ export async function runTool(
   return result;
 }
 
-async function readArguments({ tool, root, wire }: PlannedTool, text: string): Promise<Reading> {
-  const json = extractJson(text || "{}");
+/** What models write for a call without arguments. */
+const NO_ARGUMENTS = /^\s*(null|undefined|None|\[\]|""|"null")?\s*$/;
+
+async function readArguments(
+  { tool, root, wire, restore }: PlannedTool,
+  text: string,
+): Promise<Reading> {
+  // Where the one argument is wrapped, `null` or `[]` may be that argument.
+  const json = extractJson(!root?.wrapped && NO_ARGUMENTS.test(text ?? "") ? "{}" : text || "{}");
   if (json.issues) return json;
+  const written = restore(json.value);
   if (!root) {
-    const value = unquote(json.value);
+    const value = unquote(written);
     return isPlain(value) ? { value } : { issues: [{ path: "", message: "expected an object" }] };
   }
-  const decoded = readRoot(root, json.value, wire.strict);
+  const decoded = readRoot(root, written, wire.strict);
   if (decoded.issues) return decoded;
   const parsed = await z.safeParseAsync(tool.input as z.core.$ZodType, decoded.value);
   return parsed.success ? { value: parsed.data } : { issues: issuesOf(parsed.error) };

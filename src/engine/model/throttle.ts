@@ -1,3 +1,5 @@
+import { onAbort } from "../../util/abort.js";
+
 /** A wait that doubles with each failure, less up to half at random so that clients drift apart. */
 export function backoff(failures: number): number {
   return Math.min(500 * 2 ** (failures - 1), 30_000) * (1 - Math.random() / 2);
@@ -40,15 +42,16 @@ export class Throttle {
     return new Promise((resolve, reject) => {
       const round = this.#round;
       const admit = (roundsLost: number) => {
-        signal.removeEventListener("abort", leave);
+        stopListening();
         resolve(this.#take(successes, Math.min(roundsLost, this.#round - round)));
       };
       const leave = () => {
+        stopListening();
         this.#waiting.delete(admit);
         this.#admit();
         reject(signal.reason);
       };
-      signal.addEventListener("abort", leave, { once: true });
+      const stopListening = onAbort(signal, leave);
       this.#waiting.add(admit);
       this.#admit();
     });

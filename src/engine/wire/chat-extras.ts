@@ -1,3 +1,5 @@
+import { isPlain, setOwn } from "../../util/copy.js";
+
 /** A chat message's other fields. Servers want their own back, such as `reasoning_content`. */
 export type Extras = Record<string, unknown>;
 
@@ -8,14 +10,24 @@ const NOT_REPLAYED = ["annotations", "channel", "executed_tools", "index", "toke
 export function addExtras(extras: Extras, piece: Extras): void {
   for (const [name, value] of Object.entries(piece)) {
     if (value === null || NOT_REPLAYED.includes(name)) continue;
-    const before = extras[name];
-    if (Array.isArray(value)) {
-      extras[name] = value.reduce(addDetail, Array.isArray(before) ? before : []);
-    } else {
-      const comesInPieces = /^(reasoning(_content)?|refusal)$/.test(name);
-      extras[name] = before && comesInPieces ? `${before}${value}` : value;
-    }
+    setOwn(extras, name, join(name, extras[name], value));
   }
+}
+
+const ALWAYS_IN_PIECES = /^(reasoning(_content)?|refusal)$/;
+const NEVER_IN_PIECES = /^(role|name|type|id)$|signature|_id$/;
+
+/** Text in a field that we do not know is taken to come in pieces, unless it only repeats itself. */
+function join(name: string, before: unknown, value: unknown): unknown {
+  if (Array.isArray(value)) return value.reduce(addDetail, Array.isArray(before) ? before : []);
+  if (isPlain(before) && isPlain(value)) {
+    for (const [key, inner] of Object.entries(value))
+      setOwn(before, key, join(key, before[key], inner));
+    return before;
+  }
+  if (typeof before !== "string" || typeof value !== "string") return value ?? before;
+  const isWhole = NEVER_IN_PIECES.test(name) || (before === value && !ALWAYS_IN_PIECES.test(name));
+  return isWhole ? value || before : before + value;
 }
 
 interface Detail {

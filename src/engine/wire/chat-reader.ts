@@ -2,7 +2,9 @@ import { randomUUID } from "node:crypto";
 import type OpenAI from "openai";
 import { isPlain } from "../../util/copy.js";
 import { unquote } from "../schema/decode.js";
+import { addPart, type ContentPart, isText } from "./chat-content.js";
 import { addExtras, type Extras } from "./chat-extras.js";
+import { type Cost, dollarsOf } from "./cost.js";
 import { type Reply, type ReplyReader, ReportedFailure, type Sink } from "./protocol.js";
 
 interface CallDelta {
@@ -12,23 +14,41 @@ interface CallDelta {
 }
 
 interface Delta {
-  content?: string | { text?: string }[] | null;
+  content?: string | ContentPart[] | null;
   tool_calls?: CallDelta[] | null;
+}
+
+interface Choice {
+  delta?: Delta;
+  message?: Delta;
+  finish_reason?: string | null;
+  /** The host's own word, on OpenRouter. */
+  native_finish_reason?: string | null;
+  /** Moonshot streams its usage here. */
+  usage?: Usage | null;
+  error?: unknown;
 }
 
 interface Chunk {
   id?: string;
   model?: string;
-  choices?: { delta?: Delta; message?: Delta; finish_reason?: string | null; error?: unknown }[];
+  choices?: Choice[];
   usage?: Usage | null;
   x_groq?: { usage?: Usage };
   error?: unknown;
 }
 
-type Usage = OpenAI.CompletionUsage & {
-  prompt_cache_hit_tokens?: number;
-  prompt_tokens_details?: { cache_write_tokens?: number };
-};
+type Usage = OpenAI.CompletionUsage &
+  Cost & {
+    /** DeepSeek's spelling. */
+    prompt_cache_hit_tokens?: number;
+    /** Moonshot's. */
+    cached_tokens?: number;
+    /** Mistral's two. */
+    num_cached_tokens?: number;
+    prompt_token_details?: { cached_tokens?: number };
+    prompt_tokens_details?: { cache_write_tokens?: number };
+  };
 
 /** Servers have words of their own, and Gemini adds the cause: "content_filter: RECITATION". */
 function stopOf(reason: string): Reply["stop"] {
@@ -36,12 +56,16 @@ function stopOf(reason: string): Reply["stop"] {
   return reason.startsWith("content_filter") ? "filtered" : "end";
 }
 
+/** How Gemini ends a reply whose tool call it could not read. */
+const BAD_CALL = /malformed.function.call|unexpected.tool.call/i;
+
 /** Gathers a reply of Chat Completions. */
 export class ChatReader implements ReplyReader {
   #first: Chunk | undefined;
   #usage: Usage | undefined;
   #reason: string | undefined;
   #text = "";
+  readonly #parts: ContentPart[] = [];
   readonly #extras: Extras = {};
   readonly #calls: (Extras & { id: string; function: { name: string; arguments: string } })[] = [];
 
@@ -51,19 +75,22 @@ export class ChatReader implements ReplyReader {
     const chunk = data as Chunk;
     const choice = chunk.choices?.[0];
     if (!this.#first?.id) this.#first = chunk;
-    this.#usage = chunk.usage ?? chunk.x_groq?.usage ?? this.#usage;
+    this.#usage = chunk.usage ?? chunk.x_groq?.usage ?? choice?.usage ?? this.#usage;
     if (chunk.error) throw new ReportedFailure(chunk.error);
     if (!choice) return;
+    const [badCall] = BAD_CALL.exec(`${choice.finish_reason} ${choice.native_finish_reason}`) ?? [];
+    if (badCall) throw new ReportedFailure({ message: `The tool call is not valid (${badCall}).` });
     if (choice.error || /^(error|insufficient_system_resource)$/.test(choice.finish_reason ?? "")) {
       throw new ReportedFailure(choice.error ?? { message: "The server broke off its reply." });
     }
     this.#reason = choice.finish_reason || this.#reason;
     const delta = isWhole && choice.message ? undefined : choice.delta;
     const { content, tool_calls, ...extras } = delta ?? choice.message ?? {};
-    const text = Array.isArray(content) ? content.map((part) => part.text ?? "").join("") : content;
-    if (text) {
-      this.#text += text;
-      this.sink.text(text);
+    for (const part of Array.isArray(content) ? content : [{ text: content ?? "" }]) {
+      addPart(this.#parts, part);
+      if (!isText(part) || !part.text) continue;
+      this.#text += part.text;
+      this.sink.text(part.text);
     }
     for (const call of tool_calls ?? []) this.#addCall(call, !delta);
     addExtras(this.#extras, extras);
@@ -109,10 +136,22 @@ export class ChatReader implements ReplyReader {
     return {
       inputTokens: usage.prompt_tokens,
       outputTokens: usage.completion_tokens + unlisted,
-      cachedTokens: usage.prompt_tokens_details?.cached_tokens ?? usage.prompt_cache_hit_tokens,
+      cachedTokens:
+        usage.prompt_tokens_details?.cached_tokens ||
+        usage.prompt_cache_hit_tokens ||
+        usage.cached_tokens ||
+        usage.num_cached_tokens ||
+        usage.prompt_token_details?.cached_tokens,
       cacheWriteTokens: usage.prompt_tokens_details?.cache_write_tokens,
       reasoningTokens: usage.completion_tokens_details?.reasoning_tokens || unlisted,
+      usd: dollarsOf(usage),
     };
+  }
+
+  get written(): string {
+    const { role: _, ...extras } = this.#extras;
+    const pieces = [...this.#parts, ...Object.values(extras), ...this.#calls];
+    return pieces.map((piece) => JSON.stringify(piece)).join("");
   }
 
   reply(): Reply {
@@ -124,9 +163,8 @@ export class ChatReader implements ReplyReader {
       type: "function",
       function: { name, arguments: isPlain(unquote(text)) ? text : "{}" },
     }));
-    const message = calls.length
-      ? { content: this.#text || null, tool_calls: calls }
-      : { content: this.#text };
+    const content = this.#parts.every(isText) ? this.#text : this.#parts;
+    const message = calls.length ? { content: content || null, tool_calls: calls } : { content };
     return {
       id: this.#first?.id,
       model: this.#first?.model,

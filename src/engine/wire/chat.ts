@@ -1,4 +1,5 @@
 import type OpenAI from "openai";
+import type { Provider } from "../providers.js";
 import { OPENAI_STRICT } from "../schema/dialects.js";
 import { ChatReader } from "./chat-reader.js";
 import type { Part, Protocol } from "./protocol.js";
@@ -28,10 +29,14 @@ export const chat: Protocol = {
   }),
   withConversation: (fixed, items) => ({ ...fixed, messages: [fixed.messages, items].flat() }),
   // Some servers take nothing but a string.
-  userItem: (parts) => ({
+  userItem: (parts, provider) => ({
     role: "user",
-    content: parts.length === 1 && typeof parts[0] === "string" ? parts[0] : parts.map(contentPart),
+    content:
+      parts.length === 1 && typeof parts[0] === "string"
+        ? parts[0]
+        : parts.map((part) => contentPart(part, provider)),
   }),
+  assistantItem: (content) => ({ role: "assistant", content }),
   resultItems: (results) =>
     results.map(({ id, text }) => ({ role: "tool", tool_call_id: id, content: text })),
   send: (client, body, options) =>
@@ -39,8 +44,10 @@ export const chat: Protocol = {
   reader: (sink) => new ChatReader(sink),
 };
 
-function contentPart(part: Part): OpenAI.ChatCompletionContentPart {
+function contentPart(part: Part, { pdfPart }: Provider): object {
   if (typeof part === "string") return { type: "text", text: part };
-  if (part.media === "image") return { type: "image_url", image_url: { url: part.url } };
+  if (part.media === "image" || pdfPart === "image_url")
+    return { type: "image_url", image_url: { url: part.url } };
+  if (pdfPart === "document_url") return { type: "document_url", document_url: part.url };
   return { type: "file", file: { filename: "document.pdf", file_data: part.url } };
 }

@@ -3,7 +3,7 @@ import { FlockError } from "../../board/errors.js";
 import { checkAddress } from "../check-connection.js";
 import { secretsInUrl } from "../connection-secrets.js";
 import { vendorAt } from "../providers.js";
-import { Redactor, secretHeaders } from "../redact.js";
+import { RecentSecrets, type Redactor, secretHeaders } from "../redact.js";
 import type { Service } from "../service.js";
 
 /** An SDK client for a service. */
@@ -15,23 +15,29 @@ export interface Connection {
   readonly redactor: Redactor;
 }
 
+/** Where the clients for OpenAI, Anthropic, Vertex and Bedrock keep their credentials. */
+const CLIENT_SECRETS = ["apiKey", "authToken", "accessToken", "awsSecretKey", "awsSessionToken"];
+
 /** Reads the environment and loads the SDK. It sends nothing. */
 export async function connect(service: Service, model: string): Promise<Connection> {
   const { provider } = service;
   const client = service.client ? adopt(service.client) : await createClient(service, model);
-  const { baseURL, apiKey, authToken, _options } = client as {
+  const { baseURL, _options } = client as {
     baseURL?: string;
-    apiKey?: unknown;
-    authToken?: unknown;
     _options?: { defaultHeaders?: object };
   };
   const host = baseURL && URL.canParse(baseURL) ? new URL(baseURL).host : "the server";
   const headers = secretHeaders({ ..._options?.defaultHeaders, ...service.headers });
+  const secrets = new RecentSecrets([...headers, ...secretsInUrl(baseURL)]);
   return {
     client,
     host,
     relocated: provider.baseURL !== undefined && host !== new URL(provider.baseURL).host,
-    redactor: new Redactor([apiKey, authToken, ...headers, ...secretsInUrl(baseURL)]),
+    // A client with a token provider, as for Entra, changes its key as it goes.
+    get redactor() {
+      for (const name of CLIENT_SECRETS) secrets.add(Reflect.get(client, name));
+      return secrets.redactor;
+    },
   };
 }
 
@@ -49,12 +55,20 @@ async function createClient(service: Service, model: string): Promise<object> {
   const options = { apiKey, baseURL: findAddress(service, model), fetch: service.fetch };
   if (service.provider.api === "messages") {
     const { Anthropic } = await import("@anthropic-ai/sdk");
-    return new Anthropic({ ...options, defaultHeaders: service.headers, openTelemetry: false });
+    // The host's own token in the environment must not go out beside a tenant's key.
+    const authToken = service.isTenant ? null : undefined;
+    return new Anthropic({
+      ...options,
+      authToken,
+      defaultHeaders: service.headers,
+      openTelemetry: false,
+    });
   }
   const OpenAI = await loadOpenAI();
-  if (service.name === "openai") return new OpenAI({ ...options, defaultHeaders: service.headers });
+  if (service.name === "openai" && !service.isTenant)
+    return new OpenAI({ ...options, defaultHeaders: service.headers });
 
-  // The SDK fills in whatever is left undefined from OpenAI's variables, which are not for this vendor.
+  // The SDK fills in whatever is left undefined from OpenAI's variables, which are for another account.
   const inherited = (variable("OPENAI_CUSTOM_HEADERS") ?? "").match(/^[^:\n]+(?=:)/gm) ?? [];
   const headers = [
     ...inherited.map((name) => [name.trim(), null] as const),

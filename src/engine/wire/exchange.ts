@@ -1,5 +1,6 @@
 import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
+import { onAbort } from "../../util/abort.js";
 import { LONGEST_TIMEOUT } from "../../util/alarm.js";
 import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
 
@@ -10,6 +11,9 @@ const USAGE_LINGER = 10_000;
 
 /** A response with status 200 that was no reply at all, as from a wrong address. */
 export class NotAReply extends Error {}
+
+/** A request that the server took on, or left unanswered, and that brought no whole reply. It may be billed. */
+export class Unfinished extends Error {}
 
 /**
  * Sends one request and feeds its response to `reader`; rejects unless a whole reply came.
@@ -33,7 +37,7 @@ export async function exchange(
     source?.cancel().catch(() => {});
   };
   let timer = setTimeout(stop, idle);
-  signal.addEventListener("abort", stop);
+  const stopListening = onAbort(signal, stop);
 
   /** How long it still waits, once the reply is whole. */
   let lingering: number | undefined;
@@ -62,10 +66,12 @@ export async function exchange(
     stop();
     signal.throwIfAborted();
     if (lingering && !(error instanceof ReportedFailure)) return;
-    throw stalled ? new Error(`The server was silent for ${idle} ms (idleTimeout).`) : error;
+    if (stalled) throw new Unfinished(`The server was silent for ${idle} ms (idleTimeout).`);
+    if (!source || error instanceof ReportedFailure || error instanceof NotAReply) throw error;
+    throw new Unfinished("The response broke off.", { cause: error });
   } finally {
     clearTimeout(timer);
-    signal.removeEventListener("abort", stop);
+    stopListening();
   }
 }
 

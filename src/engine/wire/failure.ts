@@ -1,8 +1,9 @@
 import { ModelFilteredError, ModelRequestError, type RequestFailure } from "../errors.js";
 import type { Service } from "../service.js";
 import type { Connection } from "./connect.js";
+import { readErrorBody } from "./error-body.js";
 import { NotAReply } from "./exchange.js";
-import { ReportedFailure } from "./protocol.js";
+import { type Rejection, ReportedFailure } from "./protocol.js";
 import { retryAfter, statedWait } from "./retry-after.js";
 
 /** The fields of both SDKs' errors. `error` is the body, or the `error` inside it. */
@@ -18,6 +19,10 @@ const QUOTA = /insufficient_quota|credit_balance|spend_limit|billing_|credit bal
 const FILTERED = /^content_filter$|_policy(_violation)?$/;
 /** How LM Studio and some gateways, with status 200 or 500, say that they lack an API. */
 const NO_SUCH_API = /^(unexpected endpoint|not implemented)/i;
+const WRONG_KEY = /valid API key|API key (not valid|expired)|(incorrect|invalid) API key/i;
+/** How Groq, Cohere, Gemini, Ollama, llama.cpp, OpenAI and Bedrock blame the model's own output. */
+const BAD_OUTPUT =
+  /tool_use_failed|json_validate_failed|output_parse_failed|invalid.tool.generation|malformed.function.call|unexpected.tool.call|tool call validation failed|(error parsing|failed to parse) tool.call|model (produced|generated) (an )?(invalid|malformed)/i;
 
 /** What an error inside a 200 would have had as its status. The rest count as the server's fault. */
 const STATUSES: [RegExp, number][] = [
@@ -27,6 +32,17 @@ const STATUSES: [RegExp, number][] = [
   [/invalid_|not_found|too_large|context_length|image|data_residency/, 400],
 ];
 
+/** What a provider said against the model's output, if that is what `thrown` is about. */
+export function toRejection(thrown: unknown, { redactor }: Connection): Rejection | undefined {
+  const { messages, labels, generation } = readErrorBody((Object(thrown) as Thrown).error);
+  if (generation === undefined && !BAD_OUTPUT.test([...labels, ...messages].join(" ")))
+    return undefined;
+  return {
+    problem: redactor.text(messages.join(": ") || labels.join(" ")).slice(0, 1000),
+    generation: redactor.text(generation ?? ""),
+  };
+}
+
 /** Turns whatever a request threw into one of our errors, free of secrets. */
 export function toFailure(
   thrown: unknown,
@@ -34,21 +50,21 @@ export function toFailure(
   service: Service,
   { host, redactor }: Connection,
 ): ModelRequestError | ModelFilteredError {
-  const { status: sent, headers, error: body, message = String(thrown) } = Object(thrown) as Thrown;
-  // Gemini puts its error in a list.
-  const [first] = [body].flat();
-  const detail = Object(Object(first).error ?? first);
-  const labels = [detail.type, detail.code, detail.details?.error_code].join(" ");
-  const said = redactor.text(typeof detail.message === "string" ? detail.message : message);
-  const isFlagged =
-    detail.metadata?.flagged_input || /^Output blocked by content filter/.test(said);
-  if (isFlagged || FILTERED.test(detail.code)) return new ModelFilteredError(model, said);
+  const { status: sent, headers, error, message = String(thrown) } = Object(thrown) as Thrown;
+  const body = readErrorBody(error);
+  const labels = body.labels.join(" ");
+  const said = redactor.text(body.messages.join(": ") || message);
+  const isFlagged = body.isFlagged || /(^|: )Output blocked by content filter/.test(said);
+  if (isFlagged || body.labels.some((label) => FILTERED.test(label)))
+    return new ModelFilteredError(model, said);
 
-  const implied = Number(detail.code) || STATUSES.find(([label]) => label.test(labels))?.[1] || 500;
+  const implied = body.status ?? STATUSES.find(([label]) => label.test(labels))?.[1] ?? 500;
   const given = thrown instanceof ReportedFailure ? implied : sent;
   const status = given === 500 && NO_SUCH_API.test(said) ? 501 : given;
   const advice = headers?.get?.("x-should-retry");
-  const reason = thrown instanceof NotAReply ? "bad_request" : classify(status, labels, said);
+  // A gateway may answer 502 for a host that refused the request.
+  const meant = body.wrapsBadRequest && status !== undefined && status >= 500 ? 400 : status;
+  const reason = thrown instanceof NotAReply ? "bad_request" : classify(meant, labels, said);
   const words = said.replace(/^\d{3} /, "").slice(0, 1000);
   const { keyVariable } = service.provider;
   const keySource = service.apiKey === undefined && !service.client && keyVariable;
@@ -60,6 +76,12 @@ export function toFailure(
     text = `${model} got no whole reply from ${host}: ${redactor.text(deepestMessage(thrown))}`;
   } else if (reason === "key") {
     text += ` (Check ${keySource || "the API key"}.)`;
+  } else if (reason === "bad_request") {
+    // A code such as image_too_small may say more than the message does.
+    const code = body.labels.findLast((label) =>
+      /^(?!invalid_request)[a-z]+(_[a-z]+)+$/.test(label),
+    );
+    if (code && !words.includes(code)) text += ` (${redactor.text(code)})`;
   }
   return new ModelRequestError(text, {
     model,
@@ -74,12 +96,9 @@ export function toFailure(
 function classify(status: number | undefined, labels: string, message: string): RequestFailure {
   if (status === undefined) return "connection";
   if (status === 402 || QUOTA.test(`${labels} ${message}`)) return "quota";
-  if (status === 401 || status === 403 || /valid API key|API key not valid/.test(message))
-    return "key";
+  if (status === 401 || status === 403 || WRONG_KEY.test(message)) return "key";
   // A request larger than the whole allowance for a minute will never fit.
   if (status === 429) return /^request too large/i.test(message) ? "bad_request" : "rate_limit";
-  // Groq answers 400 when its model wrote something unreadable, which another try may not.
-  if (/tool_use_failed|json_validate_failed/.test(labels)) return "server";
   const isTransient = status === 408 || status === 409 || (status >= 500 && status !== 501);
   return isTransient ? "server" : "bad_request";
 }

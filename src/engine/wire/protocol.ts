@@ -1,4 +1,4 @@
-import type { TokenUsage } from "../../board/usage.js";
+import type { ReportedUsage } from "../../board/usage.js";
 import type { Media } from "../media.js";
 import type { Provider } from "../providers.js";
 import type { Dialect } from "../schema/dialects.js";
@@ -8,12 +8,13 @@ import type { Settings } from "../settings.js";
 /** All that the model loop knows of a wire protocol. A conversation is a list of its own items. */
 export interface Protocol {
   readonly dialect: Dialect;
-  /** The cap it sends when the settings have none. */
-  readonly defaultMaxTokens?: number;
+  /** The property names that it takes in a tool's schema, if not all. */
+  readonly propertyNames?: RegExp;
   /** The fields of a request that stay the same from turn to turn. */
   fixedFields(setup: Setup): Body;
   withConversation(fixed: Body, items: unknown[]): Body;
-  userItem(parts: readonly Part[]): unknown;
+  userItem(parts: readonly Part[], provider: Provider): unknown;
+  assistantItem(text: string): unknown;
   resultItems(results: readonly ToolResult[]): unknown[];
   /** Resolves when the headers are in. The SDK throws for a status other than 2xx. */
   send(client: object, body: Body, options: SendOptions): Promise<Response>;
@@ -78,7 +79,9 @@ export interface ReplyReader {
   /** Whether the event that ends a reply has come. */
   readonly complete: boolean;
   /** What the provider has counted so far. */
-  readonly usage: Partial<TokenUsage> | undefined;
+  readonly usage: ReportedUsage | undefined;
+  /** All that the model has written so far, reasoning included, to estimate its tokens by. */
+  readonly written: string;
   reply(): Reply;
 }
 
@@ -92,6 +95,14 @@ export interface Reply {
   readonly reason: string;
   /** The reply as items of the conversation, with all that the provider wants back. */
   readonly items: readonly unknown[];
+  /** Set when the provider found fault with what the model wrote, and sent that in place of it. */
+  readonly rejection?: Rejection;
+}
+
+export interface Rejection {
+  readonly problem: string;
+  /** What the model wrote, if the provider says. */
+  readonly generation: string;
 }
 
 /** An error in the body of a response whose status said that all was well. */

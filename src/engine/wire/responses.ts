@@ -1,5 +1,6 @@
 import type OpenAI from "openai";
 import { OPENAI_STRICT } from "../schema/dialects.js";
+import { type Cost, dollarsOf } from "./cost.js";
 import {
   type Part,
   type Protocol,
@@ -34,7 +35,9 @@ export const responses: Protocol = {
       : undefined,
   }),
   withConversation: (fixed, input) => ({ ...fixed, input }),
-  userItem: (parts) => ({ role: "user", content: parts.map(contentPart) }),
+  // OpenAI infers an item's type, but Azure AI Foundry requires it.
+  userItem: (parts) => ({ type: "message", role: "user", content: parts.map(contentPart) }),
+  assistantItem: (content) => ({ type: "message", role: "assistant", content }),
   resultItems: (results) =>
     results.map(({ id, text }) => ({ type: "function_call_output", call_id: id, output: text })),
   send: (client, body, options) => (client as OpenAI).responses.create(body, options).asResponse(),
@@ -52,6 +55,7 @@ function contentPart(part: Part): OpenAI.Responses.ResponseInputContent {
 class ResponsesReader implements ReplyReader {
   #response: Partial<OpenAI.Responses.Response> | undefined;
   #writing: Item | undefined;
+  #deltas = "";
   readonly #finished: Item[] = [];
 
   constructor(readonly sink: Sink) {}
@@ -59,6 +63,7 @@ class ResponsesReader implements ReplyReader {
   event(data: unknown): void {
     const event = data as OpenAI.Responses.ResponseStreamEvent;
     const item = this.#writing;
+    if ("delta" in event && typeof event.delta === "string") this.#deltas += event.delta;
     switch (event.type) {
       case "response.output_text.delta":
         if (!isCommentary(item)) this.sink.text(event.delta);
@@ -106,7 +111,13 @@ class ResponsesReader implements ReplyReader {
       cachedTokens: input?.cached_tokens,
       cacheWriteTokens: input?.cache_write_tokens,
       reasoningTokens: usage.output_tokens_details?.reasoning_tokens,
+      usd: dollarsOf(usage as Cost),
     };
+  }
+
+  get written(): string {
+    const output = this.#response?.output ?? this.#finished;
+    return this.#deltas || output.map((item) => JSON.stringify(item)).join("");
   }
 
   reply(): Reply {

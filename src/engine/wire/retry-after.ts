@@ -1,11 +1,11 @@
-/** The milliseconds that a response's headers ask to wait. */
+/** The milliseconds that a response's headers ask to wait. Azure sends a 0 beside the real wait. */
 export function retryAfter(headers: Headers | undefined): number | undefined {
   const seconds = headers?.get?.("retry-after") ?? "";
   const wait = [
     Number.parseFloat(headers?.get?.("retry-after-ms") ?? ""),
     /^[\d.]+$/.test(seconds) ? Number(seconds) * 1000 : Date.parse(seconds) - Date.now(),
-  ].find(Number.isFinite);
-  return wait === undefined ? undefined : Math.max(0, Math.ceil(wait));
+  ].find((millis) => Number.isFinite(millis) && millis > 0);
+  return wait && Math.ceil(wait);
 }
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };

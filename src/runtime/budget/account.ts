@@ -88,6 +88,8 @@ export class Account {
 
   spend(used: Amount): void {
     for (const unit of UNITS) this.#spent[unit] += used[unit];
+    // A late report may give back a part of an estimate.
+    if (used.tokens < 0 || used.usd < 0) this.#wake();
   }
 
   /** Resolves when room may have come free, or `signal` aborts. */

@@ -1,9 +1,16 @@
 import { FlockError } from "../../board/errors.js";
-import { addUsage, NO_USAGE, type TokenUsage, type Usage } from "../../board/usage.js";
+import {
+  addUsage,
+  NO_USAGE,
+  negateEstimate,
+  type ReportedUsage,
+  type Usage,
+} from "../../board/usage.js";
 import type { ModelCall, Reservation } from "../../engine/engine.js";
 import type { Subject } from "../events/events.js";
 import { Account, type Amount, type Budget } from "./account.js";
-import { costOf, type Price } from "./prices.js";
+import { amountOf, guessTokens, toUsage } from "./call-usage.js";
+import type { Price } from "./prices.js";
 
 /** Reserved for the reply of a call without `maxOutputTokens`, until a longer reply has been seen. */
 const ASSUMED_OUTPUT_TOKENS = 4096;
@@ -78,25 +85,45 @@ export class Meter {
     }
     for (const account of accounts) account.reserve(most);
 
-    const reservedIn = [...accounts];
-    const release = () => {
-      for (const account of reservedIn.splice(0)) account.release(most);
-    };
-    // An engine that never settles must not block all later calls.
-    attempt.onEnd(release);
-
+    const hadEnded = attempt.ended;
+    /** What the call was charged when its attempt ended before it did. */
+    let provisional: Usage | undefined;
     let settled = false;
+    const usageOf = (reported: ReportedUsage | undefined) =>
+      toUsage(reported, price, () => guessTokens(call, this.#longestOutput));
+    const charge = (usage: Usage) => {
+      for (const account of accounts) {
+        account.spend(amountOf(usage));
+        if (!provisional) account.release(most);
+      }
+    };
+
+    // The provider bills a call that was stopped. Also, an engine that never settles must not block all later calls.
+    attempt.onEnd(() => {
+      if (settled) return;
+      const usage = usageOf({ incomplete: true });
+      charge(usage);
+      provisional = usage;
+      if (hadEnded) this.parts.reportUsage(attempt.subject, usage);
+      else attempt.usage = addUsage(attempt.usage, usage);
+    });
+
     return {
-      settle: (tokens) => {
+      settle: (reported) => {
         if (settled) return;
         settled = true;
-        const usage = toUsage(tokens, price);
+        if (provisional && !reported) return;
+        const usage = usageOf(reported);
         this.#longestOutput = Math.max(this.#longestOutput, usage.outputTokens);
-        for (const account of accounts)
-          account.spend({ tokens: usage.inputTokens + usage.outputTokens, usd: usage.usd ?? 0 });
-        release();
-        if (attempt.ended) this.parts.reportUsage(attempt.subject, usage);
-        else attempt.usage = addUsage(attempt.usage, usage);
+        if (!provisional) {
+          charge(usage);
+          attempt.usage = addUsage(attempt.usage, usage);
+          return;
+        }
+        const estimated = provisional.estimated && negateEstimate(provisional.estimated);
+        const correction = addUsage(usage, { ...NO_USAGE, calls: -1, estimated });
+        charge(correction);
+        this.parts.reportUsage(attempt.subject, correction);
       },
     };
   }
@@ -108,17 +135,4 @@ function estimate(inputTokens: number, outputTokens: number, price: Price | unde
     tokens: inputTokens + outputTokens,
     usd: (inputTokens * inputPrice + outputTokens * (price?.output ?? 0)) / 1e6,
   };
-}
-
-function toUsage(given: Partial<TokenUsage> | undefined, price: Price | undefined): Usage {
-  if (!given) return { ...NO_USAGE, calls: 1 };
-  const count = (tokens: number | undefined) => (Number.isFinite(tokens) ? (tokens as number) : 0);
-  const tokens = {
-    inputTokens: count(given.inputTokens),
-    outputTokens: count(given.outputTokens),
-    cachedTokens: count(given.cachedTokens),
-    cacheWriteTokens: count(given.cacheWriteTokens),
-    reasoningTokens: count(given.reasoningTokens),
-  };
-  return { calls: 1, ...tokens, usd: price ? costOf(tokens, price) : null };
 }

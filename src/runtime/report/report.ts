@@ -1,6 +1,6 @@
 import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
-import { addUsage, NO_USAGE, type Usage } from "../../board/usage.js";
+import { addUsage, NO_USAGE, reportable, type Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
 import type { StoreBackend } from "../../store/backend.js";
@@ -108,7 +108,7 @@ export class Tally {
       published: this.published,
       waiting: waiting.list.slice(0, LIST_CAP),
       dropped: [...this.#dropped],
-      usage: { ...this.usage },
+      usage: reportable(this.usage),
       totals: { failures: this.failureCount, waiting: waiting.total, dropped: this.#dropCount },
     };
     const ids = [...new Set(noted.flatMap(({ inputIds }) => inputIds))];

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { Artifact, OriginRef } from "../../board/artifact.js";
 import { TimeoutError } from "../../board/errors.js";
@@ -67,7 +68,11 @@ export class Attempt {
 
   /** Made on demand: most handlers never ask, and a controller costs more than the rest of a run. */
   get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      // Any number of candidates and tool calls may listen, which Node would take for a leak.
+      setMaxListeners(Infinity, this.#controller.signal);
+    }
     if (this.#abortReason) this.#controller.abort(this.#abortReason);
     return this.#controller.signal;
   }

@@ -2,6 +2,7 @@ import type { AgentRegistry } from "../../agent/registry.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
 import { CancelledError } from "../../board/errors.js";
+import type { Usage } from "../../board/usage.js";
 import type { Delivery, DropReason, QueuedRun, RunRecord } from "../../board/work.js";
 import type { StoreBackend, WorkQuery } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
@@ -26,6 +27,8 @@ interface Cancellation {
   selects(work: Work): boolean;
   /** The ids of the runs that it has kept from running. It must cancel them in the store, even if `selects` changes its answer. */
   readonly stoppedRuns: Set<string>;
+  /** What the runs that it interrupted had used, by run id. */
+  readonly usage?: Map<string, Usage | undefined>;
 }
 
 interface Parts {
@@ -84,12 +87,14 @@ export class Cancellations {
       reason: "cancelled",
       selects,
       stoppedRuns: new Set(),
+      usage: new Map(),
     };
     const ending = this.#cancelInStore(cancellation);
-    this.parts.activeAttempts.abandon(
-      (job) => stops(cancellation, job),
-      cancelledMessage(correlationId),
-    );
+    const interrupted = this.parts.activeAttempts.select((job) => stops(cancellation, job));
+    for (const attempt of interrupted) {
+      attempt.abandon(new CancelledError(cancelledMessage(correlationId)));
+      cancellation.usage?.set(attempt.job.id, attempt.progress(Date.now()).usage);
+    }
     return ending;
   }
 
@@ -156,7 +161,7 @@ export class Cancellations {
     const changes: Change[] = runs
       .filter((run) => stops(cancellation, run))
       .map(({ record, agent, inputs }) => ({
-        run: cancelled(record, reason),
+        run: cancelled(record, reason, cancellation.usage?.get(record.id)),
         from: record.status,
         drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
       }));
@@ -173,13 +178,14 @@ function stops({ selects, stoppedRuns }: Cancellation, run: QueuedRun): boolean 
   return stoppedRuns.has(run.id);
 }
 
-function cancelled(record: RunRecord, reason: Reason): RunRecord {
+function cancelled(record: RunRecord, reason: Reason, usage = record.usage): RunRecord {
   const message = reason === "removed" ? "Its agent was removed." : "Its workflow was cancelled.";
   const error = { name: "CancelledError", code: reason, message };
   return {
     ...record,
     status: "cancelled",
     error,
+    usage,
     startedAt: undefined,
     endedAt: Date.now(),
     dueAt: undefined,

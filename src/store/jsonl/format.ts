@@ -83,6 +83,14 @@ const usage = z.strictObject({
   cacheWriteTokens: z.number(),
   reasoningTokens: z.number(),
   usd: z.number().nullable(),
+  estimated: z
+    .strictObject({
+      calls: z.number(),
+      inputTokens: z.number(),
+      outputTokens: z.number(),
+      usd: z.number().nullable(),
+    })
+    .optional(),
 });
 
 const run = z.strictObject({
