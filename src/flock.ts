@@ -34,6 +34,7 @@ import { type FlockOptions, toSettings } from "./runtime/settings.js";
 import type { DeadLetter } from "./runtime/workflow/dead-letters.js";
 import type { Explanation } from "./runtime/workflow/explain.js";
 import type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
+import type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 import type { WorkflowStatus } from "./runtime/workflow/status.js";
 import type { Store } from "./store/store.js";
 
@@ -236,6 +237,11 @@ export class Flock {
   /** Replaces the flock's budget. What has been spent stays spent. */
   setBudget(budget: Budget): void {
     this.#usable().meter.setBudget(budget);
+  }
+
+  /** The runs on the board, queued and running ones included. */
+  runs(filter: RunFilter = {}): Promise<RunSummary[]> {
+    return this.#runtime.runList.list(filter);
   }
 
   /** The runs that failed for good, oldest first. */

@@ -77,6 +77,7 @@ export type { TracingOptions } from "./runtime/spans/spans.js";
 export type { DeadLetter } from "./runtime/workflow/dead-letters.js";
 export type { Explanation } from "./runtime/workflow/explain.js";
 export type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
+export type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 export type { WorkflowStatus } from "./runtime/workflow/status.js";
 export { MemoryStore } from "./store/memory/memory-store.js";
 export { Store } from "./store/store.js";

@@ -17,6 +17,7 @@ export type ErrorCode =
   | "guardrail_blocked"
   | "handler_failed"
   | "match_failed"
+  | "process_crashed"
   | "runs_failed"
   | "missing_dependency"
   | "store_failed"

@@ -87,6 +87,12 @@ export interface RunRecord extends Omit<QueuedRun, "inputs"> {
   /** When a queued run may be retried, or a waiting one times out. */
   readonly dueAt?: number;
   readonly error?: StoredError;
+  /**
+   * Set by a shared store when the process that had claimed the run has died.
+   *
+   * @internal
+   */
+  readonly isSuspect?: boolean;
   /** Summed over its attempts. */
   readonly usage?: Usage;
 }

@@ -14,6 +14,7 @@ import type { Origins } from "./origin/origins.js";
 import type { ParkedRuns } from "./people/parked-runs.js";
 import type { Sources } from "./publish/sources.js";
 import type { RunQueue } from "./queue/run-queue.js";
+import type { Suspects } from "./queue/suspects.js";
 import type { Retention } from "./retention/retention.js";
 import type { ActiveAttempts } from "./run/active-attempts.js";
 import type { AgentHooks } from "./run/agent-hooks.js";
@@ -35,6 +36,7 @@ interface Parts {
   readonly timers: Timers;
   readonly sources: Sources;
   readonly origins: Origins;
+  readonly suspects: Suspects;
   readonly calls: PendingCalls;
   readonly retention: Retention | undefined;
   readonly mcp: McpPool;
@@ -107,7 +109,11 @@ export class FlockControl {
     });
 
     queue.stop();
+    const suspectsStopped = this.#logErrors("clearing the suspects", () =>
+      this.parts.suspects.stop(),
+    );
     activeAttempts.abandon(() => true, "The flock closed before this run finished.");
+    await suspectsStopped;
     await Promise.race([sourcesStopped, overdue]);
     cancelAlarm();
   }

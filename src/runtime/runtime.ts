@@ -35,6 +35,7 @@ import { Publisher } from "./publish/publisher.js";
 import { Replayer } from "./publish/replay.js";
 import { Sources } from "./publish/sources.js";
 import { RunQueue } from "./queue/run-queue.js";
+import { Suspects } from "./queue/suspects.js";
 import { Reporter } from "./report/reporter.js";
 import { Retention } from "./retention/retention.js";
 import { ActiveAttempts } from "./run/active-attempts.js";
@@ -59,6 +60,7 @@ import { DeadLetters } from "./workflow/dead-letters.js";
 import { Explainer } from "./workflow/explain.js";
 import { PendingCalls } from "./workflow/pending-calls.js";
 import { RunCalls } from "./workflow/run-call.js";
+import { RunList } from "./workflow/run-list.js";
 import { StatusReader } from "./workflow/status.js";
 
 export type Runtime = ReturnType<typeof createRuntime>;
@@ -231,7 +233,7 @@ export function createRuntime(settings: Settings) {
     hasActiveAttempts,
     agents: registry.agents,
     onWorkerStart: () => plans.checkTracing(),
-    execute: (job) => queued.execute(job),
+    execute: (job) => (job.isSuspect ? suspects.execute(job) : queued.execute(job)),
   });
   const invoker = new Invoker({
     origins,
@@ -263,6 +265,18 @@ export function createRuntime(settings: Settings) {
     router,
     newId,
     onCommitFailed,
+  });
+  const suspects: Suspects = new Suspects({
+    backend,
+    committer,
+    lifecycle,
+    router,
+    newId,
+    onCommitFailed,
+    otherAttemptsEnded: (isExempt) =>
+      activeAttempts.ended(activeAttempts.select(({ id }) => !isExempt(id))),
+    currentRunIds: () => scopes.currentRunIds(),
+    execute: (job) => queued.execute(job),
   });
   const requests = new Requests({
     origins,
@@ -304,6 +318,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    suspects,
     origins,
     backend,
     registry,
@@ -325,11 +340,13 @@ export function createRuntime(settings: Settings) {
     flockHooks,
     waitForMatching,
   });
+  const runList: RunList = new RunList({ backend, runningIds: () => coordination.runningIds() });
   const explainer = new Explainer({ backend, registry, waits });
 
   // One process or many.
   const storeClaim = new StoreClaim(backend);
   const coordinated: CoordinatedParts = {
+    activeAttempts,
     backend,
     storeClaim,
     registry,
@@ -353,7 +370,6 @@ export function createRuntime(settings: Settings) {
     ? new ClusterMember({
         ...coordinated,
         cluster,
-        activeAttempts,
         timers,
         router,
         writeRetries,
@@ -379,6 +395,7 @@ export function createRuntime(settings: Settings) {
     coordination,
   });
   const control = new FlockControl({
+    suspects,
     origins,
     lifecycle,
     coordination,
@@ -443,6 +460,7 @@ export function createRuntime(settings: Settings) {
     cancellations,
     deadLetters,
     statusReader,
+    runList,
     explainer,
     coordination,
   };

@@ -211,6 +211,8 @@ export interface Cluster {
    * due again after `renewMs`, so that the member does not claim them back at once.
    */
   releaseRuns(keep: readonly string[], delay: readonly string[]): Promise<void>;
+  /** The ids of the runs that members have claimed. It can be called without joining. */
+  claimedRunIds(): Promise<string[]>;
   /** From now on, calls fail when the store is unreachable, instead of waiting for it. */
   stopWaiting(): void;
   /** Ends the lease. The member stops leading its agents, and its claimed runs are released. */

@@ -14,6 +14,7 @@ import type { ParkedRuns } from "../people/parked-runs.js";
 import type { RunQueue } from "../queue/run-queue.js";
 import type { WaitingList } from "../report/report.js";
 import type { Reporter } from "../report/reporter.js";
+import type { ActiveAttempts } from "../run/active-attempts.js";
 import type { Cancellations } from "../workflow/cancellations.js";
 import type { PendingCalls } from "../workflow/pending-calls.js";
 import type { StoreClaim } from "./store-claim.js";
@@ -43,6 +44,8 @@ export interface Coordination {
   /** A commit failed, so this work is still open in the store, but nothing in this process will take it further. */
   onCommitFailed(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void;
   queuedRuns(): number;
+  /** The ids of the runs that any process is executing. */
+  runningIds(): Promise<readonly string[]>;
   /** A promise to wait for while `limit` or more runs are queued. It resolves when the flock closes. */
   waitForRoom(limit: number): Promise<void> | undefined;
   /** A promise to wait for if changes committed so far may not have reached `followCommit` yet. */
@@ -69,6 +72,7 @@ export interface CoordinatedParts {
   readonly events: Events;
   readonly committer: Committer;
   readonly queue: RunQueue;
+  readonly activeAttempts: ActiveAttempts;
   readonly deliveries: Deliveries;
   readonly matchers: TimedMatchers;
   readonly flockHooks: FlockHooks;

@@ -10,6 +10,7 @@ import type { Job } from "../queue/job.js";
 import type { WaitingList } from "../report/report.js";
 import type { CoordinatedParts, Coordination } from "./coordination.js";
 import { firstToFlush } from "./flush-order.js";
+import { RecoveryMark } from "./recovery-mark.js";
 
 /** One process has the board: it leads every agent and runs every run. */
 export class SingleProcess implements Coordination {
@@ -17,7 +18,11 @@ export class SingleProcess implements Coordination {
   /** Queued runs whose agent or subscription is not declared. */
   #stranded: Job[] = [];
 
-  constructor(private readonly parts: CoordinatedParts) {}
+  readonly #recoveryMark: RecoveryMark;
+
+  constructor(private readonly parts: CoordinatedParts) {
+    this.#recoveryMark = new RecoveryMark(parts);
+  }
 
   /** Recovery: hands the stored runs and deliveries to the parts that would have got them from a commit. */
   async join(): Promise<void> {
@@ -29,8 +34,11 @@ export class SingleProcess implements Coordination {
     const open = await backend.deliveries({});
     const [newest] = await backend.artifacts({ newestFirst: true, limit: 1 });
 
+    const isSuspect =
+      jobs.some((job) => this.parts.registry.declares(job)) && (await this.#markRecovery());
+
     this.#hasJoined = true;
-    for (const job of jobs) this.#queue(job);
+    for (const job of jobs) this.#queue(isSuspect ? { ...job, isSuspect } : job);
     for (const record of records) parked.onRunChanged(record);
     deliveries.onCommitted({ open, artifacts: newest && [newest] });
     flockHooks.enqueue(() => {
@@ -135,6 +143,22 @@ export class SingleProcess implements Coordination {
 
   async leave(): Promise<void> {
     this.#hasJoined = false;
+    await this.#recoveryMark.clear();
+  }
+
+  async runningIds(): Promise<string[]> {
+    return this.parts.activeAttempts.select().map(({ job }) => job.id);
+  }
+
+  /** Resolves to whether the last process died while it was recovering. */
+  async #markRecovery(): Promise<boolean> {
+    const { activity, lifecycle, events } = this.parts;
+    const wasSet = await this.#recoveryMark.set();
+    activity
+      .idle(lifecycle.stopSignal)
+      .then(() => (lifecycle.isStopped ? undefined : this.#recoveryMark.clear()))
+      .catch((error) => events.logError("Recording the end of the recovery failed", error));
+    return wasSet;
   }
 
   #queue(job: Job): void {

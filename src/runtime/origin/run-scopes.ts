@@ -7,13 +7,14 @@ import type { Origins } from "./origins.js";
 
 /** What a publication needs to know of the run that makes it. */
 export interface CurrentRun {
+  readonly runId: string;
   readonly correlationId: string;
   readonly origin: OriginRef | undefined;
   readonly subject: Subject;
 }
 
 interface ScopedAttempt {
-  readonly job: QueuedRun;
+  readonly job: QueuedRun & { readonly isSuspect?: boolean };
   readonly origin: OriginRef | undefined;
   readonly subject: Subject;
 }
@@ -39,6 +40,14 @@ let markedAttempts = 0;
 export class RunScopes {
   constructor(private readonly parts: Parts) {}
 
+  /** The ids of the marked run whose code is calling and of the runs that wait for it, nearest first. */
+  currentRunIds(): string[] {
+    const ids: string[] = [];
+    for (let marker = markers.getStore(); marker; marker = marker.outer)
+      if (marker.owner === this && marker.run) ids.push(marker.run.runId);
+    return ids;
+  }
+
   /** The marked run of this workflow whose code is calling, if there is one. */
   currentIn(correlationId: string): CurrentRun | undefined {
     if (markedAttempts === 0) return undefined;
@@ -61,7 +70,7 @@ export class RunScopes {
     const { origins, isShared } = this.parts;
     const { origin } = attempt;
     const mayMatter = origins.states.size > 0 && (!origin || origins.states.has(origin.id));
-    if (mayMatter || origins.makesLocals || isShared)
+    if (mayMatter || origins.makesLocals || isShared || attempt.job.isSuspect)
       return this.#enterMarked(attempt, () => work(attempt, argument));
     return newScope().runInAsyncScope(work, undefined, attempt, argument);
   }
@@ -76,7 +85,7 @@ export class RunScopes {
     const outer = scope.runInAsyncScope(() => markers.getStore());
     const marker: Marker = {
       owner: this,
-      run: { correlationId: job.correlationId, origin, subject },
+      run: { runId: job.id, correlationId: job.correlationId, origin, subject },
       outer: outer?.run && outer,
     };
     markedAttempts++;

@@ -9,6 +9,11 @@ export interface Job extends QueuedRun {
   readonly usage?: Usage;
   /** It does not start before this time (epoch milliseconds). */
   readonly dueAt?: number;
+  /** A crash may have interrupted it, and it may have been the cause. */
+  readonly isSuspect?: boolean;
   /** For a job claimed from a cluster: called once, when this process is done with it. The cluster then queues any retry. */
   readonly releaseClaim?: () => void;
 }
+
+/** One attempt at a job, or nothing if the job is no longer to run. It never rejects. */
+export type Execution = Promise<{ readonly retry: Job | undefined } | undefined> | undefined;

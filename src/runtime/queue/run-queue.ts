@@ -4,7 +4,7 @@ import { TimeSlice } from "../../util/time-slice.js";
 import type { Activity } from "../lifecycle/activity.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import { Backlog, type ConcurrencyLimits } from "./backlog.js";
-import type { Job } from "./job.js";
+import type { Execution, Job } from "./job.js";
 import { RoomWaiters } from "./room-waiters.js";
 
 // Taken now, before a test can fake them.
@@ -19,8 +19,7 @@ interface Parts {
   readonly agents: ConcurrencyLimits;
   /** Called by each worker before its first job. */
   onWorkerStart(): void;
-  /** Makes one attempt, unless the job is no longer to run. Never rejects. */
-  execute(job: Job): Promise<{ readonly retry: Job | undefined }> | undefined;
+  execute(job: Job): Execution;
 }
 
 /**

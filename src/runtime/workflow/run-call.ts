@@ -12,6 +12,7 @@ import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { OriginState, Origins } from "../origin/origins.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
 import type { Publisher } from "../publish/publisher.js";
+import type { Suspects } from "../queue/suspects.js";
 import { type Report, RunsFailedError } from "../report/report.js";
 import type { Cancellations } from "./cancellations.js";
 import { PendingCall } from "./pending-calls.js";
@@ -53,6 +54,7 @@ interface Parts extends RejoinParts {
   readonly registry: AgentRegistry;
   readonly publisher: Publisher;
   readonly origins: Origins;
+  readonly suspects: Suspects;
   readonly cancellations: Cancellations;
   readonly events: Events;
   readonly flockHooks: { readonly hasSchedulingHooks: boolean };
@@ -76,7 +78,9 @@ export class RunCalls {
     const call = new PendingCall(account, listener);
     let waiting: Promise<void> | undefined;
     await withDeadline(options, `The workflow of ${method}`, (signal) => {
-      waiting = this.#publishAndWait(call, envelope, payload, signal);
+      waiting = this.parts.suspects.whileWaiting(() =>
+        this.#publishAndWait(call, envelope, payload, signal),
+      );
       return waiting;
     }).catch(async (error: unknown) => {
       // Wait for the cancellation, so that the caller finds the board as it will stay.

@@ -202,7 +202,8 @@ async function recordClaims(
 /**
  * Releases the claims that an SQL condition on `holds` selects, and notifies the members. The
  * statements in `first` run before the condition, in the same transaction. A released run goes to
- * the front of its queue, unless `delayUntil` returns a time for it.
+ * the front of its queue, unless `delayUntil` returns a time for it. With `hasCrashed`, the runs
+ * are marked as suspects.
  */
 export function releaseClaims(
   { db, jobs }: DatabaseHandles,
@@ -210,7 +211,12 @@ export function releaseClaims(
   {
     first = [],
     delayUntil,
-  }: { first?: Statement[]; delayUntil?(run: string): number | undefined } = {},
+    hasCrashed = false,
+  }: {
+    first?: Statement[];
+    delayUntil?(run: string): number | undefined;
+    hasCrashed?: boolean;
+  } = {},
 ): Promise<void> {
   type ClaimRow = { id: string; agent: string; status: string; due_at: number | null };
   return db.retryPrepared(async (send) => {
@@ -235,6 +241,7 @@ export function releaseClaims(
       ...queued.flatMap(({ id, dueAt, urgent }): Statement[] =>
         urgent ? [] : [[`UPDATE ${db.schema}.runs SET due_at = $2 WHERE id = $1`, id, dueAt]],
       ),
+      ...(hasCrashed ? [markSuspects(db, queued)] : []),
       ...(await jobs.replaceJobStatements(claims, queued)),
       ...deleteWhere(
         `${db.schema}.holds`,
@@ -245,4 +252,13 @@ export function releaseClaims(
       COMMIT,
     );
   });
+}
+
+/** `detail` is JSON that Postgres cannot always parse, so the field is added to it as text. */
+function markSuspects({ schema }: Database, runs: readonly { id: string }[]): Statement {
+  return [
+    `UPDATE ${schema}.runs SET detail = $2 || substr(detail, 2) WHERE id = ANY ($1) AND NOT starts_with(detail, $2)`,
+    runs.map(({ id }) => id),
+    '{"isSuspect":true,',
+  ];
 }

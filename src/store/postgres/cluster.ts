@@ -16,7 +16,7 @@ import { readProgress, readSnapshot } from "./unfinished-work.js";
 import type { Writer } from "./writer.js";
 
 /**
- * Implements `Cluster` for one flock. Only `stopWaiting` and `leave` may be called before `join`.
+ * Implements `Cluster` for one flock. Only `claimedRunIds`, `stopWaiting` and `leave` may be called before `join`.
  */
 export function postgresCluster(
   settings: Settings,
@@ -115,6 +115,11 @@ export function postgresCluster(
       const delayUntil = (run: string) => (delay.includes(run) ? Date.now() + renewMs : undefined);
       if (claims.length > 0)
         await releaseClaims(handles, [condition, memberId, keep], { delayUntil });
+    },
+    async claimedRunIds() {
+      const { db } = await getHandles();
+      const rows = await db.query<{ run: string }>(`SELECT run FROM ${db.schema}.holds`);
+      return rows.map(({ run }) => run);
     },
     stopWaiting: () => handles?.db.stopWaiting(),
     async leave() {

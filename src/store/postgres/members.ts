@@ -51,10 +51,11 @@ export class MemberLease {
 
     const removesExpired = this.#hasBeenInTouch(db.settings.leaseMs) && board.expired;
     if (removesExpired || board.orphaned) {
-      await removeMembers(handles, [
-        `DELETE FROM ${db.schema}.members WHERE ${LEASE_EXPIRED} AND $1`,
-        removesExpired,
-      ]);
+      await removeMembers(
+        handles,
+        [`DELETE FROM ${db.schema}.members WHERE ${LEASE_EXPIRED} AND $1`, removesExpired],
+        true,
+      );
       return this.renew(handles, state);
     }
     if (board.outdated) await updateSubscriptions(db);
@@ -171,6 +172,13 @@ export class MemberLease {
  * Runs a statement that deletes members, and releases the runs they had claimed. Their rows in
  * `leaders` are deleted by the foreign key.
  */
-export function removeMembers(handles: DatabaseHandles, removal: Statement): Promise<void> {
-  return releaseClaims(handles, [isOrphanedClaim(handles.db.schema)], { first: [removal] });
+export function removeMembers(
+  handles: DatabaseHandles,
+  removal: Statement,
+  hasCrashed = false,
+): Promise<void> {
+  return releaseClaims(handles, [isOrphanedClaim(handles.db.schema)], {
+    first: [removal],
+    hasCrashed,
+  });
 }

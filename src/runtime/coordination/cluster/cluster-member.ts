@@ -35,7 +35,6 @@ import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
 import type { Router } from "../../commit/router.js";
 import { isRunOutcome, type WriteRetries } from "../../commit/write-retries.js";
 import type { WaitingList } from "../../report/report.js";
-import type { ActiveAttempts } from "../../run/active-attempts.js";
 import type { Timers } from "../../timers/timers.js";
 import type { CoordinatedParts, Coordination } from "../coordination.js";
 import { Barriers } from "./barriers.js";
@@ -58,7 +57,6 @@ class OutdatedDecision extends Error {}
 
 interface Parts extends CoordinatedParts {
   readonly cluster: Cluster;
-  readonly activeAttempts: ActiveAttempts;
   readonly timers: Timers;
   readonly router: Router;
   readonly writeRetries: WriteRetries;
@@ -242,6 +240,10 @@ export class ClusterMember implements Coordination {
     if (thrown instanceof OutdatedDecision) this.#upkeep.run(() => this.#loadSnapshot());
     else if (mayPass(thrown)) this.#upkeep.warn(thrown);
     else this.parts.reporter.fail(agent, thrown, idsOf(inputs));
+  }
+
+  runningIds(): Promise<readonly string[]> {
+    return this.parts.cluster.claimedRunIds();
   }
 
   queuedRuns(): number {
