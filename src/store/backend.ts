@@ -27,6 +27,11 @@ export interface PruneRule {
   readonly before?: number;
   /** All but the newest `keep`. */
   readonly keep?: number;
+  /**
+   * Applies the rules to the artifacts of these types alone, as if the board had no others. Runs
+   * without inputs then stay. Only a backend with `prunesByType` is given this.
+   */
+  readonly types?: readonly string[];
 }
 
 /** One row of a whole board, as it moves between stores. */
@@ -65,6 +70,8 @@ export interface StoreBackend {
    * finished runs without inputs as it does to artifacts, by `endedAt`. A `seq` is never reused.
    */
   prune(rule: PruneRule): Promise<number>;
+  /** Set this if `prune` obeys `PruneRule.types`. Without it, pruning by type is refused. */
+  readonly prunesByType?: boolean;
   /** Gives freed space back to the system. */
   vacuum(): Promise<void>;
   /** The whole board at one moment: artifacts first, each kind in its order. */

@@ -86,10 +86,17 @@ export class Store {
 
   /**
    * Removes artifacts created before a time, or all but the newest `keep`, with their finished
-   * runs. What unfinished work needs stays. Returns how many artifacts went.
+   * runs. What unfinished work needs stays. Returns how many artifacts went. With `type`, the
+   * rules apply to the artifacts of that type, or those types, alone.
    */
-  async prune(options: { before?: Date | number; keep?: number }): Promise<number> {
-    checkOptions(options, ["before", "keep"], "prune()");
+  async prune(options: { before?: Date | number; keep?: number; type?: ArtifactFilter["type"] }): Promise<number> {
+    checkOptions(options, ["before", "keep", "type"], "prune()");
+    const { types } = toQuery({ type: options.type });
+    if (types && !this.backend.prunesByType) {
+      throw invalidArgument(
+        "This store's backend cannot prune by type. Leave out `type`, or let the backend obey PruneRule.types and set prunesByType.",
+      );
+    }
     const before = ifGiven(options.before, (time) => toTime(time, "before"));
     const keep = ifGiven(options.keep, (count) => checkCount(count, "keep", 0));
     if (before === undefined && keep === undefined) {
@@ -97,7 +104,7 @@ export class Store {
         "prune() needs `before` or `keep`, such as prune({ before: new Date() }).",
       );
     }
-    return this.backend.prune({ before, keep: keep === Infinity ? undefined : keep });
+    return this.backend.prune({ before, keep: keep === Infinity ? undefined : keep, ...(types && { types }) });
   }
 
   /** Gives the space that pruning freed back to the system. */

@@ -50,14 +50,17 @@ export class ArtifactTable {
   }
 
   prune(
-    { before, keep = Infinity }: PruneRule,
+    { before, keep = Infinity, types }: PruneRule,
     needed: (artifact: StoredArtifact) => boolean,
   ): StoredArtifact[] {
-    const surplus = Math.max(this.all.length - keep, 0);
+    const selected = this.#candidates({ types });
+    const surplus = Math.max(selected.length - keep, 0);
+    const lastSurplusSeq = selected[surplus - 1]?.seq ?? -Infinity;
     const removed = this.#log.remove(
-      before === undefined ? surplus : this.all.length,
-      (artifact, position) =>
-        (position < surplus || artifact.createdAt < (before ?? -Infinity)) && !needed(artifact),
+      before === undefined && !types ? surplus : this.all.length,
+      (artifact) =>
+        (artifact.seq <= lastSurplusSeq || artifact.createdAt < (before ?? -Infinity)) &&
+        (types?.includes(artifact.type) ?? true) && !needed(artifact),
     );
     for (const artifact of removed) this.#byIdempotencyKey.delete(idempotencyKeyOf(artifact) ?? "");
     return removed;

@@ -71,6 +71,7 @@ function memoryBackend(): StoreBackend {
       );
     },
     state: async (key) => board.state.get(stateId(key))?.value,
+    prunesByType: true,
     prune: async (rule) => prune(board, rule),
     async vacuum() {},
     async *dump() {

@@ -18,7 +18,7 @@ export function prune(board: MemoryBoard, rule: PruneRule): number {
   const removed = board.artifacts.prune(rule, ({ id }) => needed.has(id));
   const gone = new Set(removed.map(({ id }) => id));
   board.drops.remove(board.drops.rows.length, ({ artifactId }) => gone.has(artifactId));
-  pruneRuns(board, rule, gone);
+  pruneRuns(board, rule.types ? {} : rule, gone);
 
   for (const [id, { scope, owner }] of board.state) {
     if (scope !== "workflow" || busyWorkflows.has(owner)) continue;

@@ -99,6 +99,7 @@ export function postgresBackend(settings: Settings): StoreBackend {
     deliveries: (query) => afterCommits(({ db }) => selectDeliveries(db, query)),
     drops: (query) => afterCommits(({ db }) => selectDrops(db, query)),
     state: (key) => afterCommits(({ db }) => readState(db, key)),
+    prunesByType: true,
     prune: (rule) => afterCommits(({ db }) => prune(db, rule)),
     vacuum: () => afterCommits(({ db }) => vacuum(db)),
     async *dump() {

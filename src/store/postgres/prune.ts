@@ -14,7 +14,7 @@ const ROWS_PER_TRANSACTION = 500;
  */
 export async function prune(db: Database, rule: PruneRule): Promise<number> {
   const removed = await pruneArtifacts(db, rule);
-  await pruneRunsWithoutInputs(db, rule);
+  if (!rule.types) await pruneRunsWithoutInputs(db, rule);
   await pruneWorkflowState(db);
   await trimLog(db);
   return removed;
@@ -29,14 +29,15 @@ export async function vacuum(db: Database): Promise<void> {
   await db.query(`VACUUM (ANALYZE) ${tables.map((table) => `${db.schema}.${table}`).join(", ")}`);
 }
 
-async function pruneArtifacts(db: Database, { before, keep }: PruneRule): Promise<number> {
+async function pruneArtifacts(db: Database, { before, keep, types }: PruneRule): Promise<number> {
   const { schema } = db;
   const [newestExcess] =
     keep === undefined
       ? []
       : await db.query<{ seq: number }>(
-          `SELECT seq FROM ${schema}.artifacts ORDER BY seq DESC LIMIT 1 OFFSET $1`,
+          `SELECT seq FROM ${schema}.artifacts WHERE $2::text[] IS NULL OR type = ANY ($2) ORDER BY seq DESC LIMIT 1 OFFSET $1`,
           clampToBigint(keep),
+          types,
         );
   if (!newestExcess && before === undefined) return 0;
   // An origin without open work gets none later, so one look is enough for the artifacts up to `head`.
@@ -45,11 +46,13 @@ async function pruneArtifacts(db: Database, { before, keep }: PruneRule): Promis
   let removed = 0;
   for (let cursor: number | undefined = 0; cursor !== undefined; ) {
     const found: { seq: number; id: string }[] = await db.query(
-      `SELECT seq, id FROM ${schema}.artifacts WHERE seq > $1 AND seq <= $4 AND (seq <= $2 OR created_at < $3) ORDER BY seq LIMIT ${ROWS_PER_TRANSACTION}`,
+      `SELECT seq, id FROM ${schema}.artifacts WHERE seq > $1 AND seq <= $4 AND (seq <= $2 OR created_at < $3)
+         AND ($5::text[] IS NULL OR type = ANY ($5)) ORDER BY seq LIMIT ${ROWS_PER_TRANSACTION}`,
       cursor,
       newestExcess?.seq ?? 0,
       before,
       head?.seq,
+      types,
     );
     const candidates = found.filter(({ id }) => !origins.has(id));
     if (candidates.length > 0)

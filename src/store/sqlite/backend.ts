@@ -73,6 +73,7 @@ export function sqliteBackend(settings: Settings): StoreBackend {
     deliveries: (query) => read((db) => selectDeliveries(db, query)),
     drops: (query) => read((db) => selectDrops(db, query)),
     state: (key) => read((db) => readState(db, key)),
+    prunesByType: true,
     prune: (rule) => maintain((db) => prune(db, rule, queue)),
     vacuum: () => maintain((db) => vacuum(db, queue)),
     async *dump() {

@@ -5,6 +5,7 @@ import { storeError } from "./errors.js";
 import { lockBoard } from "./lock.js";
 import { openBoard, type Settings, tune } from "./open.js";
 import { formatVersion } from "./schema.js";
+import { ensureView } from "./view.js";
 
 /** One store's hold on its file: opened on first use, and locked from the first write. */
 export class BoardFile {
@@ -83,6 +84,7 @@ async function lockCurrent(driver: Driver, db: Connection): Promise<Connection> 
   const lock = await lockBoard(driver, db.path);
   try {
     formatVersion(db);
+    ensureView(db);
     return lock;
   } catch (error) {
     lock.close();

@@ -17,21 +17,22 @@ const REMOVED = 1000;
 export async function prune(db: Connection, rule: PruneRule, queue: WriteQueue): Promise<number> {
   const slice: Slice = (work) => queue.alone(() => db.transaction(work));
   const removed = await pruneArtifacts(db, rule, slice, () => queue.artifactsPromised());
-  await pruneRunsWithoutInputs(db, rule, slice);
+  if (!rule.types) await pruneRunsWithoutInputs(db, rule, slice);
   await pruneWorkflowState(db, slice);
   return removed;
 }
 
 async function pruneArtifacts(
   db: Connection,
-  { before, keep }: PruneRule,
+  { before, keep, types }: PruneRule,
   slice: Slice,
   promised: () => string[],
 ): Promise<number> {
-  const newest = "SELECT seq FROM artifacts ORDER BY seq DESC LIMIT 1 OFFSET ?";
+  const [ofType, ...typeList] = types ? [`type IN ${LIST}`, JSON.stringify(types)] : ["true"];
+  const newest = `SELECT seq FROM artifacts WHERE ${ofType} ORDER BY seq DESC LIMIT 1 OFFSET ?`;
   const { surplus, end } = await slice(() => {
     const offset = limitOf(keep);
-    const surplus = (offset < 0 ? undefined : db.value<number>(newest, offset)) ?? 0;
+    const surplus = (offset < 0 ? undefined : db.value<number>(newest, ...typeList, offset)) ?? 0;
     const aged = before === undefined ? 0 : db.value<number>(`SELECT ${LAST_BEFORE}`, before);
     return { surplus, end: Math.max(surplus, aged ?? 0) };
   });
@@ -44,7 +45,7 @@ async function pruneArtifacts(
       const last = Math.min(first + SCANNED, end);
       const doomed = db.all<{ seq: number; id: string }>(
         `SELECT seq, id FROM artifacts
-         WHERE seq BETWEEN ? AND ? AND (seq <= ? OR created_at < ?) AND id NOT IN ${LIST}
+         WHERE seq BETWEEN ? AND ? AND (seq <= ? OR created_at < ?) AND id NOT IN ${LIST} AND +${ofType}
            AND NOT EXISTS (SELECT 1 FROM deliveries WHERE artifact_id = artifacts.id)
            AND NOT EXISTS (
              SELECT 1 FROM run_inputs CROSS JOIN runs ON position = run
@@ -55,6 +56,7 @@ async function pruneArtifacts(
         surplus,
         before ?? null,
         JSON.stringify(promised().concat(origins)),
+        ...typeList,
       );
       if (doomed.length > 0) remove(db, doomed);
       removed += doomed.length;

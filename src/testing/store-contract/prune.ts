@@ -31,6 +31,22 @@ export const pruneCases: Cases = {
     strictEqual(await board.count({ correlationId: "workflow" }), 2);
   },
 
+  async "prune by type, where the backend offers it, passes over all else"(board) {
+    if (!board.prunesByType) return;
+    const of = (type: string, createdAt: number) => artifact({ type, createdAt });
+    const [a, b, c, d, e] = [of("Keep", 1), of("Log", 9), of("Log", 1), of("Log", 9), of("Tmp", 9)];
+    const fired = record(queued([]), "completed");
+    await commit(board, { artifacts: [a, b, c, d, e] }, { run: fired });
+    strictEqual(await board.prune({ types: [], keep: 0 }), 0);
+    strictEqual(await board.prune({ types: ["Log"], keep: 3 }), 0);
+    strictEqual(await board.prune({ types: ["Log"], before: 2 }), 1);
+    strictEqual(await board.prune({ types: ["Log"], keep: 1 }), 1);
+    await finds(board.artifacts({}), a, d, e);
+    strictEqual(await board.prune({ types: ["Log", "Tmp"], keep: 0 }), 2);
+    await finds(board.artifacts({}), a);
+    await finds(board.runs({}), fired);
+  },
+
   async "prune keeps what unfinished work needs, until it is finished"(board) {
     const [a, b, c, d, e, free] = [at(1), at(1), at(1), at(1), at(1), at(1)];
     const [pending, asked, dead, open] = [queued([a, b]), queued([c]), queued([d]), delivery(e)];
