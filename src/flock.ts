@@ -23,6 +23,10 @@ import type { FlockComponent } from "./runtime/delivery/flock-component.js";
 import type { FlockEvents } from "./runtime/events/events.js";
 import type { WaitOptions } from "./runtime/lifecycle/deadline.js";
 import type { HumanRequest } from "./runtime/people/requests.js";
+import {
+  type PublishAfterCommitOptions,
+  publishAfterCommit,
+} from "./runtime/publish/after-commit.js";
 import type { PublishOptions } from "./runtime/publish/envelope.js";
 import type { PublishManyOptions } from "./runtime/publish/publish-many.js";
 import type { SourceOptions } from "./runtime/publish/sources.js";
@@ -36,6 +40,7 @@ import type { Explanation } from "./runtime/workflow/explain.js";
 import type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
 import type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 import type { WorkflowStatus } from "./runtime/workflow/status.js";
+import type { SqlClient } from "./store/cluster.js";
 import type { Store } from "./store/store.js";
 
 /** What a flock is doing in this process, right now. */
@@ -127,6 +132,20 @@ export class Flock {
     const pause = slice.pause();
     if (pause) await pause;
     return readArtifact(artifact, type) as ArtifactOf<Type>;
+  }
+
+  /**
+   * Publishes as part of the Postgres transaction that `client` has open: exactly once if that
+   * commits, and never if it rolls back. The board must be in the same database.
+   */
+  async publishAfterCommit<Type extends FlockType>(
+    client: SqlClient,
+    type: Type,
+    payload: InputOf<Type>,
+    options: PublishAfterCommitOptions = {},
+  ): Promise<{ id: string; correlationId: string }> {
+    const parts = { publisher: this.#accepting().publisher, backend: this.store.backend };
+    return publishAfterCommit(parts, client, type, payload, options);
   }
 
   /** Publishes each item as a workflow of its own, waiting while the backlog is long. Resolves to their number. */

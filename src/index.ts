@@ -65,6 +65,7 @@ export type { FlockComponent, ScheduleDecision } from "./runtime/delivery/flock-
 export type { FlockEvents, LogEvent, RunEndEvent, RunEvent } from "./runtime/events/events.js";
 export type { WaitOptions } from "./runtime/lifecycle/deadline.js";
 export type { HumanRequest } from "./runtime/people/requests.js";
+export type { PublishAfterCommitOptions } from "./runtime/publish/after-commit.js";
 export type { PublishOptions } from "./runtime/publish/envelope.js";
 export type { PublishManyOptions } from "./runtime/publish/publish-many.js";
 export type { SourceOptions } from "./runtime/publish/sources.js";
@@ -79,5 +80,6 @@ export type { Explanation } from "./runtime/workflow/explain.js";
 export type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
 export type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 export type { WorkflowStatus } from "./runtime/workflow/status.js";
+export type { SqlClient } from "./store/cluster.js";
 export { MemoryStore } from "./store/memory/memory-store.js";
 export { Store } from "./store/store.js";

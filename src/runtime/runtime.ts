@@ -5,6 +5,7 @@ import { createMcpPool } from "../engine/mcp/pool.js";
 import { createModels } from "../engine/models.js";
 import { createIds } from "../util/ids.js";
 import { TimeSlice } from "../util/time-slice.js";
+import { ClusterBudgets } from "./budget/cluster-budgets.js";
 import { Meter } from "./budget/meter.js";
 import { Committer } from "./commit/committer.js";
 import { Router } from "./commit/router.js";
@@ -146,7 +147,20 @@ export function createRuntime(settings: Settings) {
     reporter.count({ usage });
     calls.countUsage(subject, usage);
   };
-  const meter = new Meter({ budget: settings.budget, prices: settings.prices, calls, reportUsage });
+  const { cluster } = backend;
+  const clusterBudgets =
+    cluster &&
+    new ClusterBudgets({
+      store: cluster.budgets,
+      logError: (what, thrown) => events.logError(what, thrown),
+    });
+  const meter = new Meter({
+    budget: settings.budget,
+    prices: settings.prices,
+    calls,
+    clusterBudgets,
+    reportUsage,
+  });
 
   // From a delivery to a queued run.
   const outcomes: MatchOutcomes = new MatchOutcomes({
@@ -318,6 +332,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    clusterBudgets,
     suspects,
     origins,
     backend,
@@ -365,18 +380,19 @@ export function createRuntime(settings: Settings) {
     cancellations,
     followCommit: (change) => follower.followCommit(change),
   };
-  const { cluster } = backend;
-  const coordination: Coordination = cluster
-    ? new ClusterMember({
-        ...coordinated,
-        cluster,
-        timers,
-        router,
-        writeRetries,
-        slice,
-        concurrency,
-      })
-    : new SingleProcess(coordinated);
+  const coordination: Coordination =
+    cluster && clusterBudgets
+      ? new ClusterMember({
+          ...coordinated,
+          cluster,
+          timers,
+          router,
+          writeRetries,
+          clusterBudgets,
+          slice,
+          concurrency,
+        })
+      : new SingleProcess(coordinated);
   committer.connect(coordination);
 
   // The flock as a whole.

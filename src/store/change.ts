@@ -1,6 +1,7 @@
 import type { StoredArtifact } from "../board/artifact.js";
 import type { Usage } from "../board/usage.js";
 import type { Delivery, Drop, QueuedRun, RunRecord, RunStatus } from "../board/work.js";
+import type { BudgetScope } from "./shared-budgets.js";
 
 /** One atomic step of the board: a store writes all of it or none. */
 export interface Change {
@@ -26,6 +27,12 @@ export interface Change {
    * @internal
    */
   readonly fromOutbox?: boolean;
+  /**
+   * In a cluster: the budgets of calls under which the change's new work comes.
+   *
+   * @internal
+   */
+  readonly budgets?: BudgetScope;
   /** What this step's model calls used. For observers; not stored. */
   readonly usage?: Usage;
   /** The error behind `run.error`. For observers in this process; not stored. */

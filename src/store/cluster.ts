@@ -1,6 +1,7 @@
 import type { StoredArtifact } from "../board/artifact.js";
 import type { Delivery, RunRecord } from "../board/work.js";
 import type { Change } from "./change.js";
+import type { BudgetStore, SharedBudget } from "./shared-budgets.js";
 
 /**
  * Precedes the subscription's key in a delivery that the subscription's filters have yet to see,
@@ -134,7 +135,11 @@ export interface Progress {
 export interface ClaimedRuns {
   /** The log's position when the runs were read, or 0 if no job was fetched. */
   readonly position: number;
-  readonly runs: readonly { record: RunRecord; inputs: readonly StoredArtifact[] }[];
+  readonly runs: readonly {
+    record: RunRecord;
+    inputs: readonly StoredArtifact[];
+    budgets: readonly SharedBudget[] | undefined;
+  }[];
   /** For each agent whose queue was tried, whether the queue may have more due runs. */
   readonly more: ReadonlyMap<string, boolean>;
 }
@@ -152,6 +157,7 @@ export interface Cluster {
   /** How often the lease has to be renewed. */
   readonly renewMs: number;
   readonly outbox: Outbox;
+  readonly budgets: BudgetStore;
   /** Starts sending notifications to `member`, and resolves to the log's current position. */
   join(member: Member): Promise<number>;
   /**

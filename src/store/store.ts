@@ -89,7 +89,11 @@ export class Store {
    * runs. What unfinished work needs stays. Returns how many artifacts went. With `type`, the
    * rules apply to the artifacts of that type, or those types, alone.
    */
-  async prune(options: { before?: Date | number; keep?: number; type?: ArtifactFilter["type"] }): Promise<number> {
+  async prune(options: {
+    before?: Date | number;
+    keep?: number;
+    type?: ArtifactFilter["type"];
+  }): Promise<number> {
     checkOptions(options, ["before", "keep", "type"], "prune()");
     const { types } = toQuery({ type: options.type });
     if (types && !this.backend.prunesByType) {
@@ -104,7 +108,11 @@ export class Store {
         "prune() needs `before` or `keep`, such as prune({ before: new Date() }).",
       );
     }
-    return this.backend.prune({ before, keep: keep === Infinity ? undefined : keep, ...(types && { types }) });
+    return this.backend.prune({
+      before,
+      keep: keep === Infinity ? undefined : keep,
+      ...(types && { types }),
+    });
   }
 
   /** Gives the space that pruning freed back to the system. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { A, B, C, eventually, latch, range, same, usePostgres } from "./postgres-flocks.js";
+import { A, B, C, eventually, latch, range, usePostgres } from "./postgres-flocks.js";
 
 const world = usePostgres();
 
@@ -215,14 +215,4 @@ test("each firing of a timer happens once, also when its leader leaves or was ne
   await eventually(async () => expect(await second.store.count()).toBeGreaterThan(11));
   await second.runUntilIdle();
   expect(await second.store.getByType(B)).toEqual(range(12));
-});
-
-test("the budget of one run() is refused, and nothing is published", async () => {
-  const flock = await world.started((each) =>
-    each.agent("echo").consumes(A).publishes(B).handle(same),
-  );
-  await expect(flock.run(A, { n: 1 }, { budget: { runs: 1 } })).rejects.toThrow(
-    "new Flock({ budget })",
-  );
-  expect(await flock.store.count()).toBe(0);
 });

@@ -28,10 +28,11 @@ export class Account {
   readonly #reserved = { tokens: 0, usd: 0 };
   #calls = 0;
   readonly #waiters = new Set<() => void>();
-  readonly #owner: string;
+  /** How error messages name the budget. */
+  readonly name: string;
 
-  constructor(owner: string, budget: Budget = {}) {
-    this.#owner = owner;
+  constructor(name: string, budget: Budget = {}) {
+    this.name = name;
     this.set(budget);
   }
 
@@ -103,7 +104,7 @@ export class Account {
 
   #refusal(unit: keyof Budget, spent: number): BudgetError {
     return new BudgetError(
-      `${this.#owner} has no room left: budget.${unit} is ${this.caps[unit]}, of which ${+spent.toFixed(6)} is used. Raise it, then call flock.retry(runId).`,
+      `${this.name} has no room left: budget.${unit} is ${this.caps[unit]}, of which ${+spent.toFixed(6)} is used. Raise it, then call flock.retry(runId).`,
     );
   }
 }

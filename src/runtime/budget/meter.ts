@@ -1,3 +1,4 @@
+import { NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import {
   addUsage,
@@ -10,6 +11,7 @@ import type { ModelCall, Reservation } from "../../engine/engine.js";
 import type { Subject } from "../events/events.js";
 import { Account, type Amount, type Budget } from "./account.js";
 import { amountOf, guessTokens, toUsage } from "./call-usage.js";
+import type { ClusterBudgets } from "./cluster-budgets.js";
 import type { Price } from "./prices.js";
 
 /** Reserved for the reply of a call without `maxOutputTokens`, until a longer reply has been seen. */
@@ -17,6 +19,7 @@ const ASSUMED_OUTPUT_TOKENS = 4096;
 
 /** What the meter needs of an attempt. */
 interface MeteredAttempt {
+  readonly job: { readonly id: string };
   readonly subject: Subject;
   readonly signal: AbortSignal;
   readonly ended: boolean;
@@ -30,6 +33,8 @@ interface Parts {
   readonly prices: ReadonlyMap<string, Price>;
   /** The pending `run()` and `stream()` calls, which may have budgets of their own. */
   readonly calls: { readonly withBudget: number; accountsOf(subject: Subject): Account[] };
+  /** Present on a board that processes share, where the budgets of calls are in the store. */
+  readonly clusterBudgets: ClusterBudgets | undefined;
   /** Puts usage into the reports though no commit carries it. */
   reportUsage(subject: Subject, usage: Usage): void;
 }
@@ -47,30 +52,40 @@ export class Meter {
     this.#account.set(budget);
   }
 
-  /** Counts a run against every budget over it, or against none if one refuses. */
-  countRun(attempt: MeteredAttempt): void {
-    const { calls } = this.parts;
+  /** Counts a run against every budget over it, or against none if one refuses. Returns a promise only if the store has to be asked. */
+  countRun(attempt: MeteredAttempt): Promise<void> | undefined {
+    const { calls, clusterBudgets } = this.parts;
     const own = this.#account;
     if (own.caps.runs !== Infinity || calls.withBudget > 0) {
-      const ofCalls = calls.accountsOf(attempt.subject);
+      const ofCalls = this.#accountsOfCalls(attempt);
       for (const account of [own, ...ofCalls]) account.checkRun();
       for (const account of ofCalls) account.runs++;
     }
     // Also without a cap, since `setBudget` can set one later.
     own.runs++;
+    const shared = clusterBudgets?.over(attempt.subject).filter(({ caps }) => "runs" in caps);
+    if (!shared?.length) return undefined;
+    return clusterBudgets?.countRun(shared, attempt.job.id).catch((error: unknown) => {
+      own.runs--;
+      throw error;
+    });
   }
 
   async reserve(attempt: MeteredAttempt, call: ModelCall): Promise<Reservation> {
-    const accounts = [this.#account, ...this.parts.calls.accountsOf(attempt.subject)];
+    const accounts = [this.#account, ...this.#accountsOfCalls(attempt)];
+    const { clusterBudgets } = this.parts;
+    const shared = (clusterBudgets?.over(attempt.subject) ?? NONE).filter(
+      ({ caps }) => "tokens" in caps || "usd" in caps,
+    );
     const price = this.parts.prices.get(call.model);
-    if (!price && accounts.some(({ caps }) => caps.usd !== Infinity)) {
+    if (!price && [...accounts, ...shared].some(({ caps }) => Number.isFinite(caps.usd))) {
       throw new FlockError(
         "invalid_definition",
         `A usd budget needs the price of "${call.model}". Add it: new Flock({ prices: { "${call.model}": { input, output } } }), in dollars per million tokens.`,
         { retryable: false },
       );
     }
-    const capped = accounts.some(({ capsCalls }) => capsCalls);
+    const capped = shared.length > 0 || accounts.some(({ capsCalls }) => capsCalls);
     const inputTokens = capped ? call.estimateInputTokens() : 0;
     const least = estimate(inputTokens, 0, price);
     let most: Amount;
@@ -84,6 +99,20 @@ export class Meter {
       await full.changed(attempt.signal);
     }
     for (const account of accounts) account.reserve(most);
+    const chargeShared =
+      shared.length === 0
+        ? undefined
+        : await clusterBudgets
+            ?.reserve(shared, least, most, attempt.signal)
+            .catch((error: unknown) => {
+              for (const account of accounts) account.release(most);
+              throw error;
+            });
+    if (chargeShared && attempt.signal.aborted) {
+      chargeShared({ tokens: 0, usd: 0 });
+      for (const account of accounts) account.release(most);
+      attempt.throwIfAborted();
+    }
 
     const hadEnded = attempt.ended;
     /** What the call was charged when its attempt ended before it did. */
@@ -92,6 +121,7 @@ export class Meter {
     const usageOf = (reported: ReportedUsage | undefined) =>
       toUsage(reported, price, () => guessTokens(call, this.#longestOutput));
     const charge = (usage: Usage) => {
+      chargeShared?.(amountOf(usage));
       for (const account of accounts) {
         account.spend(amountOf(usage));
         if (!provisional) account.release(most);
@@ -126,6 +156,10 @@ export class Meter {
         this.parts.reportUsage(attempt.subject, correction);
       },
     };
+  }
+
+  #accountsOfCalls({ subject }: MeteredAttempt): readonly Account[] {
+    return this.parts.clusterBudgets ? NONE : this.parts.calls.accountsOf(subject);
   }
 }
 

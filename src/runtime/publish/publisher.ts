@@ -88,6 +88,26 @@ export class Publisher {
     });
   }
 
+  /** Validates a payload, and gives its artifact to `write` in place of committing it. It is an origin of its own. */
+  async handOver(
+    envelope: Envelope,
+    payload: unknown,
+    write: (artifact: StoredArtifact) => Promise<void>,
+  ): Promise<StoredArtifact> {
+    const { lifecycle, spans, newId } = this.parts;
+    const { type, replyTo } = envelope;
+    const parsed = await parsePayload(type.schema, payload, this.parseOptions(type));
+    await lifecycle.open();
+    const parents = replyTo.length === 0 ? NONE : await this.#load(replyTo);
+    const give = async (traceparent?: string) => {
+      const id = newId();
+      const artifact = { ...toStored(id, envelope, parsed, parents, traceparent), origin: { id } };
+      await write(artifact);
+      return artifact;
+    };
+    return spans.isEnabled() ? publishInSpan(this.parts, envelope, parsed, parents, give) : give();
+  }
+
   #commitNow(
     envelope: Envelope,
     payload: unknown,

@@ -63,7 +63,8 @@ export class AttemptRunner {
         attempt.iteration = await breaker.beginIteration(job);
       attempt.throwIfAborted();
       if (!attempt.isResumed) {
-        if (attempt.number === 1) meter.countRun(attempt);
+        const counting = attempt.number === 1 && meter.countRun(attempt);
+        if (counting) await attempt.race(counting, () => attempt.throwIfAborted());
         if (events.hasListeners) events.emit("run:started", () => attempt.event(), attempt.subject);
       }
 

@@ -7,6 +7,7 @@ import type { Delivery } from "../../board/work.js";
 import { captureScope } from "../../util/async-scope.js";
 import { Channel } from "../../util/channel.js";
 import { Account, type Budget } from "../budget/account.js";
+import type { ClusterBudgets } from "../budget/cluster-budgets.js";
 import type { EventName, Events, FlockEvents, StreamListener, Subject } from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { OriginState, Origins } from "../origin/origins.js";
@@ -54,6 +55,7 @@ interface Parts extends RejoinParts {
   readonly registry: AgentRegistry;
   readonly publisher: Publisher;
   readonly origins: Origins;
+  readonly clusterBudgets: ClusterBudgets | undefined;
   readonly suspects: Suspects;
   readonly cancellations: Cancellations;
   readonly events: Events;
@@ -126,7 +128,7 @@ export class RunCalls {
     payload: unknown,
     signal: AbortSignal,
   ): Promise<void> {
-    const { publisher, calls, origins, catchUp } = this.parts;
+    const { publisher, calls, origins, clusterBudgets, catchUp } = this.parts;
     signal.addEventListener("abort", () => call.interrupt(signal.reason));
     const scope = captureScope();
     let own: StoredArtifact | undefined;
@@ -141,11 +143,16 @@ export class RunCalls {
       });
       isRepeat = root !== own;
       await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
+      if (isRepeat && own && call.account)
+        await clusterBudgets?.open(own.id, call.account, [...call.ids]);
       await this.#waitUntilAtRest(call);
     } finally {
       if (state) origins.endCall(state);
       if (signal.aborted && own && !isRepeat) await this.#giveUp(call);
       calls.remove(call);
+      // A call whose store has failed must not wait for it a second time.
+      const closing = own && call.account && clusterBudgets?.close(own.id);
+      if (closing && !call.error) await closing;
     }
   }
 

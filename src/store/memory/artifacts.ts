@@ -60,7 +60,8 @@ export class ArtifactTable {
       before === undefined && !types ? surplus : this.all.length,
       (artifact) =>
         (artifact.seq <= lastSurplusSeq || artifact.createdAt < (before ?? -Infinity)) &&
-        (types?.includes(artifact.type) ?? true) && !needed(artifact),
+        (types?.includes(artifact.type) ?? true) &&
+        !needed(artifact),
     );
     for (const artifact of removed) this.#byIdempotencyKey.delete(idempotencyKeyOf(artifact) ?? "");
     return removed;

@@ -14,7 +14,8 @@
  * The cluster  cluster.ts implements `Cluster` with members.ts (leases and leaders), claims.ts (who
  *              executes which run), job-queue.ts and pg-boss.ts (the queue), consumers.ts (who
  *              consumes which type), offers.ts (who can do which work), outbox.ts (what the
- *              application has committed) and unfinished-work.ts (snapshots and progress).
+ *              application has committed), budgets.ts (those of `run()` calls)
+ *              and unfinished-work.ts (snapshots and progress).
  * Maintenance  prune.ts and dump-restore.ts.
  *
  * How one commit travels, for example a run that completes and publishes a Review:

@@ -1,11 +1,13 @@
 import type { ClaimedRuns, Cluster } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
+import type { SharedBudget } from "../shared-budgets.js";
 import {
   ARTIFACT_COLUMNS,
   type Base64ArtifactRow,
   fromBase64Row,
   RUN_COLUMNS,
 } from "./base64-rows.js";
+import { budgetsOfRunsStatement } from "./budgets.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { JOBS_PER_QUEUE } from "./job-queue.js";
 import { MEMBERS_CHANGED } from "./listener.js";
@@ -169,8 +171,13 @@ async function recordClaims(
   member: string,
   ids: readonly string[],
 ) {
-  const [held, rows, artifacts] = await send<
-    [{ run: string }[], (RunRow & { head: number })[], Base64ArtifactRow[]]
+  const [held, rows, artifacts, budgetRows] = await send<
+    [
+      { run: string }[],
+      (RunRow & { head: number })[],
+      Base64ArtifactRow[],
+      { run: string; budget: SharedBudget }[],
+    ]
   >(
     [
       `INSERT INTO ${schema}.holds SELECT id, agent, $2 FROM ${schema}.runs WHERE id = ANY ($1)
@@ -188,14 +195,21 @@ async function recordClaims(
        WHERE id = ANY (ARRAY(SELECT jsonb_array_elements_text(inputs) FROM ${schema}.runs WHERE id = ANY ($1)))`,
       ids,
     ],
+    budgetsOfRunsStatement(schema, ids),
     COMMIT,
   );
+  const budgets = new Map<string, SharedBudget[]>();
+  for (const { run, budget } of budgetRows) budgets.set(run, [...(budgets.get(run) ?? []), budget]);
   const byId = new Map(artifacts.map((row) => [row.id, fromBase64Row(row)]));
   const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
     .filter(({ id, status }) => status === "queued" && claimed.has(id))
     .map(fromRunRow)
-    .map((record) => ({ record, inputs: record.inputs.flatMap((id) => byId.get(id) ?? []) }));
+    .map((record) => ({
+      record,
+      inputs: record.inputs.flatMap((id) => byId.get(id) ?? []),
+      budgets: budgets.get(record.id),
+    }));
   return { position: rows[0]?.head ?? 0, runs };
 }
 

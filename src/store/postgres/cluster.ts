@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { FlockError } from "../../board/errors.js";
 import type { Cluster } from "../cluster.js";
+import { postgresBudgets } from "./budgets.js";
 import { claimRuns, releaseClaims } from "./claims.js";
 import { Connections } from "./connections.js";
 import { registerConsumers, unregisterConsumer } from "./consumers.js";
@@ -36,6 +37,7 @@ export function postgresCluster(
   return {
     publishOnly: settings.publishOnly,
     renewMs,
+    budgets: postgresBudgets(() => handles.db, memberId),
     outbox: postgresOutbox(() => handles.db),
     async join(member) {
       handles = await getHandles();
@@ -48,7 +50,7 @@ export function postgresCluster(
         );
       }
       reader ??= new LogReader(db);
-      writer.joined = { member, reader };
+      writer.joined = { id: memberId, member, reader };
       const { listenSource: source, schema } = settings;
       if (source)
         directConnections ??= await Connections.create({ source, schema, maxConnections: 1 });

@@ -1,5 +1,6 @@
 import type { PruneRule } from "../backend.js";
 import { IS_UNFINISHED, originIdsIn, TABLES } from "../rows.js";
+import { pruneBudgets } from "./budgets.js";
 import { COMMIT, type Database } from "./database.js";
 import { trimLog } from "./log.js";
 import type { Statement } from "./pipeline.js";
@@ -16,6 +17,7 @@ export async function prune(db: Database, rule: PruneRule): Promise<number> {
   const removed = await pruneArtifacts(db, rule);
   if (!rule.types) await pruneRunsWithoutInputs(db, rule);
   await pruneWorkflowState(db);
+  await pruneBudgets(db);
   await trimLog(db);
   return removed;
 }

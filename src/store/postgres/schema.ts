@@ -152,6 +152,19 @@ export const MIGRATIONS: readonly Migration[] = [
       artifact text NOT NULL
     );
 
+    CREATE TABLE ${schema}.budgets (
+      id text COLLATE "C" PRIMARY KEY,
+      member uuid NOT NULL, -- the caller's process
+      budget json NOT NULL,
+      ledger json NOT NULL
+    );
+    CREATE TABLE ${schema}.budget_work (
+      id text COLLATE "C" NOT NULL,
+      budget text COLLATE "C" NOT NULL REFERENCES ${schema}.budgets ON DELETE CASCADE,
+      PRIMARY KEY (id, budget)
+    );
+    CREATE INDEX ON ${schema}.budget_work (budget);
+
     -- A CBOR value starts with its self-describing tag. jsonb has no place for NUL or a lone surrogate.
     CREATE FUNCTION ${schema}.as_jsonb(value bytea) RETURNS jsonb LANGUAGE plpgsql IMMUTABLE STRICT AS $$
     BEGIN

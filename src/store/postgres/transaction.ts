@@ -2,6 +2,7 @@ import { NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import { mayPass } from "../errors.js";
 import { escapeText } from "../rows.js";
+import { budgetStatements } from "./budgets.js";
 import { COMMIT, type Send } from "./database.js";
 import { isWrongAssumption } from "./errors.js";
 import { JOBS_PER_QUEUE } from "./job-queue.js";
@@ -38,6 +39,7 @@ export interface Transaction {
   readonly writeSets: WriteSet[];
   /** The consumer registry as this process last read it. */
   registry: ConsumerRegistry | undefined;
+  readonly memberId: string | undefined;
   /** How many runs an agent has queued, as far as this process knows. */
   queuedRunsOf(agent: string): number;
   /** Called with the error of each attempt that is going to be repeated. */
@@ -115,7 +117,7 @@ export async function writeTransaction(
 
 async function statementsFor(
   { db, jobs }: DatabaseHandles,
-  { token, queuedRunsOf }: Transaction,
+  { token, memberId, queuedRunsOf }: Transaction,
   writeSet: WriteSet,
   attempt: number,
 ): Promise<Statement[]> {
@@ -146,6 +148,7 @@ async function statementsFor(
     ),
     ...upsertRuns(schema, runs, ({ id }) => placements.get(id)),
     ...deleteWhere(`${schema}.outbox`, "id", writeSet.changes.flatMap(outboxIds)),
+    ...writeSet.changes.flatMap((change) => budgetStatements(schema, memberId, change)),
     // Jobs must be deleted before claims. If another member is claiming the job right now, deleting
     // the job waits for that member's transaction, and its new claim is then deleted too.
     ...(await jobs.replaceJobStatements(replaced, queued)),

@@ -29,7 +29,7 @@ type QueuedCommit = PendingCommit & Caller;
  */
 export class Writer {
   /** The flock that has joined the cluster through this store, if any. */
-  joined: { readonly member: Member; readonly reader: LogReader } | undefined;
+  joined: { readonly id: string; readonly member: Member; readonly reader: LogReader } | undefined;
   readonly #getHandles: () => Promise<DatabaseHandles>;
   readonly #queue: QueuedCommit[] = [];
   #registry: ConsumerRegistry | undefined;
@@ -95,6 +95,7 @@ export class Writer {
       token: randomUUID(),
       writeSets: [],
       registry: this.#registry,
+      memberId: joined?.id,
       queuedRunsOf: (agent) => joined?.member.queuedRunsOf(agent) ?? 0,
       onRetry: (error) => {
         if (onEnded || performance.now() - start < REPORT_DELAY_AFTER_MS) return;

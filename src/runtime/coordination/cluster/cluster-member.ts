@@ -23,7 +23,6 @@
  * open. Leases only save work: that refusal is what keeps results from being committed twice.
  */
 import type { StoredArtifact } from "../../../board/artifact.js";
-import { invalidArgument } from "../../../board/check.js";
 import { FlockError } from "../../../board/errors.js";
 import type { Change, Refusal } from "../../../store/change.js";
 import type { Cluster, LeaseState, LogEntry, Member } from "../../../store/cluster.js";
@@ -31,6 +30,7 @@ import { mayPass } from "../../../store/errors.js";
 import { sleep } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { TimeSlice } from "../../../util/time-slice.js";
+import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
 import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
 import type { Router } from "../../commit/router.js";
 import { isRunOutcome, type WriteRetries } from "../../commit/write-retries.js";
@@ -59,6 +59,7 @@ interface Parts extends CoordinatedParts {
   readonly cluster: Cluster;
   readonly timers: Timers;
   readonly router: Router;
+  readonly clusterBudgets: ClusterBudgets;
   readonly writeRetries: WriteRetries;
   readonly slice: TimeSlice;
   readonly concurrency: number;
@@ -109,6 +110,7 @@ export class ClusterMember implements Coordination {
       registry,
       lifecycle,
       queue: parts.queue,
+      clusterBudgets: parts.clusterBudgets,
       activeAttempts: parts.activeAttempts,
       concurrency: parts.concurrency,
       leavesToOthers: (artifact) => this.leavesToOthers(artifact),
@@ -176,12 +178,10 @@ export class ClusterMember implements Coordination {
 
   async write(change: Change): Promise<Refusal | undefined> {
     const published = change.run ? undefined : change.artifacts?.[0];
-    if (published && this.parts.calls.concernedWithArtifact(published).some((c) => c.account)) {
-      throw invalidArgument(
-        "The budget of one run() cannot be held on a board that processes share. Give each flock a budget instead: new Flock({ budget }).",
-      );
-    }
-    const refusal = await this.#commit(change);
+    const call = published && this.parts.calls.concernedWithArtifact(published)[0];
+    const account = call?.rootId === published?.id ? call?.account : undefined;
+    const budgets = this.parts.clusterBudgets.scopeOf(change, account);
+    const refusal = await this.#commit(budgets ? { ...change, budgets } : change);
     // As on any store, this flock has followed a publication by the time `publish` resolves.
     if (published && this.#upkeep.isOn) await this.#log.readKnown().catch(this.#upkeep.warn);
     return refusal;
@@ -297,7 +297,12 @@ export class ClusterMember implements Coordination {
     this.#upkeep.stop();
     cluster.stopWaiting();
     this.#leadership.update(new Map());
-    await Promise.all([this.#lease.end(), this.#claims.stop(), committer.drained()]);
+    await Promise.all([
+      this.#lease.end(),
+      this.#claims.stop(),
+      committer.drained(),
+      this.parts.clusterBudgets.charged(),
+    ]);
     try {
       await this.#log.catchUp();
       await cluster.leave();

@@ -6,6 +6,7 @@ import type { Change } from "../../../store/change.js";
 import type { ClaimedRuns, Cluster } from "../../../store/cluster.js";
 import { setAlarm } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
+import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
 import type { RunQueue } from "../../queue/run-queue.js";
 import type { ActiveAttempts } from "../../run/active-attempts.js";
@@ -30,6 +31,7 @@ interface Parts {
   readonly registry: AgentRegistry;
   readonly lifecycle: Lifecycle;
   readonly queue: RunQueue;
+  readonly clusterBudgets: ClusterBudgets;
   readonly activeAttempts: ActiveAttempts;
   readonly concurrency: number;
   leavesToOthers(artifact: StoredArtifact): boolean;
@@ -186,7 +188,7 @@ export class JobClaims {
   }
 
   #start(
-    { record, inputs }: ClaimedRuns["runs"][number],
+    { record, inputs, budgets }: ClaimedRuns["runs"][number],
     since: number,
     wasSelective: boolean,
   ): void {
@@ -197,7 +199,9 @@ export class JobClaims {
     // The store passes over such runs from now on, so the first ones can go straight to another process.
     const needsDelay = canRun || wasSelective;
     if (!canRun) this.#selectiveUntil.set(record.agent, performance.now() + SELECTIVE_MS);
+    const untrack = budgets && this.parts.clusterBudgets.track(job, budgets);
     const releaseClaim = () => {
+      untrack?.();
       this.#claims.delete(claim);
       this.#needsRelease ||= !claim.ended;
       // A run that could not start or commit here must not be claimed again at once.
