@@ -15,5 +15,6 @@ function open(path: string) {
 const contract = storeContract({
   create: () => open(newPath()),
   reopen: (closed) => open(paths.get(closed) as string),
+  origins: true,
 });
 for (const { name, run } of contract) test(name, run);

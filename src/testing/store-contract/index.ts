@@ -3,6 +3,7 @@ import { artifactCases } from "./artifacts.js";
 import type { Cases } from "./case.js";
 import { commitCases } from "./commits.js";
 import { lifecycleCases, reopenCases } from "./lifecycle.js";
+import { originCases, originReopenCases } from "./origins.js";
 import { pruneCases } from "./prune.js";
 import { stateCases } from "./state.js";
 import { transferCases } from "./transfer.js";
@@ -14,6 +15,8 @@ export interface StoreContractOptions {
   create(): Store | Promise<Store>;
   /** Opens the board of a closed store again. Give it if your store outlives the process. */
   reopen?(closed: Store): Store | Promise<Store>;
+  /** Set it if your store keeps `artifact.origin` and `run.originId`, which `ctx.origin` and locals need after a restart or a person's answer. */
+  origins?: boolean;
 }
 
 /** One rule that every store keeps. `run` rejects if it is broken. */
@@ -40,6 +43,8 @@ export function storeContract(options: StoreContractOptions): StoreContractCase[
     ...transferCases,
     ...lifecycleCases,
     ...(options.reopen && reopenCases),
+    ...(options.origins && originCases),
+    ...(options.origins && options.reopen && originReopenCases),
   };
   return Object.entries(cases).map(([name, check]) => ({
     name,
