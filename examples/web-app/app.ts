@@ -8,10 +8,15 @@ import { cors } from "hono/cors";
 import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { rateLimiter } from "hono-rate-limiter";
+import type { User } from "./customers.js";
 import { routes } from "./routes.js";
+import { tickets } from "./tickets.js";
 
 export interface AppOptions {
+  /** The operators' token, which opens the whole board. */
   token: string;
+  /** The signed-in customers, by their session tokens. */
+  sessions?: ReadonlyMap<string, User>;
   /** The sites whose pages may call the API. */
   origins: string[];
   requestsPerMinute?: number;
@@ -30,7 +35,13 @@ const STATUS: Partial<Record<ErrorCode, ContentfulStatusCode>> = {
 
 export function createApp(
   flock: Flock,
-  { token, origins, requestsPerMinute = 600, maxBodyBytes = 1 << 20 }: AppOptions,
+  {
+    token,
+    sessions = new Map(),
+    origins,
+    requestsPerMinute = 600,
+    maxBodyBytes = 1 << 20,
+  }: AppOptions,
 ): Hono {
   const app = new Hono();
 
@@ -55,8 +66,10 @@ export function createApp(
       keyGenerator: (c) => getConnInfo(c).remote.address ?? "",
     }),
   );
-  app.use(bearerAuth({ token }));
-  app.use(bodyLimit({ maxSize: maxBodyBytes }));
+  const limitBody = bodyLimit({ maxSize: maxBodyBytes });
+  app.route("/tickets", tickets(flock, sessions, limitBody));
+
+  app.use(bearerAuth({ token }), limitBody);
 
   app.get("/metrics", async (c) => c.text(await metricsText(flock)));
   app.route("/api", routes(flock));

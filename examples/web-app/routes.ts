@@ -6,7 +6,7 @@ import { streamSSE } from "hono/streaming";
 
 const PAGE = 100;
 
-function body(c: Context): Promise<unknown> {
+export function body(c: Context): Promise<unknown> {
   return c.req.json().catch((cause: Error) => {
     if (!(cause instanceof SyntaxError)) throw cause;
     throw new HTTPException(400, { message: "The body must be JSON." });

@@ -5,13 +5,22 @@ import { modelOrFake } from "../model.js";
 import { supportFlock } from "./agents.js";
 import { createApp } from "./app.js";
 
-const { HOST = "127.0.0.1", PORT = "3000", API_TOKEN, ALLOWED_ORIGINS } = process.env;
+const {
+  HOST = "127.0.0.1",
+  PORT = "3000",
+  API_TOKEN,
+  SESSION_TOKEN,
+  ALLOWED_ORIGINS,
+} = process.env;
 const token = API_TOKEN || randomBytes(16).toString("hex");
 if (!API_TOKEN)
   console.log(`API_TOKEN is not set. For this run, send "Authorization: Bearer ${token}".`);
 
+// A real application looks sessions up in its own store.
+const sessions = new Map(SESSION_TOKEN ? [[SESSION_TOKEN, { id: "u1" }]] : []);
+
 const flock = supportFlock(modelOrFake());
-const app = createApp(flock, { token, origins: ALLOWED_ORIGINS?.split(",") ?? [] });
+const app = createApp(flock, { token, sessions, origins: ALLOWED_ORIGINS?.split(",") ?? [] });
 await flock.start();
 
 const server = serve(

@@ -66,6 +66,35 @@ test("concurrent requests each get their own workflow", async () => {
   );
 });
 
+test("a tool gets the signed-in customer of its own request", async () => {
+  const sessions = new Map(["u1", "u2"].map((id) => [`session-${id}`, { id }]));
+  const seen = [];
+  const evaluate = async ({ input, tools, signal }) => {
+    await new Promise((resolve) => setTimeout(resolve, 5));
+    seen.push([input.text, await tools[0].execute({}, { agent: "triage", signal })]);
+    return { team: "billing" };
+  };
+  const { flock, post, request } = await open({ evaluate, sessions });
+  const as = (id) => ({ Authorization: `Bearer session-${id}` });
+  const [first] = await Promise.all([
+    post("/tickets", { text: "u1" }, as("u1")),
+    post("/tickets", { text: "u2" }, as("u2")),
+    post("/api/workflows/Ticket", { text: "operator" }),
+  ]);
+  expect(await first.json()).toEqual({ queue: "billing-inbox", text: "u1" });
+  expect(Object.fromEntries(seen)).toEqual({
+    u1: [{ item: "kettle", status: "charged twice" }],
+    u2: [{ item: "lamp", status: "held at customs" }],
+    operator: "No customer is signed in.",
+  });
+
+  const count = await flock.store.count();
+  expect((await post("/tickets", ticket, as("u3"))).status).toBe(401);
+  expect((await post("/tickets", { text: 7 }, as("u1"))).status).toBe(400);
+  expect((await request("/api/artifacts", { headers: as("u1") })).status).toBe(401);
+  expect(await flock.store.count()).toBe(count);
+});
+
 test("agents and types are listed, and an agent runs by its name", async () => {
   const { flock, post, json } = await open();
   expect((await json("/api/agents")).map(({ name }) => name)).toEqual(["triage", "assign"]);
