@@ -95,11 +95,12 @@ describe.each([
     },
   );
 
-  test("the example type-checks against the installed declarations", async () => {
+  test("the example and an application's Locals type-check against the installed declarations", async () => {
     const subpaths = ["testing", "store", "sqlite", "postgres", "tracing", "inspect"].map(
       (path) => `import "flock-agents/${path}";`,
     );
     writeFileSync(join(project, "typed.mts"), `${subpaths.join("\n")}\n${example}`);
+    writeFileSync(join(project, "locals.mts"), readFileSync("test/types/locals.test-d.ts"));
     const flags = [
       "--noEmit",
       "--strict",
@@ -113,7 +114,8 @@ describe.each([
       resolve("node_modules/@types"),
     ];
     expect(
-      (await run(resolve("node_modules/.bin/tsc"), [...flags, "typed.mts"], project)).stdout,
+      (await run(resolve("node_modules/.bin/tsc"), [...flags, "typed.mts", "locals.mts"], project))
+        .stdout,
     ).toBe("");
   });
 
