@@ -1,4 +1,13 @@
-const listening = new WeakMap<AbortSignal, { listeners: Set<() => void>; notify(): void }>();
+const listening = new WeakMap<AbortSignal, ReturnType<typeof newListeners>>();
+
+/** Made outside `onAbort`, where `notify` would keep the first listener in memory for as long as the signal lives. */
+function newListeners() {
+  const listeners = new Set<() => void>();
+  const notify = () => {
+    for (const each of listeners) each();
+  };
+  return { listeners, notify };
+}
 
 /**
  * Calls `listener` when `signal` aborts, and returns a function that ends this. Any number of waits
@@ -6,12 +15,7 @@ const listening = new WeakMap<AbortSignal, { listeners: Set<() => void>; notify(
  */
 export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
   if (!signal) return () => {};
-  const shared = listening.get(signal) ?? {
-    listeners: new Set<() => void>(),
-    notify() {
-      for (const each of shared.listeners) each();
-    },
-  };
+  const shared = listening.get(signal) ?? newListeners();
   listening.set(signal, shared);
   shared.listeners.add(listener);
   signal.addEventListener("abort", shared.notify);

@@ -5,6 +5,7 @@ import type { Drop } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
+import { releaseFrames } from "../../util/release-frames.js";
 import { errorOf } from "../commit/records.js";
 
 /** A run that failed for good, or other work that did. */
@@ -93,7 +94,9 @@ export class Tally {
   }
 
   fail(failure: FailureNote): void {
-    if (this.failureCount++ < LIST_CAP) this.#failures.push(failure);
+    if (this.failureCount++ >= LIST_CAP) return;
+    releaseFrames(failure.error);
+    this.#failures.push(failure);
   }
 
   drop(drop: Drop): void {
