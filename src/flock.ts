@@ -298,11 +298,11 @@ export class Flock {
     return this.#runtime.statusReader.statusOf(correlationId);
   }
 
-  /** What waits in gates, joins and batches, or for a person, without running anything. At most `limit` entries (default all). */
+  /** What waits in gates, joins, gathers and batches, or for a person, without running anything. At most `limit` entries (default all). */
   async waiting(options: { limit?: number } = {}): Promise<Waiting[]> {
     checkOptions(options, ["limit"], "waiting()");
     const limit = checkCount(options.limit ?? Infinity, "limit", 0);
-    return (await this.#runtime.coordination.listWaiting(limit)).list;
+    return (await this.#runtime.listWaiting(limit)).list;
   }
 
   /** For each agent that consumes the artifact's type, why it ran or did not. */

@@ -25,6 +25,7 @@ export type {
   RetryOptions,
   ScheduleOptions,
 } from "./agent/options.js";
+export { all, type GatherOptions, only, optional, type Wrapper } from "./agent/wrappers.js";
 export type { Artifact, ArtifactOf } from "./board/artifact.js";
 export type { Duration } from "./board/duration.js";
 export {

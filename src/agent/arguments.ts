@@ -1,6 +1,7 @@
 import { checkOptions, invalidArgument } from "../board/check.js";
 import { checkType, type FlockType, isFlockType } from "../board/type.js";
 import { isPlain } from "../util/copy.js";
+import { isWrapper } from "./wrappers.js";
 
 /** The names of the options that have a value. */
 export function givenOptions<Options extends object>(options: Options): Set<keyof Options> {
@@ -16,6 +17,11 @@ export function splitArguments<Options>(
 ): [FlockType[], Partial<Options>] {
   const last = args.at(-1);
   const hasOptions = args.length > 1 && isPlain(last) && !isFlockType(last) && !("_zod" in last);
+  const wrapped = args.find(isWrapper);
+  if (wrapped)
+    throw invalidArgument(
+      `${method} takes plain types. ${wrapped.wrapper}() belongs in consumes().`,
+    );
   if (args.some(Array.isArray))
     throw invalidArgument(`${method} takes its types one by one, not in an array: (A, B).`);
   const types = (hasOptions ? args.slice(0, -1) : args).map((type) => checkType(type, method));

@@ -37,6 +37,7 @@ import type {
   FanOutSlots,
   Group,
   HandlerOutput,
+  Inputs,
   InputUnless,
   ParsedOutput,
   RawGroup,
@@ -105,18 +106,18 @@ export class Agent<
 
   /**
    * Runs the agent on these types. With several types in one call, a run needs one artifact of
-   * each. Each further call adds a subscription that runs the agent independently.
+   * each, unless `all`, `optional` or `only` says otherwise. Each further call adds a subscription that runs the agent independently.
    *
    * @example
    * agent.consumes(Order, Payment, { join: { by: (x) => x.orderId, within: "1h" } });
    */
-  consumes<const T extends Types>(
+  consumes<const T extends Inputs>(
     ...types: T
   ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
-  consumes<const T extends Types>(
+  consumes<const T extends Inputs>(
     ...args: [...T, ConsumeOptions<T> & { batch: BatchOptions<T> }]
   ): Agent<Input | Group<T>[], RawInput | readonly RawGroup<T>[], Outputs, Returned, Scheduled>;
-  consumes<const T extends Types>(
+  consumes<const T extends Inputs>(
     ...args: [...T, ConsumeOptions<T>]
   ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
   consumes(...args: unknown[]): unknown {

@@ -9,6 +9,8 @@ import type { Logger } from "../engine/engine.js";
 export type Trigger =
   | { readonly type: "artifact" }
   | { readonly type: "batch"; readonly reason: "size" | "timeout" | "flush" }
+  /** A subscription with `all`, `optional` or `only`. With `"timeout"`, more might have come. */
+  | { readonly type: "gather"; readonly reason: "complete" | "timeout" }
   | {
       readonly type: "timer";
       /** Counts from 0. */

@@ -6,6 +6,7 @@ import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
 import type { AgentComponent } from "./component.js";
 import type { ContextProvider, RunContext } from "./context.js";
 import type { ConsumeOptions, ScheduleOptions } from "./options.js";
+import type { WrapperKind } from "./wrappers.js";
 
 /** A user's functions of an artifact, by the name of the type each is for. */
 export type ByType = ReadonlyMap<string, (payload: unknown, artifact: Artifact) => unknown>;
@@ -20,11 +21,36 @@ export interface GateRules {
   readonly withinArtifacts: number | undefined;
 }
 
+/** One distinct type of a gather. */
+export interface GatherSlot {
+  readonly type: string;
+  /** `undefined` for a plain type. */
+  readonly wrapper: WrapperKind | undefined;
+  /** Its places in the handler's input. Only a plain type can have several. */
+  readonly positions: readonly number[];
+  readonly timeoutMs: number | undefined;
+}
+
+/** How a subscription with `all`, `optional` or `only` groups what descends from each anchor. */
+export interface GatherRules {
+  /** The name of the first type. */
+  readonly anchor: string;
+  /** The anchor's comes first. */
+  readonly slots: readonly GatherSlot[];
+  /** The wrapper of each of the subscription's `types`. */
+  readonly wrappers: readonly (WrapperKind | undefined)[];
+  /** The predicates of `only`. */
+  readonly tests: ByType;
+}
+
 export interface BatchRules {
   readonly size: number;
   readonly timeoutMs: number | undefined;
-  readonly by: ((item: unknown) => unknown) | undefined;
+  readonly by: KeyFunction | undefined;
 }
+
+/** A user's function from a value in the handler's shape, and its first artifact, to a key. */
+export type KeyFunction = (input: unknown, artifact: Artifact) => unknown;
 
 export interface Subscription {
   /** Identifies the subscription in stored work. The key does not depend on the order of agents, nor on sizes or filters. */
@@ -34,7 +60,9 @@ export interface Subscription {
   readonly where: ByType | undefined;
   readonly tags: ((tags: readonly string[]) => boolean) | undefined;
   readonly from: readonly string[] | undefined;
+  /** A subscription to several types has either `gate` or `gather`. */
   readonly gate: GateRules | undefined;
+  readonly gather: GatherRules | undefined;
   readonly batch: BatchRules | undefined;
   /** Tells the user's options from defaults, for warnings. */
   readonly givenOptions: ReadonlySet<keyof ConsumeOptions>;
@@ -140,7 +168,20 @@ export function subscriptionOf(
   return undefined;
 }
 
-/** Whether each accepted artifact starts its own run, with no gate or batch to wait in. */
-export function isDirect({ gate, batch }: Subscription): boolean {
-  return gate === undefined && batch === undefined;
+/** Whether each accepted artifact starts its own run, with no gate, gather or batch to wait in. */
+export function isDirect({ types, batch }: Subscription): boolean {
+  return types.length === 1 && batch === undefined;
+}
+
+/** The types without which a subscription cannot fire: all but those in `all` and `optional`. */
+export function requiredTypes({ types, gather }: Subscription): readonly FlockType[] {
+  if (!gather) return types;
+  return types.filter((_, at) => (gather.wrappers[at] ?? "only") === "only");
+}
+
+/** Whether `from` and `preventSelfTrigger` let a subscription of `agent` take what `producer` publishes. */
+export function accepts(agent: AgentDefinition, { from }: Subscription, producer: string): boolean {
+  return (
+    (from?.includes(producer) ?? true) && !(producer === agent.name && agent.preventSelfTrigger)
+  );
 }

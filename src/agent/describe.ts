@@ -3,6 +3,7 @@ import type { FlockType } from "../board/type.js";
 import type { Identity } from "../board/visibility.js";
 import { copy } from "../util/copy.js";
 import type { AgentDefinition, Subscription } from "./definition.js";
+import type { WrapperKind } from "./wrappers.js";
 
 /** A flock's declared graph, as plain JSON. */
 export interface FlockDescription {
@@ -36,6 +37,12 @@ export interface SubscriptionDescription {
   readonly pair?: "source" | "correlation" | "arrival" | "key";
   /** The gate's source types. Inputs pair when they come from the same artifact of such a type. */
   readonly sources?: readonly string[];
+  /** The types that are given in `all`, `optional` or `only`. The first of `types` is then the anchor. */
+  readonly gathers?: readonly {
+    readonly type: string;
+    readonly wrapper: WrapperKind;
+    readonly timeoutMs?: number;
+  }[];
   readonly within?: { readonly ms: number } | { readonly artifacts: number };
   readonly batch?: { readonly size?: number; readonly timeoutMs?: number };
 }
@@ -96,7 +103,7 @@ function jsonSchemaOrAny(schema: FlockType["schema"]): Record<string, unknown> {
 }
 
 function describeSubscription(
-  { types, from, where, tags, gate, batch }: Subscription,
+  { types, from, where, tags, gate, gather, batch }: Subscription,
   sources: readonly string[],
 ): SubscriptionDescription {
   const lacksSource = gate?.pair === "source" && sources.length === 0;
@@ -107,6 +114,11 @@ function describeSubscription(
     filtered: Boolean(where ?? tags),
     pair: gate?.by ? "key" : lacksSource ? "arrival" : gate?.pair,
     sources: gate && [...sources],
+    ...(gather && {
+      gathers: gather.slots.flatMap(({ type, wrapper, timeoutMs }) =>
+        wrapper ? { type, wrapper, timeoutMs } : [],
+      ),
+    }),
     within: ms ? { ms } : artifacts && artifacts < Infinity ? { artifacts } : undefined,
     batch: batch && {
       size: batch.size === Infinity ? undefined : batch.size,

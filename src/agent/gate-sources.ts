@@ -20,7 +20,14 @@
  * inputs from elsewhere. With Order → Invoice and (Order, Payment) → Shipment, no type alone leads
  * to `(Invoice, Shipment)`. The second search assumes that a Payment will come, and finds Order.
  */
-import { type AgentDefinition, isDirect, type Subscription, triggersOf } from "./definition.js";
+import {
+  type AgentDefinition,
+  accepts,
+  isDirect,
+  requiredTypes,
+  type Subscription,
+  triggersOf,
+} from "./definition.js";
 import type { Graph } from "./graph.js";
 
 /** A gate in its flock's graph. */
@@ -184,7 +191,8 @@ function subscriptionsToFollow(agent: AgentDefinition, gateAgent: AgentDefinitio
 }
 
 /** How many full sets of inputs a subscription can make: `(A, A, B)` makes 2 from 5 As and 3 Bs. */
-function possibleRuns({ types }: Subscription, available: (type: string) => number): number {
+function possibleRuns(subscription: Subscription, available: (type: string) => number): number {
+  const types = requiredTypes(subscription);
   const needed = (name: string) => types.filter((type) => type.name === name).length;
   return Math.min(...types.map(({ name }) => Math.floor(available(name) / needed(name))));
 }
@@ -193,13 +201,11 @@ function possibleRuns({ types }: Subscription, available: (type: string) => numb
 function countAccepted(
   counts: ArtifactCounts,
   type: string,
-  { from }: Subscription,
+  subscription: Subscription,
   agent: AgentDefinition,
 ): number {
-  const accepts = (producer: string) =>
-    (from?.includes(producer) ?? true) && !(producer === agent.name && agent.preventSelfTrigger);
   let total = 0;
   for (const [producer, count] of counts.get(type) ?? [])
-    if (producer === undefined || accepts(producer)) total += count;
+    if (producer === undefined || accepts(agent, subscription, producer)) total += count;
   return total;
 }

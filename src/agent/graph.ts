@@ -3,13 +3,17 @@ import { type AgentDefinition, triggersOf } from "./definition.js";
 
 /** Which agents can trigger which. */
 export class Graph {
+  /** Whether any subscription has `all`, `optional` or `only`. */
+  readonly hasGathers: boolean;
   readonly #consumers = new Map<string, AgentDefinition[]>();
   readonly #producers = new Map<string, AgentDefinition[]>();
   readonly #agents: readonly AgentDefinition[];
   #cycles: string[][] | undefined;
+  #ranks: Map<string, number> | undefined;
 
   constructor(agents: readonly AgentDefinition[]) {
     this.#agents = agents;
+    this.hasGathers = agents.some((agent) => triggersOf(agent).some(({ gather }) => gather));
     for (const agent of agents) {
       for (const { types } of triggersOf(agent))
         for (const type of types) addOnce(this.#consumers, type.name, agent);
@@ -23,6 +27,12 @@ export class Graph {
 
   producersOf(type: string): readonly AgentDefinition[] {
     return this.#producers.get(type) ?? [];
+  }
+
+  /** An agent's place in the order of declaration. Any other producer comes after them all. */
+  rankOf(agent: string): number {
+    this.#ranks ??= new Map(this.#agents.map(({ name }, index) => [name, index]));
+    return this.#ranks.get(agent) ?? this.#agents.length;
   }
 
   /** The names of all agents that runs of `agent` can lead to. */

@@ -4,9 +4,15 @@ import { FlockError, showName } from "../board/errors.js";
 import { readArtifact } from "../board/read.js";
 import type { FlockType } from "../board/type.js";
 import { WorkflowError } from "../board/workflow-error.js";
-import { type AgentDefinition, type Subscription, subscriptionOf } from "./definition.js";
+import {
+  type AgentDefinition,
+  type Subscription,
+  subscriptionOf,
+  triggersOf,
+} from "./definition.js";
 import { describeAgent, describeType, type FlockDescription } from "./describe.js";
 import { sourcesOf } from "./gate-sources.js";
+import { GatherPaths } from "./gather-paths.js";
 import { Graph } from "./graph.js";
 import { warningsOf } from "./warnings.js";
 
@@ -18,6 +24,7 @@ export class AgentRegistry {
   readonly sourceNames = new Set<string>();
   #graph: Graph | undefined;
   #looping: Set<string> | undefined;
+  readonly #paths = new Map<Subscription, GatherPaths | undefined>();
   readonly #gateSources = new WeakMap<Subscription, { graph: Graph; types: readonly string[] }>();
 
   /** `onChange` is called when an agent is added, redefined or removed. */
@@ -129,7 +136,22 @@ export class AgentRegistry {
     return types;
   }
 
+  /** What can lead to the types of a gather, or of a gate that pairs by source. `undefined` for any other subscription. */
+  pathsOf(subscription: Subscription): GatherPaths | undefined {
+    if (!this.#paths.has(subscription)) {
+      const { types, gather } = subscription;
+      const agent = this.graph
+        .consumersOf((types[0] as FlockType).name)
+        .find((each) => triggersOf(each).includes(subscription));
+      const anchors = agent && (gather ? [gather.anchor] : this.gateSourcesOf(agent, subscription));
+      const anchored = agent && anchors?.length ? { agent, subscription, anchors } : undefined;
+      this.#paths.set(subscription, anchored && new GatherPaths(this.graph, anchored));
+    }
+    return this.#paths.get(subscription);
+  }
+
   #changed(): void {
+    this.#paths.clear();
     this.#graph = undefined;
     this.#looping = undefined;
     this.onChange();

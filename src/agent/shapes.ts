@@ -1,16 +1,32 @@
 import type { FlockType, InputOf, PayloadOf } from "../board/type.js";
+import type { Wrapper } from "./wrappers.js";
 
 export type Types = readonly [FlockType, ...FlockType[]];
 
+/** The types of a `consumes` call. All but the first may be wrapped. */
+export type Inputs = readonly [FlockType, ...(FlockType | Wrapper)[]];
+
+export type Unwrapped<Input> = Input extends Wrapper ? Input["type"] : Input;
+
 /** What one firing of a subscription holds: `A`, or `[A, B]`. */
-export type Group<T extends Types> = T extends readonly [infer Only]
+export type Group<T extends Inputs> = T extends readonly [infer Only]
   ? PayloadOf<Only>
-  : { -readonly [K in keyof T]: PayloadOf<T[K]> };
+  : { -readonly [K in keyof T]: Member<T[K]> };
+
+type Member<Input> =
+  Input extends Wrapper<"all">
+    ? PayloadOf<Input["type"]>[]
+    : PayloadOf<Unwrapped<Input>> | (Input extends Wrapper<"optional"> ? undefined : never);
 
 /** The same before parsing, as `invoke` takes it. */
-export type RawGroup<T extends Types> = T extends readonly [infer Only]
+export type RawGroup<T extends Inputs> = T extends readonly [infer Only]
   ? InputOf<Only>
-  : { readonly [K in keyof T]: InputOf<T[K]> };
+  : { readonly [K in keyof T]: RawMember<T[K]> };
+
+type RawMember<Input> =
+  Input extends Wrapper<"all">
+    ? readonly InputOf<Input["type"]>[]
+    : InputOf<Unwrapped<Input>> | (Input extends Wrapper<"optional"> ? undefined : never);
 
 /** One place in an agent's output, before and after parsing. */
 export interface Slot {

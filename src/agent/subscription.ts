@@ -10,9 +10,18 @@ import {
 import { toPositiveMillis } from "../board/duration.js";
 import { tagTest } from "../board/tags.js";
 import type { FlockType } from "../board/type.js";
+import { WorkflowError } from "../board/workflow-error.js";
 import { givenOptions, splitArguments } from "./arguments.js";
-import type { BatchRules, ByType, GateRules, Subscription } from "./definition.js";
+import type {
+  BatchRules,
+  ByType,
+  GateRules,
+  GatherRules,
+  GatherSlot,
+  Subscription,
+} from "./definition.js";
 import type { BatchOptions, ConsumeOptions } from "./options.js";
+import { isWrapper, showWrapped, type Wrapper } from "./wrappers.js";
 
 const OPTIONS = ["where", "tags", "from", "join", "pair", "surplus", "batch"];
 
@@ -21,9 +30,15 @@ export function toSubscription(
   args: readonly unknown[],
   earlier: readonly Subscription[],
 ): Subscription {
-  const [types, options] = splitArguments<ConsumeOptions>(args, OPTIONS, "consumes()");
+  const wrappers = args.map((each) => (isWrapper(each) ? each : undefined));
+  const unwrapped = args.map((each, at) => wrappers[at]?.type ?? each);
+  const [types, options] = splitArguments<ConsumeOptions>(unwrapped, OPTIONS, "consumes()");
+  const gather = wrappers.some(Boolean) ? toGather(options, types, wrappers) : undefined;
   const batch = ifGiven(options.batch, toBatch);
-  const baseKey = `${types.map(({ name }) => JSON.stringify(name)).join("+")}${batch ? "[]" : ""}`;
+  const names = types.map(({ name }, at) =>
+    showWrapped(JSON.stringify(name), wrappers[at]?.wrapper),
+  );
+  const baseKey = `${names.join("+")}${batch ? "[]" : ""}`;
   const sameKeyCount = earlier.filter(
     ({ key }) => key === baseKey || key.startsWith(`${baseKey}#`),
   ).length;
@@ -34,7 +49,8 @@ export function toSubscription(
     where: ifGiven(options.where, (where) => byType(where, types, "where")),
     tags: ifGiven(options.tags, tagTest),
     from: ifGiven(options.from, (names) => checkNames(names, "from")),
-    gate: toGate(options, types),
+    gate: gather ? undefined : toGate(options, types),
+    gather,
     batch,
     givenOptions: givenOptions(options),
   };
@@ -75,6 +91,51 @@ function toGate(
       ? checkCount(within.artifacts, "join.within.artifacts")
       : undefined,
   };
+}
+
+function toGather(
+  options: ConsumeOptions,
+  types: FlockType[],
+  wrappers: readonly (Wrapper | undefined)[],
+): GatherRules {
+  const names = types.map(({ name }) => name);
+  const anchor = names[0] as string;
+  if (wrappers[0])
+    throw invalidArgument(
+      `${showWrapped(anchor, wrappers[0].wrapper)} cannot come first. Begin with the plain type that it descends from, as in consumes(Topic, all(Finding)).`,
+    );
+  const pairing = (["join", "pair", "surplus"] as const).find(
+    (name) => options[name] !== undefined,
+  );
+  if (pairing)
+    throw invalidArgument(
+      `With all(), optional() or only(), artifacts belong to the ${anchor} that they descend from. Leave out ${pairing}.`,
+    );
+  const slots = [...new Set(names)].map((type): GatherSlot => {
+    const positions = names.flatMap((name, at) => (name === type ? at : []));
+    if (positions.length > 1 && (type === anchor || positions.some((at) => wrappers[at])))
+      throw invalidArgument(
+        `consumes() names ${type} twice, which is not possible for the anchor or a type in all(), optional() or only(). Give each part a type of its own.`,
+      );
+    const { wrapper, timeoutMs } = wrappers[positions[0] as number] ?? {};
+    return { type, wrapper, positions, timeoutMs };
+  });
+  const tests = wrappers.flatMap((each) => (each?.test ? [[each.type.name, each.test]] : []));
+  return {
+    anchor,
+    slots: slots.map((slot) => withErrorTimeout(slot, slots)),
+    wrappers: types.map((_, at) => wrappers[at]?.wrapper),
+    tests: new Map(tests as [string, never][]),
+  };
+}
+
+/** Failures come from the work on the other types, so the wait for them ends when the waits for those have. */
+function withErrorTimeout(slot: GatherSlot, slots: readonly GatherSlot[]): GatherSlot {
+  if (slot.type !== WorkflowError.name || (slot.wrapper ?? "only") === "only") return slot;
+  const others = slots.slice(1).filter((each) => each !== slot);
+  if (slot.timeoutMs !== undefined || others.length === 0) return slot;
+  const longest = Math.max(...others.map(({ timeoutMs }) => timeoutMs ?? Infinity));
+  return longest === Infinity ? slot : { ...slot, timeoutMs: longest };
 }
 
 function toBatch(batch: BatchOptions): BatchRules {

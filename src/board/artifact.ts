@@ -66,12 +66,17 @@ export interface ArtifactExtras {
   readonly idempotencyKey?: string;
   /** The span that produced it, as a W3C `traceparent`. */
   readonly traceparent?: string;
+  /** Its place in the fan-outs above it, outermost first. `all()` sorts by it. */
+  readonly forks?: readonly Fork[];
   /** The stored payload and metadata, if either cannot be decoded. A store writes them back as they were. */
   readonly damaged?: {
     readonly payload: string | Uint8Array;
     readonly metadata: string | Uint8Array | null;
   };
 }
+
+/** An ancestor that was one of several of its type. */
+export type Fork = readonly [producedBy: string, seq: number];
 
 export const EXTERNAL = "external";
 

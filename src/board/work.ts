@@ -16,7 +16,8 @@ export interface Delivery {
 }
 
 /** Why a delivered artifact did not run its agent. It stays on the board. */
-export type DropReason = "superseded" | "expired" | "skipped" | "cancelled" | "removed";
+export type DropReason =
+  "superseded" | "expired" | "skipped" | "cancelled" | "removed" | "late" | "unreachable";
 
 /** A delivery that ended without a run. */
 export interface Drop {
@@ -30,6 +31,7 @@ export interface Drop {
 export type StoredTrigger =
   | { readonly type: "artifact" }
   | { readonly type: "batch"; readonly reason: "size" | "timeout" | "flush" }
+  | { readonly type: "gather"; readonly reason: "complete" | "timeout" }
   | {
       readonly type: "timer";
       readonly iteration: number;

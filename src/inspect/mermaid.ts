@@ -5,7 +5,7 @@ import { subscriptionRules } from "./wording.js";
 
 /**
  * The declared graph as a Mermaid flowchart: agents are boxes, types are pills, and the arrows
- * into a gate are thick.
+ * into a gate or gather are thick.
  *
  * @example
  * await writeFile("agents.mmd", toMermaid(flock));
@@ -31,10 +31,10 @@ function* linesOf(agent: AgentDescription, id: string, typeIds: ReadonlyMap<stri
   const caption = agent.schedule ? [agent.name, agent.schedule] : [agent.name];
   yield `${id}["${caption.map(asText).join("<br>")}"]`;
   for (const subscription of agent.consumes) {
-    const arrow = agent.schedule ? "-.->" : subscription.pair ? "==>" : "-->";
+    const arrow = agent.schedule ? "-.->" : subscription.types.length > 1 ? "==>" : "-->";
     for (const type of new Set(subscription.types)) {
       const count = subscription.types.filter((each) => each === type).length;
-      const notes = [...(count > 1 ? [`×${count}`] : []), ...subscriptionRules(subscription)];
+      const notes = [...(count > 1 ? [`×${count}`] : []), ...subscriptionRules(subscription, type)];
       yield `${typeIds.get(type)} ${arrow}${label(notes.join(", "))} ${id}`;
     }
   }

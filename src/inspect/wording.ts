@@ -1,10 +1,15 @@
 import type { AgentDescription, SubscriptionDescription } from "../agent/describe.js";
 import { formatDuration, plural } from "./format.js";
 
-/** What sets a subscription apart from "one run for each artifact", in a few words each. */
-export function subscriptionRules(subscription: SubscriptionDescription): string[] {
+/** What sets a subscription apart from "one run for each artifact", in a few words each. With `type`, other types' wrappers are left out. */
+export function subscriptionRules(subscription: SubscriptionDescription, type?: string): string[] {
   const { pair, sources = [], within, batch, from, filtered } = subscription;
   const rules: string[] = [];
+  for (const each of subscription.gathers ?? []) {
+    if ((type ?? each.type) !== each.type) continue;
+    const timeout = each.timeoutMs ? ` within ${formatDuration(each.timeoutMs)}` : "";
+    rules.push(`${each.wrapper} ${each.type} per ${subscription.types[0]}${timeout}`);
+  }
   if (pair) {
     const pairing = {
       source: `AND per ${sources.join(" or ")}`,

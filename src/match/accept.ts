@@ -1,10 +1,12 @@
 import { type AgentDefinition, isDirect, type Subscription } from "../agent/definition.js";
-import { NONE, type StoredArtifact } from "../board/artifact.js";
+import { type Artifact, NONE, type StoredArtifact } from "../board/artifact.js";
 import { syncResult } from "../board/check.js";
 import { readArtifact } from "../board/read.js";
+import { hasAncestor } from "../board/trail.js";
+import type { FlockType } from "../board/type.js";
 
 /** The rule by which an agent passes over an artifact it may see. */
-export type FilterRule = "self-trigger" | "from" | "tags" | "where";
+export type FilterRule = "self-trigger" | "from" | "tags" | "where" | "anchor" | "only";
 
 /** The subscriptions of `agent` that take an artifact it may see. Throws what a predicate throws. */
 export function acceptedBy(
@@ -38,7 +40,21 @@ export function ruleAgainst(
   if (subscription.from?.includes(artifact.producedBy) === false) return "from";
   if (subscription.tags?.(artifact.tags) === false) return "tags";
   const where = subscription.where?.get(artifact.type);
-  if (!where) return undefined;
+  const { gather } = subscription;
+  if (!where && !gather) return undefined;
+  if (gather && gather.anchor !== artifact.type && !hasAncestor(artifact, gather.anchor))
+    return "anchor";
+  if (where && !passes(where, artifact, type, "where")) return "where";
+  const test = gather?.tests.get(artifact.type);
+  return test && !passes(test, artifact, type, "The predicate of only()") ? "only" : undefined;
+}
+
+function passes(
+  predicate: (payload: unknown, artifact: Artifact) => unknown,
+  artifact: StoredArtifact,
+  type: FlockType,
+  subject: string,
+): boolean {
   const own = readArtifact(artifact, type);
-  return syncResult(where(own.payload, own), "where") ? undefined : "where";
+  return Boolean(syncResult(predicate(own.payload, own), subject));
 }

@@ -5,7 +5,7 @@ import type { Key } from "./keys.js";
 
 type Reason = "size" | "timeout" | "flush";
 
-/** The items of one key that wait for more. An item is one artifact, or a gate's group. */
+/** The items of one key that wait for more. An item is one artifact, or the group of a gate or gather. */
 export interface OpenBatch extends Due<OpenBatch> {
   readonly key: Key;
   items: Delivery[][];
@@ -13,10 +13,8 @@ export interface OpenBatch extends Due<OpenBatch> {
 
 /** `flat()` takes many times as long. */
 function membersOf({ items }: OpenBatch): Delivery[] {
-  const width = items[0]?.length ?? 0;
-  const members: Delivery[] = new Array(items.length * width);
-  for (let at = 0; at < members.length; at++)
-    members[at] = items[Math.floor(at / width)]?.[at % width] as Delivery;
+  const members: Delivery[] = [];
+  for (const item of items) for (const member of item) members.push(member);
   return members;
 }
 

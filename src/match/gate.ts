@@ -93,6 +93,19 @@ export class Gate {
     );
   }
 
+  /** The types of which a group has too few, and how many it has. */
+  missing({ slots }: GateGroup): { type: string; held: number }[] {
+    return this.#names
+      .map((type, at) => ({ type, held: (slots[at] as Delivery[]).length }))
+      .filter(({ held }, at) => held < (this.#needs[at] as number));
+  }
+
+  /** Forgets a group, and returns its members. */
+  close(group: GateGroup): Delivery[] {
+    this.#close(group);
+    return group.slots.flat();
+  }
+
   #open(key: Key, slots: Delivery[][], first: Delivery): GateGroup {
     const { withinMs, withinArtifacts = Infinity } = this.#rules;
     const deadline =

@@ -1,11 +1,11 @@
-import type { BatchRules, GateRules, Subscription } from "../agent/definition.js";
+import type { GateRules, Subscription } from "../agent/definition.js";
 import type { StoredArtifact } from "../board/artifact.js";
 import { invalidArgument, syncResult } from "../board/check.js";
 import { show } from "../board/errors.js";
 import { readArtifact, readPayload } from "../board/read.js";
 import { nearestOf } from "../board/trail.js";
-import type { FlockType } from "../board/type.js";
 import type { Delivery } from "../board/work.js";
+import { toItems } from "./items.js";
 
 /** `undefined` is the one group of all that pairs, or batches, in order of arrival. */
 export type Key = string | number | bigint | boolean | undefined;
@@ -26,26 +26,19 @@ export function gateKey(
   return gate.pair === "source" ? nearestOf(artifact, sources) : undefined;
 }
 
-export function batchKey(
-  group: readonly Delivery[],
-  types: Subscription["types"],
-  { by }: BatchRules,
-): Key {
-  return by && keyOfGroup(by, group, types);
-}
-
-function keyOfGroup(
-  by: (item: unknown) => unknown,
-  group: readonly Delivery[],
-  types: Subscription["types"],
-): Key {
-  const payloads = group.map(({ artifact }, index) =>
-    readPayload(artifact, types[index] as FlockType),
+export function batchKey(group: readonly Delivery[], subscription: Subscription): Key {
+  const by = subscription.batch?.by;
+  if (!by) return undefined;
+  const artifacts = group.map(({ artifact }) => artifact);
+  const [first] = artifacts as [StoredArtifact];
+  const own = readArtifact(first, subscription.types[0]);
+  const [item] = toItems(subscription, artifacts, (artifact, type) =>
+    artifact === first ? own.payload : readPayload(artifact, type),
   );
-  return toKey(by(types.length === 1 ? payloads[0] : payloads), "batch.by");
+  return toKey(by(item, own), "batch.by");
 }
 
-function toKey(result: unknown, subject: string): Key {
+export function toKey(result: unknown, subject: string): Key {
   const key = result instanceof Date ? result.getTime() : syncResult(result, subject);
   if (["string", "number", "bigint", "boolean"].includes(typeof key) && !Number.isNaN(key))
     return key as Key;

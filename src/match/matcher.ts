@@ -1,14 +1,18 @@
 import type { Subscription } from "../agent/definition.js";
+import { FlockError } from "../board/errors.js";
 import type { Delivery, DropReason, StoredTrigger } from "../board/work.js";
 import { Batcher, type OpenBatch } from "./batch.js";
 import { Gate, type GateGroup } from "./gate.js";
+import { Gather, type GatherGroup, type Prospects } from "./gather.js";
 import { batchKey, gateKey, type Key } from "./keys.js";
-import { type Waiting, waitingOf } from "./waiting.js";
+import { type AnchoredGroup, anchoredGroups, type Waiting, waitingOf } from "./waiting.js";
 
 /** Where a matcher's deliveries end. Each leaves through exactly one of these, or through `remove`. */
 export interface Outcomes {
   fire(deliveries: Delivery[], trigger: StoredTrigger): void;
   drop(deliveries: Delivery[], reason: DropReason): void;
+  /** Lets them go without a record, as a filter would. */
+  pass(deliveries: Delivery[]): void;
   fail(deliveries: Delivery[], thrown: unknown): void;
 }
 
@@ -20,30 +24,38 @@ export interface Collection {
   flush(): void;
 }
 
-type Place = GateGroup | OpenBatch;
+type Place = GateGroup | GatherGroup | OpenBatch;
 
 const membersOf = (place: Place) => ("slots" in place ? place.slots : place.items).flat();
 
 export const BY_ARTIFACT: StoredTrigger = Object.freeze({ type: "artifact" });
+const GATHERED: StoredTrigger = Object.freeze({ type: "gather", reason: "complete" });
+const TIMED_OUT: StoredTrigger = Object.freeze({ type: "gather", reason: "timeout" });
 
-/** One subscription's gate and batch, as a state machine: no I/O, no promises, time passed in. */
+/** One subscription's gate or gather, and its batch, as a state machine: no I/O, no promises, time passed in. */
 export class Matcher {
   readonly subscription: Subscription;
   readonly sources: readonly string[];
   /** How many deliveries it holds. */
   size = 0;
+  /** Set by whoever judges its groups. */
+  isJudged = false;
+  /** The keys of the groups that need to be judged. Whoever judges one takes it out. */
+  readonly changed = new Set<string>();
   readonly #outcomes: Outcomes;
   readonly #gate: Gate | undefined;
+  readonly #gather: Gather | undefined;
   readonly #batcher: Batcher | undefined;
 
   constructor(subscription: Subscription, sources: readonly string[], outcomes: Outcomes) {
-    const { types, gate, batch } = subscription;
+    const { types, gate, gather, batch } = subscription;
+    const drop = (dropped: Delivery[], reason: DropReason) =>
+      outcomes.drop(this.#leave(dropped), reason);
     this.subscription = subscription;
     this.sources = sources;
     this.#outcomes = outcomes;
-    this.#gate =
-      gate &&
-      new Gate(types, gate, (dropped, reason) => outcomes.drop(this.#leave(dropped), reason));
+    this.#gate = gate && new Gate(types, gate, drop);
+    this.#gather = gather && new Gather(gather, drop);
     this.#batcher =
       batch &&
       new Batcher(batch, (items, reason) =>
@@ -53,11 +65,12 @@ export class Matcher {
 
   /** When `advance` next has something to do. */
   get deadline(): number {
-    return Math.min(this.#gate?.deadline ?? Infinity, this.batchDeadline);
+    return Math.min(this.#gate?.deadline ?? Infinity, this.firingDeadline);
   }
 
-  get batchDeadline(): number {
-    return this.#batcher?.deadline ?? Infinity;
+  /** The next deadline at which a run may be queued. */
+  get firingDeadline(): number {
+    return Math.min(this.#batcher?.deadline ?? Infinity, this.#gather?.deadline ?? Infinity);
   }
 
   get partialBatches(): number {
@@ -66,22 +79,29 @@ export class Matcher {
 
   /** How many entries `waiting` has. */
   get groups(): number {
-    return (this.#gate?.groups.size ?? 0) + this.partialBatches;
+    return ((this.#gate ?? this.#gather)?.groups.size ?? 0) + this.partialBatches;
   }
 
   /** Takes a delivery at its own time, so that stored ones, offered in order, end as they would have. */
   offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
-    const { types, gate, batch } = this.subscription;
+    const { gate, batch } = this.subscription;
     this.advance(delivery.at, delivery.artifact.seq);
     this.size++;
+    if (this.#gather) {
+      const joined = this.#gather.add(delivery);
+      this.changed.add(joined.key);
+      collected?.(collectionOf(joined));
+      return;
+    }
     let group: Delivery[] | undefined = [delivery];
     let key: Key;
     try {
       if (gate) {
         key = gateKey(delivery.artifact, this.subscription, gate, this.sources);
         group = this.#gate?.add(delivery, key);
+        if (this.isJudged && typeof key === "string") this.changed.add(key);
       }
-      if (group && batch) key = batchKey(group, types, batch);
+      if (group && batch) key = batchKey(group, this.subscription);
     } catch (thrown) {
       this.#outcomes.fail(this.#leave(group ?? []), thrown);
       return;
@@ -90,6 +110,83 @@ export class Matcher {
     const open = group && this.#batcher?.add(group, key, delivery.at);
     if (group && !open) this.#outcomes.fire(this.#leave(group), BY_ARTIFACT);
     if (collected) collected(this.#collection(key, group, open));
+  }
+
+  markAllChanged(): void {
+    for (const key of (this.#gate ?? this.#gather)?.groups.keys() ?? [])
+      if (typeof key === "string") this.changed.add(key);
+  }
+
+  /** Ends a gather's group if, by `prospects`, its wait is over. */
+  judge(key: string, prospects: Prospects, rankOf: (agent: string) => number): void {
+    const group = this.#gather?.groups.get(key);
+    const verdict = group && this.#gather?.judge(group, prospects, rankOf);
+    if (!verdict) return;
+    const outcomes = this.#outcomes;
+    if ("passed" in verdict) outcomes.pass(this.#leave(verdict.passed));
+    else if ("dropped" in verdict) outcomes.drop(this.#leave(verdict.dropped), verdict.reason);
+    else if ("failed" in verdict)
+      outcomes.fail(this.#leave(verdict.failed), this.#mixedError(verdict.mixedBy));
+    else {
+      if (this.#batcher) this.#addToBatch(verdict.inputs);
+      else outcomes.fire(this.#leave(verdict.inputs), verdict.timedOut ? TIMED_OUT : GATHERED);
+      if (verdict.late.length > 0) outcomes.drop(this.#leave(verdict.late), "late");
+    }
+  }
+
+  /** The group of a source or anchor, if there is one. */
+  anchoredGroup(key: string): AnchoredGroup | undefined {
+    const gather = this.#gather;
+    const gathered = gather?.groups.get(key);
+    const paired = this.sources.length > 0 ? this.#gate?.groups.get(key) : undefined;
+    const { slots } = gathered ?? paired ?? {};
+    const first = slots?.find((slot) => slot.length > 0)?.[0];
+    if (!slots || !first) return undefined;
+    return {
+      subscription: this.subscription,
+      key,
+      correlationId: first.artifact.correlationId,
+      missing: () =>
+        (gathered ? gather?.missing(gathered) : paired && this.#gate?.missing(paired)) ?? [],
+      lastArrival: () => Math.max(...slots.map((slot) => slot.at(-1)?.at ?? 0)),
+      ...(gather &&
+        gathered && {
+          awaited: (prospects) => gather.awaited(gathered, prospects),
+          hasErrorOf: ({ id, status }) =>
+            status === "failed" && gathered.failedRuns?.has(id) === true,
+        }),
+    };
+  }
+
+  dropGroup(key: string, reason: DropReason): void {
+    const gathered = this.#gather?.groups.get(key);
+    const paired = this.#gate?.groups.get(key);
+    const members = gathered ? this.#gather?.close(gathered) : paired && this.#gate?.close(paired);
+    if (members) this.#outcomes.drop(this.#leave(members), reason);
+  }
+
+  /** A gather's group is dated by its last member, so that it gets the same time after a restart. */
+  #addToBatch(item: Delivery[]): void {
+    let key: Key;
+    try {
+      key = batchKey(item, this.subscription);
+    } catch (thrown) {
+      this.#outcomes.fail(this.#leave(item), thrown);
+      return;
+    }
+    this.#batcher?.add(
+      item,
+      key,
+      item.reduce((last, { at }) => Math.max(last, at), 0),
+    );
+  }
+
+  #mixedError(mixedBy: string): FlockError {
+    const anchor = this.subscription.gather?.anchor;
+    return new FlockError(
+      "invalid_definition",
+      `agent "${mixedBy}" took the work of several ${anchor} artifacts into one run, so its results belong to no single one. Keep them apart with batch.by or join.by, as in by: (_, artifact) => artifact.correlationId.`,
+    );
   }
 
   #collection(key: Key, group: Delivery[] | undefined, open: OpenBatch | undefined): Collection {
@@ -111,6 +208,10 @@ export class Matcher {
     const place = this.#placeByKey(delivery);
     if (!place) return false;
     if ("items" in place) return place.items.length + 1 === batch?.size;
+    if ("timers" in place)
+      return (
+        this.#gather?.missing(place).some(({ type }) => type === delivery.artifact.type) === true
+      );
     return (
       gate?.surplus === "latest" ||
       this.#gate?.lacks(place).includes(delivery.artifact.type) === true
@@ -120,6 +221,7 @@ export class Matcher {
   /** Closes the windows and batches that have run out by this time and board position. */
   advance(now: number, seq: number): void {
     this.#gate?.expire(now, seq);
+    this.#gather?.expire(now, this.changed);
     this.#batcher?.expire(now);
   }
 
@@ -133,7 +235,8 @@ export class Matcher {
     const ids = new Set(deliveries.map(({ id }) => id));
     const unbatched: Delivery[] = [];
     for (const place of this.#placesOf(deliveries)) {
-      if ("slots" in place) this.size -= this.#gate?.remove(place, ids) ?? 0;
+      if ("timers" in place) this.size -= this.#gather?.remove(place, ids) ?? 0;
+      else if ("slots" in place) this.size -= this.#gate?.remove(place, ids) ?? 0;
       else for (const member of this.#batcher?.remove(place, ids) ?? []) unbatched.push(member);
     }
     const partners = this.#leave(unbatched).filter(({ id }) => !ids.has(id));
@@ -149,20 +252,28 @@ export class Matcher {
   *waiting(agent: string, deliveries?: readonly Delivery[]): Generator<Waiting> {
     const { isJoin, withinMs } = this.subscription.gate ?? {};
     for (const place of deliveries ? this.#placesOf(deliveries) : this.#places()) {
-      const { key, deadline } = place;
+      const { key } = place;
       const artifacts = membersOf(place).map(({ artifact }) => artifact);
-      yield "slots" in place
-        ? waitingOf(agent, isJoin ? "join" : "gate", artifacts, {
-            lacks: this.#gate?.lacks(place),
-            key,
-            until: withinMs && deadline,
-          })
-        : waitingOf(agent, "batch", artifacts, { key, until: deadline });
+      if ("items" in place) {
+        yield waitingOf(agent, "batch", artifacts, { key, until: place.deadline });
+        continue;
+      }
+      const waiting =
+        "timers" in place
+          ? waitingOf(agent, "gather", artifacts, { key })
+          : waitingOf(agent, isJoin ? "join" : "gate", artifacts, {
+              lacks: this.#gate?.lacks(place),
+              key,
+              until: withinMs && place.deadline,
+            });
+      const group = typeof key === "string" ? this.anchoredGroup(key) : undefined;
+      if (group) anchoredGroups.set(waiting, group);
+      yield waiting;
     }
   }
 
   *#places(): Generator<Place> {
-    yield* this.#gate?.groups.values() ?? [];
+    yield* (this.#gate ?? this.#gather)?.groups.values() ?? [];
     yield* this.#batcher?.batches.values() ?? [];
   }
 
@@ -179,18 +290,19 @@ export class Matcher {
     };
     search(new Set(deliveries.map((delivery) => this.#placeByKey(delivery))));
     search(this.#batcher?.batches.values() ?? []);
-    search(this.#places());
+    if (!this.#gather) search(this.#places());
     return found;
   }
 
   #placeByKey(delivery: Delivery): Place | undefined {
-    const { types, gate, batch } = this.subscription;
+    const { gate, batch } = this.subscription;
+    if (this.#gather) return this.#gather.groups.get(this.#gather.keyOf(delivery));
     try {
       if (gate)
         return this.#gate?.groups.get(
           gateKey(delivery.artifact, this.subscription, gate, this.sources),
         );
-      return batch && this.#batcher?.batches.get(batchKey([delivery], types, batch));
+      return batch && this.#batcher?.batches.get(batchKey([delivery], this.subscription));
     } catch {
       return undefined;
     }
@@ -200,4 +312,17 @@ export class Matcher {
     this.size -= deliveries.length;
     return deliveries;
   }
+}
+
+/** Read on demand: a group can be large, and it is judged only after it has taken a delivery. */
+function collectionOf(group: GatherGroup): Collection {
+  return {
+    get deliveries() {
+      return group.slots.flat();
+    },
+    get complete() {
+      return group.hasFired;
+    },
+    flush() {},
+  };
 }

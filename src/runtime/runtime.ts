@@ -15,6 +15,7 @@ import type { CoordinatedParts, Coordination } from "./coordination/coordination
 import { SingleProcess } from "./coordination/single-process.js";
 import { StoreClaim } from "./coordination/store-claim.js";
 import { Deliveries } from "./delivery/deliveries.js";
+import { Exhaustion } from "./delivery/exhaustion.js";
 import { FlockHooks } from "./delivery/flock-hooks.js";
 import { MatchOutcomes } from "./delivery/match-outcomes.js";
 import { TimedMatchers } from "./delivery/timed-matchers.js";
@@ -37,6 +38,7 @@ import { Replayer } from "./publish/replay.js";
 import { Sources } from "./publish/sources.js";
 import { RunQueue } from "./queue/run-queue.js";
 import { Suspects } from "./queue/suspects.js";
+import type { WaitingList } from "./report/report.js";
 import { Reporter } from "./report/reporter.js";
 import { Retention } from "./retention/retention.js";
 import { ActiveAttempts } from "./run/active-attempts.js";
@@ -86,6 +88,10 @@ export function createRuntime(settings: Settings) {
     inputs: readonly StoredArtifact[],
   ): void => coordination.onCommitFailed(agent, thrown, inputs);
   const reportFailure = (name: string, thrown: unknown): void => reporter.fail(name, thrown);
+  const listWaiting = async (limit: number): Promise<WaitingList> => {
+    const { list, total } = await coordination.listWaiting(limit);
+    return { list: await waits.withOutlooks(list), total };
+  };
   const clearPlans = (): void => plans.clear();
 
   // What nearly everything else uses.
@@ -123,7 +129,12 @@ export function createRuntime(settings: Settings) {
     slice,
     reportFailure,
   });
-  const router = new Router({ registry, flockHooks, newId });
+  const router = new Router({
+    registry,
+    flockHooks,
+    newId,
+    isShared: backend.cluster !== undefined,
+  });
   const writeRetries = new WriteRetries({ lifecycle, events });
   const committer = new Committer(activity, writeRetries);
   const retention =
@@ -141,7 +152,7 @@ export function createRuntime(settings: Settings) {
     isAwaited: (subject) => calls.isAwaited(subject),
     runToIdle: (flush, signal) => control.runToIdle(flush, signal),
     prune: async () => retention?.catchUp(),
-    listWaiting: (limit) => coordination.listWaiting(limit),
+    listWaiting,
   });
   const reportUsage = (subject: Subject, usage: Usage) => {
     reporter.count({ usage });
@@ -176,12 +187,22 @@ export function createRuntime(settings: Settings) {
       calls.onDeliveryMoved(delivery);
     },
   });
+  const exhaustion = new Exhaustion({
+    backend,
+    registry,
+    unreachableMs: settings.unreachableMs,
+    enqueue: (task) => flockHooks.enqueue(task),
+    waitForCommits: () => committer.drained().then(catchUp),
+    onError: (thrown) => events.logError("Reading the board's open work failed", thrown),
+  });
   const matchers = new TimedMatchers({
+    exhaustion,
     registry,
     outcomes,
     catchUp: () => catchUp()?.then(() => flockHooks.drained()),
   });
   const deliveries = new Deliveries({
+    exhaustion,
     registry,
     router,
     flockHooks,
@@ -193,6 +214,7 @@ export function createRuntime(settings: Settings) {
     onMoved: (delivery) => calls.onDeliveryMoved(delivery),
   });
   const waits: Waits = new Waits({
+    exhaustion,
     backend,
     registry,
     deliveries,
@@ -478,6 +500,6 @@ export function createRuntime(settings: Settings) {
     statusReader,
     runList,
     explainer,
-    coordination,
+    listWaiting,
   };
 }

@@ -71,7 +71,7 @@ export type Settings = ReturnType<typeof toSettings>;
 export function toSettings(options: FlockOptions) {
   checkOptions(options, KNOWN, "new Flock()");
   const { retention = {}, tracing = {}, logger = CONSOLE_LOGGER } = options;
-  checkOptions(retention, ["maxAge", "maxArtifacts"], "retention");
+  checkOptions(retention, ["maxAge", "maxArtifacts", "unreachable"], "retention");
   checkOptions(tracing, ["capturePayloads"], "tracing");
   for (const level of ["debug", "info", "warn", "error"] as const)
     checkFunction(logger?.[level], `logger.${level}`);
@@ -89,6 +89,9 @@ export function toSettings(options: FlockOptions) {
     maxAgeMs: ifGiven(retention.maxAge, (age) => toPositiveMillis(age, "retention.maxAge")),
     maxArtifacts: ifGiven(retention.maxArtifacts, (count) =>
       checkCount(count, "retention.maxArtifacts"),
+    ),
+    unreachableMs: ifGiven(retention.unreachable, (time) =>
+      toPositiveMillis(time, "retention.unreachable"),
     ),
     limits: resolveLimits(options.limits),
     logger,

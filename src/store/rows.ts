@@ -40,6 +40,7 @@ interface Envelope {
   readonly trail?: [type: string, id: string][];
   readonly visibility?: Visibility;
   readonly traceparent?: string;
+  readonly forks?: ArtifactExtras["forks"];
 }
 
 export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
@@ -51,6 +52,7 @@ export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
     trail: trail && fromTrail(trail),
     visibility: visibility.kind === "public" ? undefined : visibility,
     traceparent: extras?.traceparent,
+    forks: extras?.forks,
   };
   return {
     seq: artifact.seq,
@@ -90,6 +92,7 @@ export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
       damaged,
       idempotencyKey: row.idempotency_key ?? undefined,
       traceparent: envelope.traceparent,
+      forks: envelope.forks,
     }),
   };
 }
@@ -121,7 +124,8 @@ export function tagsOf({ tags }: Pick<ArtifactRow, "tags">): readonly string[] {
 
 /** The extras that are present, or `undefined` for none. */
 export function toExtras(given: ArtifactExtras): ArtifactExtras | undefined {
-  if ((given.metadata ?? given.idempotencyKey ?? given.traceparent ?? given.damaged) === undefined)
+  const { metadata, idempotencyKey, traceparent, forks, damaged } = given;
+  if ((metadata ?? idempotencyKey ?? traceparent ?? forks ?? damaged) === undefined)
     return undefined;
   return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
 }

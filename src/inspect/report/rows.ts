@@ -1,4 +1,5 @@
 import { damageOf, type StoredArtifact } from "../../board/artifact.js";
+import { describeHolders } from "../../board/holder.js";
 import type { Drop, RunRecord, StoredTrigger } from "../../board/work.js";
 import type { Waiting } from "../../index.js";
 import type { ArtifactRow, DropRow, RunRow, Shown, WaitRow } from "./data.js";
@@ -48,22 +49,29 @@ export function runRow(run: RunRecord): RunRow {
 }
 
 function triggerOf(trigger: StoredTrigger): string {
-  if (trigger.type === "batch") return `batch (${trigger.reason})`;
+  if ("reason" in trigger) return `${trigger.type} (${trigger.reason})`;
   if (trigger.type === "invoke" && trigger.by) return `instruction of ${trigger.by}`;
   return trigger.type === "match" ? "none: its subscription failed" : trigger.type;
 }
 
-export function waitRow({ agent, kind, artifactIds, lacks, until, unreadable }: Waiting): WaitRow {
+export function waitRow(waiting: Waiting): WaitRow {
+  const { agent, kind, artifactIds, lacks, until, unreadable, unreachable } = waiting;
   const awaits = {
     gate: lacks.join(", "),
     join: lacks.join(", "),
+    gather: `${lacks.join(", ")}${describeHolders(waiting.heldBy)}`,
     batch: "its batch to fill",
     embargo: "an embargo to end",
     deferred: "a component that deferred it",
     human: "a person's answer",
     stranded: "a flock that declares this agent and subscription",
   }[kind];
-  return { agent, artifacts: artifactIds, awaits: unreadable ?? awaits, until: until?.getTime() };
+  return {
+    agent,
+    artifacts: artifactIds,
+    awaits: unreadable ?? `${awaits}${unreachable ? " (unreachable)" : ""}`,
+    until: until?.getTime(),
+  };
 }
 
 export function dropRow({ agent, artifactId, correlationId, reason }: Drop): DropRow {

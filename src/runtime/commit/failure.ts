@@ -53,5 +53,6 @@ export function failureChange(
     origin,
     extras: traceparent ? { traceparent } : undefined,
   };
+  router.recordForks([artifact], run);
   return { run: record, thrown, artifacts: [artifact], ...router.route([artifact]) };
 }

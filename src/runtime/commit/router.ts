@@ -1,10 +1,11 @@
 import { type AgentDefinition, isDirect, type Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
-import type { StoredArtifact } from "../../board/artifact.js";
+import type { ArtifactExtras, StoredArtifact } from "../../board/artifact.js";
 import { toError } from "../../board/errors.js";
 import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import { acceptedBy } from "../../match/accept.js";
+import { forksAfter } from "../../match/fan-out-order.js";
 import { BY_ARTIFACT } from "../../match/matcher.js";
 import { UNFILTERED } from "../../store/cluster.js";
 
@@ -18,6 +19,8 @@ interface Parts {
   readonly registry: AgentRegistry;
   /** With scheduling hooks, every artifact becomes a delivery, so that the hooks can be asked. */
   readonly flockHooks: { readonly hasSchedulingHooks: boolean };
+  /** Whether other processes, whose agents are not known here, share the board. */
+  readonly isShared: boolean;
   newId(): string;
 }
 
@@ -37,6 +40,20 @@ export class Router {
         this.routeTo(agents[at] as AgentDefinition, artifact, artifact.createdAt, routes);
     }
     return routes;
+  }
+
+  /** Gives new artifacts their place in the fan-outs above them, if some gather may need it. Call before the commit. */
+  recordForks(
+    artifacts: readonly { extras: ArtifactExtras | undefined }[],
+    { inputs, trigger }: Pick<QueuedRun, "inputs"> & Partial<QueuedRun>,
+  ): void {
+    const { graph } = this.parts.registry;
+    if (!graph.hasGathers && !this.parts.isShared) return;
+    // A gather closes the fan-outs below its anchor.
+    const forks = forksAfter(trigger?.type === "gather" ? inputs.slice(0, 1) : inputs, graph);
+    if (forks.length === 0) return;
+    const shared = { forks };
+    for (const each of artifacts) each.extras = each.extras ? { ...each.extras, forks } : shared;
   }
 
   /** Adds to `routes` the runs and deliveries that one artifact makes for one agent at time `now`, or for `only` one of its subscriptions. */

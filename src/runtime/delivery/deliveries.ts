@@ -10,10 +10,12 @@ import type { Change } from "../../store/change.js";
 import { UNFILTERED } from "../../store/cluster.js";
 import { withdrawsDeliveries } from "../commit/records.js";
 import type { Router, Routes } from "../commit/router.js";
+import type { Exhaustion } from "./exhaustion.js";
 import type { FlockHooks } from "./flock-hooks.js";
 import type { MatchOutcomes } from "./match-outcomes.js";
 import { PostponedDeliveries } from "./postponed.js";
-import type { TimedMatcher, TimedMatchers } from "./timed-matchers.js";
+import type { TimedMatcher } from "./timed-matcher.js";
+import type { TimedMatchers } from "./timed-matchers.js";
 
 interface Parts {
   readonly registry: AgentRegistry;
@@ -21,6 +23,7 @@ interface Parts {
   readonly flockHooks: FlockHooks;
   readonly matchers: TimedMatchers;
   readonly outcomes: MatchOutcomes;
+  readonly exhaustion: Exhaustion;
   readonly limits: Limits;
   leads(agent: string): boolean;
   leavesToOthers(artifact: StoredArtifact): boolean;
@@ -38,9 +41,11 @@ export class Deliveries {
 
   onCommitted(change: Change): void {
     const { artifacts, open, settle } = change;
+    const { matchers, flockHooks, exhaustion } = this.parts;
+    if (exhaustion.isOn) exhaustion.onCommitted(change);
     if (settle && withdrawsDeliveries(change)) this.#withdraw(settle);
-    for (let index = 0; open && index < open.length; index++) this.deliver(open[index] as Delivery);
-    const { matchers, flockHooks } = this.parts;
+    for (let index = 0; open && index < open.length; index++) this.#take(open[index] as Delivery);
+    if (exhaustion.isOn) exhaustion.judge();
     const seq = artifacts?.[artifacts.length - 1]?.seq;
     if (seq === undefined) return;
     // The deliveries of this change are still in line for the hooks, and must reach their windows first.
@@ -50,6 +55,11 @@ export class Deliveries {
 
   /** Takes up a delivery, if this process leads its agent. */
   deliver(delivery: Delivery): void {
+    this.#take(delivery);
+    this.parts.exhaustion.judge();
+  }
+
+  #take(delivery: Delivery): void {
     const { registry, flockHooks, leads, leavesToOthers } = this.parts;
     if (!leads(delivery.agent)) return;
     const agent = registry.agents.get(delivery.agent);
@@ -75,6 +85,8 @@ export class Deliveries {
     );
     for (const delivery of due.map((each) => each.delivery).sort(bySeq))
       this.#postponed.resume(delivery);
+    // Stranded work is tried again when the agents have changed, which also changes what gathers wait for.
+    this.parts.exhaustion.judge();
   }
 
   /** Sets aside what waits for a removed agent, until it is dropped or a new agent of that name takes it over. */
@@ -148,7 +160,7 @@ export class Deliveries {
   }
 
   #askHooksAndMatch(agent: AgentDefinition, subscription: Subscription, delivery: Delivery): void {
-    const { flockHooks, outcomes, matchers, onMoved } = this.parts;
+    const { flockHooks, outcomes, matchers, exhaustion, onMoved } = this.parts;
     this.#postponed.add(delivery, "deferred");
     flockHooks.enqueue(async () => {
       const decision = await flockHooks
@@ -164,6 +176,7 @@ export class Deliveries {
       this.#match(agent, subscription, delivery, (collected) => {
         collection = collected;
       });
+      exhaustion.judge();
       onMoved(delivery);
       if (collection && (await flockHooks.collect(delivery, collection)) === "flush") {
         collection.flush();
@@ -182,6 +195,7 @@ export class Deliveries {
     const timed = matchers.of(agent, subscription);
     if (timed.matcher.size < limits.waitingArtifacts || timed.matcher.isRelievedBy(delivery)) {
       timed.offer(delivery, collected);
+      if (timed.matcher.isJudged) this.parts.exhaustion.onMatcherChanged(timed);
     } else {
       const problem = `Too many artifacts wait for agent "${agent.name}"`;
       outcomes.fail([delivery], limitExceeded(problem, "waitingArtifacts", limits));

@@ -136,7 +136,7 @@ export class FlockHooks {
 
   async collect(
     { agent, artifact }: Delivery,
-    { deliveries, complete }: Collection,
+    collection: Collection,
   ): Promise<"flush" | undefined> {
     const results = await this.#notify(
       "onCollectArtifacts",
@@ -145,8 +145,8 @@ export class FlockHooks {
         each.onCollectArtifacts?.({
           agent,
           artifact: toArtifact(artifact),
-          collected: copies(deliveries.map((each) => each.artifact)),
-          complete,
+          collected: copies(collection.deliveries.map((each) => each.artifact)),
+          complete: collection.complete,
         }),
     );
     return results.includes("flush") ? "flush" : undefined;

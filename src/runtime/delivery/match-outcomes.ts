@@ -39,6 +39,10 @@ export class MatchOutcomes implements Outcomes {
     });
   }
 
+  pass(deliveries: Delivery[]): void {
+    this.commit({ settle: deliveries });
+  }
+
   fail(deliveries: Delivery[], thrown: unknown): void {
     const run = this.#runOf(deliveries, { type: "match" });
     const cause = toError(thrown);
@@ -115,7 +119,10 @@ export class MatchOutcomes implements Outcomes {
   #runOf(deliveries: Delivery[], trigger: StoredTrigger): QueuedRun {
     const { agent, subscription } = deliveries[0] as Delivery;
     const inputs = deliveries.map(artifactOf);
-    const { correlationId } = lastArrived(inputs) as StoredArtifact;
+    // A gather carries on its anchor's workflow, wherever the other inputs came from.
+    const { correlationId } = (
+      trigger.type === "gather" ? inputs[0] : lastArrived(inputs)
+    ) as StoredArtifact;
     return { id: this.parts.newId(), agent, subscription, correlationId, inputs, trigger };
   }
 }

@@ -1,13 +1,14 @@
 import type { AgentDefinition, Subscription } from "../../agent/definition.js";
 import type { Graph } from "../../agent/graph.js";
 import type { AgentRegistry } from "../../agent/registry.js";
-import type { Delivery } from "../../board/work.js";
-import { type Collection, Matcher, type Outcomes } from "../../match/matcher.js";
-import { setAlarm } from "../../util/alarm.js";
+import { Matcher, type Outcomes } from "../../match/matcher.js";
+import type { Exhaustion } from "./exhaustion.js";
+import { TimedMatcher } from "./timed-matcher.js";
 
 interface Parts {
   readonly registry: AgentRegistry;
   readonly outcomes: Outcomes;
+  readonly exhaustion: Exhaustion;
   /** A promise to wait for if commits made by now may not have reached the matchers yet. */
   catchUp(): Promise<void> | undefined;
 }
@@ -61,15 +62,23 @@ export class TimedMatchers {
 
   delete(timed: TimedMatcher): void {
     timed.cancelAlarm();
+    this.parts.exhaustion.unwatch(timed);
     this.#bySubscription.delete(timed.matcher.subscription);
     this.withCountWindow.delete(timed);
   }
 
   #create(agent: AgentDefinition, subscription: Subscription): TimedMatcher {
-    const { registry, outcomes, catchUp } = this.parts;
+    const { registry, outcomes, exhaustion, catchUp } = this.parts;
     const sources = registry.gateSourcesOf(agent, subscription);
     const matcher = new Matcher(subscription, sources, outcomes);
-    const timed = new TimedMatcher(agent.name, matcher, catchUp);
+    const timed = new TimedMatcher(agent.name, matcher, {
+      catchUp,
+      onExpired(expired) {
+        exhaustion.onMatcherChanged(expired);
+        exhaustion.judge();
+      },
+    });
+    exhaustion.watch(timed);
     this.#bySubscription.set(subscription, timed);
     if (subscription.gate?.withinArtifacts) this.withCountWindow.add(timed);
     return timed;
@@ -88,61 +97,5 @@ export class TimedMatchers {
       for (const delivery of timed.matcher.held().sort((a, b) => a.artifact.seq - b.artifact.seq))
         next.offer(delivery);
     }
-  }
-}
-
-/** A matcher, which knows no clock, with an alarm for its next deadline. */
-export class TimedMatcher {
-  readonly #hasDeadlines: boolean;
-  #alarm: { at: number; keepAlive: boolean; cancel(): void } | undefined;
-
-  constructor(
-    readonly agent: string,
-    readonly matcher: Matcher,
-    private readonly catchUp: Parts["catchUp"],
-  ) {
-    const { gate, batch } = matcher.subscription;
-    this.#hasDeadlines = (gate?.withinMs ?? batch?.timeoutMs) !== undefined;
-  }
-
-  offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
-    this.matcher.offer(delivery, collected);
-    if (this.#hasDeadlines) this.updateAlarm();
-  }
-
-  /** Call after anything that changes the matcher. Only a batch, which has work to run, keeps the process alive. */
-  updateAlarm(): void {
-    const { deadline, batchDeadline } = this.matcher;
-    const keepAlive = batchDeadline !== Infinity;
-    // An alarm that rings early does no harm, so it need not be moved to a later time.
-    const alarm = this.#alarm;
-    if (deadline !== Infinity && alarm && alarm.at <= deadline && alarm.keepAlive === keepAlive)
-      return;
-    this.cancelAlarm();
-    if (deadline === Infinity) return;
-    const cancel = setAlarm(deadline, () => this.#onAlarm(), keepAlive);
-    this.#alarm = { at: deadline, keepAlive, cancel };
-  }
-
-  cancelAlarm(): void {
-    this.#alarm?.cancel();
-    this.#alarm = undefined;
-  }
-
-  /** Ends the windows and batches whose time has run out by `now`. */
-  expire(now = Date.now()): void {
-    this.cancelAlarm();
-    this.matcher.advance(now, 0);
-    this.updateAlarm();
-  }
-
-  /** A partner that another process committed in time still counts, however late this process reads it. */
-  #onAlarm(): void {
-    const now = Date.now();
-    const behind = this.catchUp();
-    const alarm = this.#alarm;
-    const expire = () => alarm === this.#alarm && this.expire(now);
-    if (behind) behind.then(expire, expire);
-    else expire();
   }
 }

@@ -1,17 +1,25 @@
-import type { Subscription } from "../../agent/definition.js";
+import { isDirect, type Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { toError } from "../../board/errors.js";
 import type { Delivery, RunRecord } from "../../board/work.js";
 import { Matcher, type Outcomes } from "../../match/matcher.js";
-import { type Waiting, waitingOf } from "../../match/waiting.js";
+import { anchoredGroups, type Waiting, waitingOf } from "../../match/waiting.js";
 import type { StoreBackend, WorkQuery } from "../../store/backend.js";
 import { withInputs } from "../commit/stored-runs.js";
 import type { Deliveries } from "./deliveries.js";
+import type { Exhaustion } from "./exhaustion.js";
+import { readOpenWork } from "./open-work.js";
+import { prospectsOf, withOutlook } from "./outlook.js";
+import { WorkIndex } from "./work-index.js";
+
+/** For the groups of more workflows than this, one read of all open work costs less than a read for each. */
+const FEW_WORKFLOWS = 20;
 
 interface Parts {
   readonly backend: StoreBackend;
   readonly registry: AgentRegistry;
   readonly deliveries: Deliveries;
+  readonly exhaustion: Exhaustion;
   leads(agent: string): boolean;
   isServedElsewhere(agent: string): boolean;
 }
@@ -40,11 +48,46 @@ export class Waits {
     const elsewhere = open.filter(({ agent }) => !leads(agent));
     const wanted = new Set(elsewhere.map(({ artifact }) => artifact.id));
     for (const agent of new Set(elsewhere.map((delivery) => delivery.agent))) {
-      for (const wait of this.#regroup(await backend.deliveries({ agent }))) {
+      for (const wait of await this.#regroup(await backend.deliveries({ agent }))) {
         if (wait.artifactIds.some((id) => wanted.has(id))) found.push(wait);
       }
     }
-    return found;
+    return this.withOutlooks(found);
+  }
+
+  /** Adds what each gather still waits for, and marks the groups that nothing on the board can complete. */
+  async withOutlooks(waits: readonly Waiting[]): Promise<Waiting[]> {
+    const { registry, exhaustion } = this.parts;
+    const live = exhaustion.index;
+    const untracked = waits
+      .flatMap((wait) => anchoredGroups.get(wait) ?? [])
+      .filter(({ subscription }) => !live?.watches(subscription));
+    const read =
+      untracked.length === 0
+        ? undefined
+        : await this.#readIndex(
+            untracked.map(({ subscription }) => subscription),
+            new Set(untracked.map(({ correlationId }) => correlationId)),
+          );
+    return waits.map((wait) => {
+      const group = anchoredGroups.get(wait);
+      const index = group && [live, read].find((each) => each?.watches(group.subscription));
+      return group && index ? withOutlook(registry, index, wait, group) : wait;
+    });
+  }
+
+  /** An index of the open work of some workflows, or of all. */
+  async #readIndex(subscriptions: Subscription[], workflows?: Set<string>): Promise<WorkIndex> {
+    const { backend, registry } = this.parts;
+    const queries =
+      workflows && workflows.size <= FEW_WORKFLOWS
+        ? [...workflows].map((correlationId) => ({ correlationId }))
+        : [{}];
+    const found = await Promise.all(queries.map((query) => readOpenWork(backend, query)));
+    const paths = [...new Set(subscriptions)].flatMap((each) => registry.pathsOf(each) ?? []);
+    const index = new WorkIndex(registry, paths);
+    for (const work of found.flat()) index.add(work);
+    return index;
   }
 
   /** The waits of those unfinished runs that need a person, or an agent that no process has. */
@@ -62,21 +105,22 @@ export class Waits {
     const { backend } = this.parts;
     const deliveries = await backend.deliveries({});
     const runs = await backend.runs({ statuses: ["queued", "waiting"] });
-    return [...this.#regroup(deliveries), ...(await this.ofRuns(runs))];
+    return [...(await this.#regroup(deliveries)), ...(await this.ofRuns(runs))];
   }
 
   /** Sorts deliveries into their groups, with matchers whose decisions are ignored. */
-  *#regroup(deliveries: readonly Delivery[]): Generator<Waiting> {
+  async #regroup(deliveries: readonly Delivery[]): Promise<Waiting[]> {
     const { registry } = this.parts;
     const matchers = new Map<Subscription, { agent: string; matcher: Matcher }>();
+    const ungrouped: Waiting[] = [];
     const unreadable: Waiting[] = [];
     for (const delivery of deliveries) {
       const { agent, artifact, at } = delivery;
       const subscription = registry.subscription(agent, delivery.subscription);
-      if (!registry.declares(delivery)) yield waitingOf(agent, "stranded", [artifact]);
-      else if (!subscription) yield waitingOf(agent, "embargo", [artifact], { until: at });
-      else if (!subscription.gate && !subscription.batch)
-        yield waitingOf(agent, "deferred", [artifact]);
+      if (!registry.declares(delivery)) ungrouped.push(waitingOf(agent, "stranded", [artifact]));
+      else if (!subscription)
+        ungrouped.push(waitingOf(agent, "embargo", [artifact], { until: at }));
+      else if (isDirect(subscription)) ungrouped.push(waitingOf(agent, "deferred", [artifact]));
       else {
         const sources = registry.gateSourcesOf(registry.require(agent), subscription);
         const matcher =
@@ -86,8 +130,18 @@ export class Waits {
         matcher.offer(delivery);
       }
     }
-    for (const { agent, matcher } of matchers.values()) yield* matcher.waiting(agent);
-    yield* unreadable;
+    // A gather's group that is complete waits in the batch behind it.
+    const batched = [...matchers].filter(([{ gather, batch }]) => gather && batch);
+    if (batched.length > 0) {
+      const index = await this.#readIndex(batched.map(([subscription]) => subscription));
+      for (const [subscription, { matcher }] of batched)
+        for (const key of matcher.changed)
+          matcher.judge(key, prospectsOf(index, subscription, key), () => 0);
+    }
+    const groups = [...matchers.values()].flatMap(({ agent, matcher }) => [
+      ...matcher.waiting(agent),
+    ]);
+    return [...ungrouped, ...groups, ...unreadable];
   }
 }
 
@@ -96,6 +150,7 @@ function listFailures(agent: string, { gate }: Subscription, list: Waiting[]): O
   return {
     fire() {},
     drop() {},
+    pass() {},
     fail(deliveries, thrown) {
       const artifacts = deliveries.map(({ artifact }) => artifact);
       const waiting = waitingOf(agent, gate?.by ? "join" : "batch", artifacts);

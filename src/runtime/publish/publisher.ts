@@ -136,6 +136,7 @@ export class Publisher {
     const { origins, newId } = this.parts;
     const artifact = toStored(newId(), envelope, payload, parents, traceparent);
     this.#setOrigin(artifact, envelope);
+    if (parents.length > 0) this.parts.router.recordForks([artifact], { inputs: parents });
     beforeCommit?.(artifact);
     if (!envelope.locals) return this.#routeAndCommit(artifact);
 

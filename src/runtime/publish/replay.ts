@@ -51,6 +51,14 @@ export class Replayer {
     // Stop at today's newest artifact: what the replay itself causes is delivered as usual.
     const [newest] = await backend.artifacts({ newestFirst: true, limit: 1 });
     const before = (newest?.seq ?? 0) + 1;
+    // A gather must get all in one commit, or an anchor would look exhausted before the next page.
+    const gathers = [...names].some((name) =>
+      registry.require(name).subscriptions.some(({ gather }) => gather),
+    );
+    if (gathers) {
+      await commit(await backend.artifacts({ ...query, before }));
+      return delivered;
+    }
     for (let { after, limit: left = Infinity } = query; left > 0; left -= PAGE) {
       const limit = Math.min(left, PAGE);
       const page = await backend.artifacts({ ...query, after, before, limit });

@@ -7,6 +7,8 @@ import type { Lifecycle } from "../lifecycle/lifecycle.js";
 export interface RetentionOptions {
   maxAge?: Duration;
   maxArtifacts?: number;
+  /** Drops a gate's group this long after nothing on the board can complete it any more. Default: never. */
+  unreachable?: Duration;
 }
 
 interface Parts {

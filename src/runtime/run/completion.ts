@@ -64,6 +64,7 @@ export function completionChange(
     for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
     queue = [...(queue ?? []), ...product.instructed];
   }
+  if (from) router.recordForks(artifacts, job);
   const run = recordOf(job, "completed", attempt.progress(now), parents, idsOf(artifacts));
   const state =
     attempt.writes || iteration

@@ -7,39 +7,35 @@ import { parsePayload } from "../../board/parse.js";
 import { readPayload } from "../../board/read.js";
 import type { FlockType } from "../../board/type.js";
 import { PUBLIC } from "../../board/visibility.js";
+import { toItems } from "../../match/items.js";
 import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 
-/** A fresh copy of a run's input, in its handler's shape: `A`, `[A, B]`, `A[]` or `[A, B][]`. */
+/** A fresh copy of a run's input, in its handler's shape: `A`, `[A, B]`, `[A, X[]]`, `A[]` or `[A, B][]`. */
 export function inputOf({ job, agent, inputs }: Attempt): unknown {
   const subscription = subscriptionOf(agent, job.subscription);
   if (!subscription) return undefined;
   const { types, batch } = subscription;
-  const payloads: unknown[] = new Array(job.inputs.length);
-  for (let index = 0; index < payloads.length; index++) {
-    const type = types[index % types.length] as FlockType;
-    payloads[index] = inputs
-      ? copy(inputs[index]?.payload)
-      : readPayload(job.inputs[index] as StoredArtifact, type);
-  }
-  if (!batch) return types.length === 1 ? payloads[0] : payloads;
-  return types.length === 1 ? payloads : inGroups(payloads, types.length);
-}
-
-function inGroups(payloads: unknown[], width: number): unknown[][] {
-  return Array.from({ length: payloads.length / width }, (_, group) =>
-    payloads.slice(group * width, (group + 1) * width),
+  // The fast path: one artifact of one type, as most runs have.
+  if (!inputs && !batch && types.length === 1)
+    return readPayload(job.inputs[0] as StoredArtifact, types[0] as FlockType);
+  const items = toItems(subscription, job.inputs, (artifact, type, index) =>
+    inputs ? copy(inputs[index]?.payload) : readPayload(artifact, type),
   );
+  return batch ? items : items[0];
 }
 
 /** The payloads of a value that takes the place of the attempt's input, one for each of its artifacts. */
 export function flattenInput({ agent, job }: Attempt, input: unknown): unknown[] {
   const subscription = subscriptionOf(agent, job.subscription);
-  const payloads = subscription ? flatten(agent, subscription, input) : [];
-  if (payloads.length === job.inputs.length) return payloads;
-  throw invalidArgument(
-    `A replaced input must hold ${job.inputs.length} payloads, as the input did, not ${payloads.length}.`,
-  );
+  const members = subscription ? flatten(agent, subscription, input) : [];
+  if (members.length !== job.inputs.length)
+    throw invalidArgument(
+      `A replaced input must hold ${job.inputs.length} payloads, as the input did, not ${members.length}.`,
+    );
+  if (members.some(({ type }, index) => type.name !== job.inputs[index]?.type))
+    throw invalidArgument("A replaced input must hold as many of each type as the input did.");
+  return members.map(({ value }) => value);
 }
 
 export interface InputParts {
@@ -64,8 +60,7 @@ export async function parseInput(
   for (const subscription of agent.subscriptions) {
     try {
       const inputs: StoredArtifact[] = [];
-      for (const [index, value] of flatten(agent, subscription, input).entries()) {
-        const type = subscription.types[index % subscription.types.length] as FlockType;
+      for (const { type, value } of flatten(agent, subscription, input)) {
         const subject = `Invalid ${type.name} input for agent "${agent.name}"`;
         const payload = await parsePayload(type.schema, value, {
           code: "invalid_payload",
@@ -102,18 +97,37 @@ export async function parseInput(
   );
 }
 
-function shapeOf({ types, batch }: Subscription): string {
-  const names = types.map(({ name }) => name).join(", ");
+function shapeOf({ types, gather, batch }: Subscription): string {
+  const suffixes = { all: "[]", optional: " | undefined", only: "" };
+  const names = types
+    .map(({ name }, at) => `${name}${suffixes[gather?.wrappers[at] ?? "only"]}`)
+    .join(", ");
   return `${types.length > 1 ? `[${names}]` : names}${batch ? "[]" : ""}`;
 }
 
-function flatten(agent: AgentDefinition, subscription: Subscription, input: unknown): unknown[] {
-  const width = subscription.types.length;
-  const groups = subscription.batch ? input : [input];
-  if (Array.isArray(groups) && groups.length > 0) {
-    if (width === 1) return groups;
-    if (groups.every((group) => Array.isArray(group) && group.length === width))
-      return groups.flat();
+/** The reverse of `toItems`: the payloads in a value of the handler's shape, each with its type. */
+function flatten(
+  agent: AgentDefinition,
+  subscription: Subscription,
+  input: unknown,
+): { type: FlockType; value: unknown }[] {
+  const { types, gather, batch } = subscription;
+  const isGroup = (item: unknown): item is unknown[] =>
+    Array.isArray(item) &&
+    item.length === types.length &&
+    types.every((_, at) => gather?.wrappers[at] !== "all" || Array.isArray(item[at]));
+  const membersOf = (group: unknown[]) =>
+    types.flatMap((type, at) => {
+      const wrapper = gather?.wrappers[at];
+      const value = group[at];
+      if (wrapper === "all") return Array.from(value as unknown[], (value) => ({ type, value }));
+      return wrapper === "optional" && value === undefined ? [] : [{ type, value }];
+    });
+  const items = batch ? input : [input];
+  if (Array.isArray(items) && items.length > 0) {
+    if (types.length === 1)
+      return Array.from(items, (value) => ({ type: types[0] as FlockType, value }));
+    if (items.every(isGroup)) return items.flatMap(membersOf);
   }
   const message = `expected ${subscription.batch ? "a non-empty " : ""}${shapeOf(subscription)}, received ${show(input)}`;
   throw new ValidationError("invalid_payload", `Invalid input for agent "${agent.name}"`, [

@@ -126,9 +126,7 @@ export class Cancellations {
         const stoppedRuns = cancellation.stoppedRuns.size;
         const changes = await this.#changesFor(cancellation);
         if (changes.some(({ from }) => from === "queued")) await this.#unqueue();
-        const refusals = await Promise.all(changes.map((change) => committer.commit(change)));
-        for (const [index, change] of changes.entries())
-          if (!refusals[index]) ended += change.settle?.length ?? 1;
+        ended += await this.#commit(changes);
         quietRounds =
           changes.length === 0 && stoppedRuns === cancellation.stoppedRuns.size
             ? quietRounds + 1
@@ -139,6 +137,19 @@ export class Cancellations {
       removeFrom(this.#underWay, cancellation.query.correlationId, cancellation);
       activity.end();
     }
+  }
+
+  /**
+   * Resolves to how much work the changes ended. The deliveries go first, and the runs only if that
+   * was not refused: a gather that outlived the runs it waits for would look exhausted.
+   */
+  async #commit(changes: readonly Change[]): Promise<number> {
+    const { committer } = this.parts;
+    const dropping = changes.find(({ settle }) => settle);
+    if (dropping && (await committer.commit(dropping))) return 0;
+    const runs = changes.filter(({ run }) => run);
+    const refusals = await Promise.all(runs.map((change) => committer.commit(change)));
+    return (dropping?.settle?.length ?? 0) + refusals.filter((refusal) => !refusal).length;
   }
 
   /** One pass over the backlog serves all the cancellations of the moment. */
@@ -153,11 +164,12 @@ export class Cancellations {
   async #changesFor(cancellation: Cancellation): Promise<Change[]> {
     const { backend } = this.parts;
     const { query, reason } = cancellation;
-    const settle = (await backend.deliveries(query)).filter(cancellation.selects);
     const runs = await withInputs(
       backend,
       await backend.runs({ ...query, statuses: ["queued", "waiting"] }),
     );
+    // Read after the runs, so that every group which waits for one of those runs is among them.
+    const settle = (await backend.deliveries(query)).filter(cancellation.selects);
     const changes: Change[] = runs
       .filter((run) => stops(cancellation, run))
       .map(({ record, agent, inputs }) => ({

@@ -1,8 +1,9 @@
-import type { AgentDefinition } from "../../agent/definition.js";
+import type { AgentDefinition, Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
+import { describeHolders } from "../../board/holder.js";
 import { hiddenFor, isVisible } from "../../board/visibility.js";
 import type { DropReason, RunRecord } from "../../board/work.js";
 import { type FilterRule, isOwn, ruleAgainst } from "../../match/accept.js";
@@ -40,6 +41,8 @@ const DROPS: Record<DropReason, string> = {
   skipped: "a component skipped it",
   cancelled: "its workflow was cancelled",
   removed: "the agent was removed",
+  late: "it came after its anchor's group had ended, or the agent never took that anchor",
+  unreachable: "nothing could complete its group any more (see retention.unreachable)",
 };
 
 const RULES: Record<FilterRule | "schedule", string> = {
@@ -47,6 +50,8 @@ const RULES: Record<FilterRule | "schedule", string> = {
   from: "the producer is not in its from list",
   tags: "the tags do not pass its tags filter",
   where: "its where predicate refused the payload",
+  anchor: "it does not descend from an artifact of the first type in consumes()",
+  only: "only() found no artifact that passes its predicate",
   schedule: "it runs on a timer, and its consumes only filters what it reads",
 };
 
@@ -127,13 +132,18 @@ function explainWait(waiting: Waiting): Explanation {
   const awaited = {
     gate: lacks.join(", "),
     join: lacks.join(", "),
+    gather: `${lacks.join(", ")}${describeHolders(waiting.heldBy)}`,
     batch: "its batch to fill",
     embargo: "the embargo to end",
     deferred: "a component that deferred it",
     human: "a person's answer",
     stranded: "its agent and subscription to be declared again",
   }[kind];
-  const message = `"${agent}" waits for ${awaited}${until ? `, until ${until.toISOString()}` : ""}.`;
+  const end = until ? `, until ${until.toISOString()}` : "";
+  const outlook = waiting.unreachable
+    ? " The group is unreachable: nothing on the board can complete it, only a reply of the host."
+    : "";
+  const message = `"${agent}" waits for ${awaited}${end}.${outlook}`;
   return { agent, outcome: "waiting", waiting, message };
 }
 
@@ -172,7 +182,12 @@ function ruleOf(agent: AgentDefinition, artifact: StoredArtifact): Explanation["
   if (agent.schedule) return "schedule";
   if (isOwn(agent, artifact)) return "self-trigger";
   const rules = agent.subscriptions
-    .map((each) => ruleAgainst(each, artifact))
+    .map((each) => ruleAgainst(each, artifact) ?? ruleAfterFilters(each))
     .filter((rule) => rule !== "type");
   return rules.includes(undefined) ? undefined : rules[0];
+}
+
+/** A group that `only` lets go leaves no record, like a filter. */
+function ruleAfterFilters({ gather }: Subscription): "only" | undefined {
+  return gather?.wrappers.includes("only") ? "only" : undefined;
 }

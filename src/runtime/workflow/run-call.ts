@@ -30,7 +30,7 @@ export interface RunOptions extends PublishOptions, WaitOptions {
 /** How the work of one call ended, with a {@link Report} of it alone. */
 export interface RunResult extends Report {
   readonly correlationId: string;
-  /** `"waiting"` if a gate, a join, a batch without a timeout or a person still holds some of it. */
+  /** `"waiting"` if a gate, a join, a gather, a batch without a timeout or a person still holds some of it. */
   readonly status: "completed" | "waiting" | "failed" | "cancelled";
   /** The published artifact and all that descend from it, in order. */
   readonly artifacts: readonly Artifact[];
@@ -172,15 +172,16 @@ export class RunCalls {
     }
   }
 
-  /** Whether a delivery waits for an embargo, a deferral or a batch's timeout. */
+  /** Whether a delivery waits for an embargo, a deferral, or the timeout of a batch or gather. */
   async #hasTimedWait(call: PendingCall): Promise<boolean> {
     const { registry, flockHooks, waits, waitForMatching } = this.parts;
     const uncertain: Delivery[] = [];
     for (const delivery of call.deliveries.values()) {
       if (!registry.declares(delivery)) continue;
-      const { gate, batch } = registry.subscription(delivery.agent, delivery.subscription) ?? {};
-      const timed = batch?.timeoutMs !== undefined;
-      if (!gate && (timed || !batch)) return true;
+      const { gate, gather, batch } =
+        registry.subscription(delivery.agent, delivery.subscription) ?? {};
+      const timed = batch?.timeoutMs !== undefined || gather?.slots.some((slot) => slot.timeoutMs);
+      if (!gate && !gather && (timed || !batch)) return true;
       if (timed || flockHooks.hasSchedulingHooks) uncertain.push(delivery);
     }
     if (uncertain.length === 0) return false;
@@ -188,7 +189,8 @@ export class RunCalls {
     // A delivery that is in none of these has just left its matcher, and its commit is on the way.
     await waitForMatching();
     return found.some(
-      ({ kind, until }) => kind === "deferred" || (kind === "batch" && until !== undefined),
+      ({ kind, until }) =>
+        kind === "deferred" || ((kind === "batch" || kind === "gather") && until !== undefined),
     );
   }
 

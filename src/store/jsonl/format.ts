@@ -42,6 +42,10 @@ const artifact = z.strictObject({
   parents: z.array(name),
   trail: z.array(z.tuple([name, name])),
   origin: name.optional(),
+  forks: z
+    .array(z.tuple([name, count]).readonly())
+    .readonly()
+    .optional(),
   tags: z.array(name),
   visibility: checkedBy(checkVisibility),
   idempotencyKey: name.optional(),
@@ -64,6 +68,7 @@ const delivery = z.strictObject({
 const trigger = z.discriminatedUnion("type", [
   z.strictObject({ type: z.enum(["artifact", "match"]) }),
   z.strictObject({ type: z.literal("batch"), reason: z.enum(["size", "timeout", "flush"]) }),
+  z.strictObject({ type: z.literal("gather"), reason: z.enum(["complete", "timeout"]) }),
   z.strictObject({ type: z.literal("invoke"), by: z.string().optional() }),
   z.strictObject({
     type: z.literal("timer"),
@@ -117,7 +122,15 @@ const drop = z.strictObject({
   artifactId: name,
   agent: name,
   correlationId: name,
-  reason: z.enum(["superseded", "expired", "skipped", "cancelled", "removed"]),
+  reason: z.enum([
+    "superseded",
+    "expired",
+    "skipped",
+    "cancelled",
+    "removed",
+    "late",
+    "unreachable",
+  ]),
 });
 
 const state = z.strictObject({

@@ -27,6 +27,7 @@ export function toLine(record: BoardRecord): Line {
         parents: [...artifact.parents],
         trail: fromTrail(artifact.trail),
         origin: artifact.origin?.id,
+        forks: artifact.extras?.forks,
         tags: [...artifact.tags],
         visibility: artifact.visibility,
         idempotencyKey,
@@ -111,7 +112,7 @@ function toArtifact(line: Extract<Line, { kind: "artifact" }>) {
     writtenAs: { version: line.version },
     trail: toTrail(line.trail),
     ...(line.origin !== undefined && { origin: { id: line.origin } }),
-    extras: toExtras({ metadata, idempotencyKey, traceparent }),
+    extras: toExtras({ metadata, idempotencyKey, traceparent, forks: line.forks }),
   };
 }
 

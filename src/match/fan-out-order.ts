@@ -1,0 +1,75 @@
+/**
+ * The order of a fan-out. Each artifact carries the `forks` above it: the ancestors that were one
+ * of several. If a planner publishes Questions at seq 2 and 3, the Findings made from them carry
+ * `[["planner", 2]]` and `[["planner", 3]]`, whichever is finished first, and sort by that.
+ */
+import type { Graph } from "../agent/graph.js";
+import { EXTERNAL, type Fork, NONE, type StoredArtifact } from "../board/artifact.js";
+import { fromTrail, hasAncestor } from "../board/trail.js";
+
+/** A long loop must not grow its artifacts without end. Only the forks below an anchor matter, so the oldest go. */
+const MOST_FORKS = 64;
+
+/** The forks of an artifact made from `parents`: those of the parent that lies deepest in a fan-out. */
+export function forksAfter(parents: readonly StoredArtifact[], graph: Graph): readonly Fork[] {
+  let deepest: readonly Fork[] = NONE;
+  for (const parent of parents) {
+    const above = parent.extras?.forks ?? NONE;
+    if (above.length < deepest.length) continue;
+    if (isFork(parent, graph)) deepest = [...above, [parent.producedBy, parent.seq]];
+    else if (above.length > deepest.length) deepest = above;
+  }
+  return deepest.length > MOST_FORKS ? deepest.slice(-MOST_FORKS) : deepest;
+}
+
+/** Whether an artifact may have siblings of its type. */
+function isFork(artifact: StoredArtifact, graph: Graph): boolean {
+  const { type, producedBy, parents } = artifact;
+  if (parents.length === 0) return false;
+  const producers = graph.producersOf(type);
+  if (producedBy !== EXTERNAL) {
+    const outputs = producers
+      .find(({ name }) => name === producedBy)
+      ?.outputs.filter((output) => output.type.name === type);
+    // An artifact that no output explains came from `ctx.instruct`, or from an agent of another process.
+    if (outputs?.length !== 1 || outputs[0]?.fanOut) return true;
+    if (producers.length === 1) return false;
+  }
+  return !hasAncestor(artifact, type);
+}
+
+/** Sorts what descends from `anchor`. Agents come in the order of `rankOf`, and each one's outputs in the order it gave them. */
+export function inFanOutOrder<Item extends { readonly artifact: StoredArtifact }>(
+  items: readonly Item[],
+  anchor: StoredArtifact,
+  rankOf: (agent: string) => number,
+): Item[] {
+  const keyed = items.map((item) => {
+    const { extras, producedBy, seq } = item.artifact;
+    const forks = (extras?.forks ?? NONE).filter(([, at]) => at > anchor.seq);
+    const key = forks.flatMap(([agent, at]): Key => [rankOf(agent), agent, at]);
+    // The trail also orders what was stored without forks, since the ids of one run's outputs rise.
+    key.push(rankOf(producedBy), producedBy, ...trailBelow(anchor, item.artifact), seq);
+    return { item, key };
+  });
+  return keyed.sort((a, b) => compare(a.key, b.key)).map(({ item }) => item);
+}
+
+type Key = (string | number)[];
+
+/** The type and id of each ancestor of `artifact` that is nearer than `anchor`, oldest first. */
+function trailBelow(anchor: StoredArtifact, artifact: StoredArtifact): string[] {
+  const steps = fromTrail(artifact.trail);
+  const end = steps.findIndex(([, id]) => id === anchor.id);
+  return steps.slice(0, end).reverse().flat();
+}
+
+function compare(a: Key, b: Key): number {
+  for (let at = 0; at < a.length && at < b.length; at++) {
+    const left = a[at] as string | number;
+    const right = b[at] as string | number;
+    if (typeof left !== typeof right) return typeof left === "number" ? -1 : 1;
+    if (left !== right) return left < right ? -1 : 1;
+  }
+  return a.length - b.length;
+}

@@ -1,0 +1,81 @@
+import type { Subscription } from "../../agent/definition.js";
+import type { AgentRegistry } from "../../agent/registry.js";
+import { NONE } from "../../board/artifact.js";
+import type { Holder } from "../../board/holder.js";
+import type { Prospects } from "../../match/gather.js";
+import type { AnchoredGroup, Waiting } from "../../match/waiting.js";
+import type { OpenWork } from "./open-work.js";
+import type { WorkIndex } from "./work-index.js";
+
+/** A fan-out can have many thousands of runs, and `heldBy` is for people to read. */
+const MOST_HOLDERS = 100;
+
+export function prospectsOf(index: WorkIndex, subscription: Subscription, key: string): Prospects {
+  const anchor = index.of(subscription, key);
+  return (type) => anchor?.byType.get(type);
+}
+
+/** Whether a group lacks a plain type that agents publish, though none of them can do so any more. */
+export function isUnreachable(
+  registry: AgentRegistry,
+  group: AnchoredGroup,
+  prospects: Prospects,
+): boolean {
+  const missing = group.missing();
+  const comesFromHost = (type: string) => registry.graph.producersOf(type).length === 0;
+  if (missing.some(({ type }) => comesFromHost(type))) return false;
+  return missing.some(({ type, held }) => {
+    const { open = 0, deadLetters = NONE } = prospects(type) ?? {};
+    return open <= held && deadLetters[Symbol.iterator]().next().done;
+  });
+}
+
+/** Adds to a group's entry in `waiting` what only the board's open work can tell. */
+export function withOutlook(
+  registry: AgentRegistry,
+  index: WorkIndex,
+  waiting: Waiting,
+  group: AnchoredGroup,
+): Waiting {
+  const { subscription, key } = group;
+  const prospects = prospectsOf(index, subscription, key);
+  const flag = isUnreachable(registry, group, prospects) && { unreachable: true as const };
+  if (!group.awaited) return { ...waiting, ...flag };
+
+  const { lacks, until } = group.awaited(prospects);
+  const holders = new Map<string, Holder>();
+  const towards = lacks.flatMap((type) => index.of(subscription, key)?.byType.get(type) ?? []);
+  const deadFirst = [
+    ...towards.map(({ dead }) => dead?.values() ?? NONE),
+    ...towards.map(({ live }) => live),
+  ];
+  for (const list of deadFirst) {
+    for (const work of list) {
+      if (holders.size >= MOST_HOLDERS) break;
+      const isOwn = work.agent === waiting.agent && work.subscription === subscription.key;
+      if ((isOwn && !work.status) || group.hasErrorOf?.(work)) continue;
+      const holder = holderOf(registry, work);
+      holders.set(holder.runId ?? `${holder.agent}\0${holder.kind}`, holder);
+    }
+  }
+  const { until: _, ...rest } = waiting;
+  return {
+    ...rest,
+    lacks,
+    heldBy: [...holders.values()],
+    ...(until !== Infinity && { until: new Date(until) }),
+    ...flag,
+  };
+}
+
+function holderOf(registry: AgentRegistry, work: OpenWork): Holder {
+  const { id: runId, agent, status } = work;
+  if (status === "failed") return { agent, kind: "failed", runId };
+  if (!registry.declares(work)) return { agent, kind: "stranded", ...(status && { runId }) };
+  if (status) return { agent, kind: status === "waiting" ? "human" : "run", runId };
+  const subscription = registry.subscription(agent, work.subscription);
+  if (!subscription) return { agent, kind: "embargo" };
+  const { gather, gate, batch } = subscription;
+  if (gate) return { agent, kind: gate.isJoin ? "join" : "gate" };
+  return { agent, kind: gather ? "gather" : batch ? "batch" : "deferred" };
+}
