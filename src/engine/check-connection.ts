@@ -1,8 +1,34 @@
-import { invalidArgument } from "../board/check.js";
+import { checkFunction, invalidArgument } from "../board/check.js";
 import { showName } from "../board/errors.js";
 import { isPlain } from "../util/copy.js";
+import type { ConnectionOptions } from "./service.js";
 
 // These values may hold secrets, so no message here quotes one.
+
+export const CONNECTION = ["baseURL", "apiKey", "headers", "fetch"] as const;
+
+/** A `client` must come from the package `sdk`, which gives it the member `resource`. */
+export function checkConnection(
+  options: ConnectionOptions & { client?: object },
+  { resource, sdk }: { resource: string; sdk: string },
+  subject: string,
+): void {
+  const { client, baseURL, apiKey, headers, fetch } = options;
+  if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
+  if (fetch !== undefined) checkFunction(fetch, `${subject}: fetch`);
+  if (headers !== undefined) checkSecrets(headers, `${subject}: headers`);
+  if (apiKey !== undefined && typeof apiKey !== "string" && typeof apiKey !== "function") {
+    throw invalidArgument(`${subject}: apiKey must be a string, or a function of the locals.`);
+  }
+  if (client === undefined) return;
+  if (!(resource in Object(client))) {
+    throw invalidArgument(`${subject}: client must be a client from the "${sdk}" package.`);
+  }
+  const ignored = CONNECTION.find((option) => options[option] !== undefined);
+  if (ignored) {
+    throw invalidArgument(`${subject} was given both client and ${ignored}. Set it on the client.`);
+  }
+}
 
 export function checkAddress(address: unknown, subject: string): URL {
   const url = typeof address === "string" && URL.canParse(address) ? new URL(address) : undefined;

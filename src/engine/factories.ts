@@ -1,11 +1,5 @@
-import {
-  checkFunction,
-  checkName,
-  checkOneOf,
-  checkOptions,
-  invalidArgument,
-} from "../board/check.js";
-import { checkAddress, checkSecrets } from "./check-connection.js";
+import { checkName, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
+import { CONNECTION, checkConnection } from "./check-connection.js";
 import type { Engine, ModelSettings } from "./engine.js";
 import { modelEngine } from "./model-engine.js";
 import { type Api, PROVIDERS, type Provider, providerNamed } from "./providers.js";
@@ -80,7 +74,6 @@ export function openaiCompatible(options: OpenAICompatibleOptions): Engine {
   return create(subject, name, known ?? { api: "chat", keyOptional: true }, rest);
 }
 
-const CONNECTION = ["baseURL", "apiKey", "headers", "fetch"] as const;
 const COMMON = ["model", "client", ...CONNECTION, ...SETTING_NAMES];
 
 type Options = Omit<OpenAIOptions, "client"> & { client?: object };
@@ -89,25 +82,11 @@ function create(subject: string, name: string, provider: Provider, options: Opti
   const { model, api, client, baseURL, apiKey, headers, fetch, ...settings } = options;
   checkName(model, `${subject}: model`);
   if (api !== undefined) checkOneOf<Api>(api, ["responses", "chat"], `${subject}: api`);
-  if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
-  if (fetch !== undefined) checkFunction(fetch, `${subject}: fetch`);
-  if (headers !== undefined) checkSecrets(headers, `${subject}: headers`);
-  if (apiKey !== undefined && typeof apiKey !== "string" && typeof apiKey !== "function") {
-    throw invalidArgument(`${subject}: apiKey must be a string, or a function of the locals.`);
-  }
-  if (client !== undefined) {
-    const [resource, sdk] =
-      provider.api === "messages" ? ["messages", "@anthropic-ai/sdk"] : ["chat", "openai"];
-    if (!(resource in Object(client))) {
-      throw invalidArgument(`${subject}: client must be a client from the "${sdk}" package.`);
-    }
-    const ignored = CONNECTION.find((option) => options[option] !== undefined);
-    if (ignored) {
-      throw invalidArgument(
-        `${subject} was given both client and ${ignored}. Set it on the client.`,
-      );
-    }
-  }
+  const kind =
+    provider.api === "messages"
+      ? { resource: "messages", sdk: "@anthropic-ai/sdk" }
+      : { resource: "chat", sdk: "openai" };
+  checkConnection(options, kind, subject);
   const service = { name, provider, api, client, baseURL, headers, fetch };
   const resolved = resolveSettings(settings, provider, subject);
   return typeof apiKey === "function"

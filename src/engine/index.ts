@@ -1,3 +1,5 @@
+export type { Embed, EmbedOptions } from "./embed/embed.js";
+export { type OpenAIEmbedOptions, openaiEmbed } from "./embed/openai-embed.js";
 export type {
   AgentSpec,
   Engine,

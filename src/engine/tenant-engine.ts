@@ -1,38 +1,55 @@
 import { FlockError } from "../board/errors.js";
-import type { Engine } from "./engine.js";
+import type { Engine, EngineRequest } from "./engine.js";
 import { modelEngine } from "./model-engine.js";
 import type { KeyFunction, Service } from "./service.js";
 import type { Settings } from "./settings.js";
 
 const KEYS_KEPT = 500;
 
-/**
- * An engine whose key depends on the run's locals. Each key has an engine of its own, so that no
- * client, slow-down or step-down is shared. The least recently used ones are let go.
- */
+/** An engine whose key depends on the run's locals. */
 export function tenantEngine(
   keyOf: KeyFunction,
   service: Service,
   model: string,
   settings: Settings,
 ): Engine {
-  const engines = new Map<string, Engine>();
+  const engineFor = perTenant(service, (own) => modelEngine(own, model, settings));
   return {
     async evaluate(request) {
-      const apiKey = await keyOf(request.locals ?? {});
-      if (typeof apiKey !== "string" || !apiKey.trim()) {
-        throw new FlockError(
-          "missing_api_key",
-          `${service.name}/${model} needs an API key, but its apiKey function returned none for this run. Pass the locals that it reads, or make them with new Flock({ locals }).`,
-          { retryable: false },
-        );
-      }
-      const engine =
-        engines.get(apiKey) ?? modelEngine({ ...service, apiKey, isTenant: true }, model, settings);
-      engines.delete(apiKey);
-      engines.set(apiKey, engine);
-      if (engines.size > KEYS_KEPT) engines.delete(engines.keys().next().value as string);
-      return engine.evaluate(request);
+      const apiKey = await tenantKey(keyOf, request.locals, `${service.name}/${model}`);
+      return engineFor(apiKey).evaluate(request);
     },
+  };
+}
+
+export async function tenantKey(
+  keyOf: KeyFunction,
+  locals: EngineRequest["locals"],
+  model: string,
+): Promise<string> {
+  const apiKey = await keyOf(locals ?? {});
+  if (typeof apiKey === "string" && apiKey.trim()) return apiKey;
+  throw new FlockError(
+    "missing_api_key",
+    `${model} needs an API key, but its apiKey function returned none for this run. Pass the locals that it reads, or make them with new Flock({ locals }).`,
+    { retryable: false },
+  );
+}
+
+/**
+ * Gives each key a service of its own, and what `make` builds on it, so that no client, slow-down or
+ * step-down is shared. The least recently used ones are let go.
+ */
+export function perTenant<Made>(
+  service: Service,
+  make: (own: Service) => Made,
+): (apiKey: string) => Made {
+  const byKey = new Map<string, Made>();
+  return (apiKey) => {
+    const made = byKey.get(apiKey) ?? make({ ...service, apiKey, isTenant: true });
+    byKey.delete(apiKey);
+    byKey.set(apiKey, made);
+    if (byKey.size > KEYS_KEPT) byKey.delete(byKey.keys().next().value as string);
+    return made;
   };
 }

@@ -1,7 +1,5 @@
 import type { ReportedUsage, TokenUsage } from "../../board/usage.js";
-import { sleep } from "../../util/alarm.js";
 import type { EngineRequest, EngineSpan } from "../engine.js";
-import { ModelRequestError } from "../errors.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
 import type { Connection } from "../wire/connect.js";
@@ -11,8 +9,9 @@ import type { Body, Protocol, Rejection, Reply } from "../wire/protocol.js";
 import type { Chunks } from "./chunks.js";
 import { estimateInputTokens, tokensIn } from "./estimate.js";
 import type { Plan } from "./plan.js";
+import { withRetries } from "./retry.js";
 import { describeCall, describeReply, describeUsage } from "./spans.js";
-import { backoff, type Throttle } from "./throttle.js";
+import type { Throttle } from "./throttle.js";
 
 /** One model at one service. */
 export interface Model {
@@ -32,41 +31,19 @@ export interface Session {
   readonly chunks: Chunks;
 }
 
-/** A provider that asks for a longer wait has run out for the hour or the day. */
-const LONGEST_WAIT = 120_000;
-/** How often a request may be turned away for nothing while the provider serves others. */
-const FREE_REFUSALS = 20;
-
 /** Gets the next reply in a conversation, through any transient failures. */
 export async function callModel(session: Session, plan: Plan, items: unknown[]): Promise<Reply> {
   const { request, model, chunks } = session;
-  const { maxRetries } = model.settings;
   const body = plan.protocol.withConversation(plan.fixedFields, items);
-  let failures = 0;
-  let freeRefusals = maxRetries > 0 ? FREE_REFUSALS : 0;
-  for (;;) {
-    const slot = await model.throttle.acquire(request.signal);
-    try {
-      const reply = await attempt(session, plan, body, items);
-      slot.release(true);
-      return reply;
-    } catch (error) {
-      const isTransient = error instanceof ModelRequestError && error.retryable;
-      if (!isTransient || (error.retryAfter ?? 0) > LONGEST_WAIT) {
-        slot.release(false);
-        throw error;
-      }
-      const isBusy = error.reason === "rate_limit" || error.status === 503 || error.status === 529;
-      if (!isBusy) slot.release(false);
-      const isFree = isBusy && slot.refuse(error.retryAfter) && freeRefusals-- > 0;
-      if (!isFree) failures += 1 + slot.roundsLost;
-      if (failures > maxRetries) throw error;
+  return withRetries(() => attempt(session, plan, body, items), {
+    throttle: model.throttle,
+    maxRetries: model.settings.maxRetries,
+    signal: request.signal,
+    onRetry(error) {
       chunks.discard("retry");
       request.log.debug(`Trying again: ${error.message}`);
-      // The throttle does the waiting for a busy provider.
-      if (!isBusy) await sleep(error.retryAfter ?? backoff(failures), request.signal);
-    }
-  }
+    },
+  });
 }
 
 /** Sends the request once, in a span, and charges it to the budgets however it ends. */

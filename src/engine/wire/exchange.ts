@@ -2,7 +2,7 @@ import { StringDecoder } from "node:string_decoder";
 import { createParser } from "eventsource-parser";
 import { onAbort } from "../../util/abort.js";
 import { LONGEST_TIMEOUT } from "../../util/alarm.js";
-import { type Body, type Protocol, type ReplyReader, ReportedFailure } from "./protocol.js";
+import { type Body, type Protocol, ReportedFailure, type ResponseReader } from "./protocol.js";
 
 /** How long the end of a body may trail its last event. Reading to the end keeps the connection. */
 const LINGER = 1000;
@@ -22,10 +22,10 @@ export class Unfinished extends Error {}
  * and hide the keep-alive lines that tell a slow model from a stalled connection.
  */
 export async function exchange(
-  protocol: Protocol,
+  protocol: Pick<Protocol, "send">,
   client: object,
   body: Body,
-  reader: ReplyReader,
+  reader: ResponseReader,
   limits: { signal: AbortSignal; idleTimeout: number },
 ): Promise<void> {
   const { signal } = limits;
@@ -83,7 +83,7 @@ class BodyParser {
   #text = "";
   sawDone = false;
 
-  constructor(readonly reader: ReplyReader) {}
+  constructor(readonly reader: ResponseReader) {}
 
   feed(bytes: Uint8Array): void {
     this.#text += this.#decoder.write(bytes as Buffer);

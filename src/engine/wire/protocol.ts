@@ -71,7 +71,7 @@ export interface Sink {
 }
 
 /** Gathers one response. It throws a {@link ReportedFailure} for an error sent with status 200. */
-export interface ReplyReader {
+export interface ResponseReader {
   /** Takes one event of a stream. */
   event(data: unknown): void;
   /** Takes a response that came in one piece. */
@@ -80,6 +80,10 @@ export interface ReplyReader {
   readonly complete: boolean;
   /** What the provider has counted so far. */
   readonly usage: ReportedUsage | undefined;
+}
+
+/** Gathers the response that holds a model's reply. */
+export interface ReplyReader extends ResponseReader {
   /** All that the model has written so far, reasoning included, to estimate its tokens by. */
   readonly written: string;
   reply(): Reply;
