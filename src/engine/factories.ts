@@ -2,7 +2,7 @@ import { checkName, checkOneOf, checkOptions, invalidArgument } from "../board/c
 import { CONNECTION, checkConnection } from "./check-connection.js";
 import type { Engine, ModelSettings } from "./engine.js";
 import { modelEngine } from "./model-engine.js";
-import { type Api, PROVIDERS, type Provider, providerNamed } from "./providers.js";
+import { type Api, PROVIDERS, type Provider, providerNamed, vendorAt } from "./providers.js";
 import type { ConnectionOptions } from "./service.js";
 import { resolveSettings, SETTING_NAMES } from "./settings.js";
 import { tenantEngine } from "./tenant-engine.js";
@@ -71,7 +71,19 @@ export function openaiCompatible(options: OpenAICompatibleOptions): Engine {
   if (!known && !options.baseURL && !options.client) {
     throw invalidArgument(`${subject} needs a baseURL, such as "http://localhost:8000/v1".`);
   }
-  return create(subject, name, known ?? { api: "chat", keyOptional: true }, rest);
+  const { baseURL } = options;
+  if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
+  return create(subject, name, baseURL ? providerAt(baseURL, known) : (known ?? COMPATIBLE), rest);
+}
+
+const COMPATIBLE: Provider = { api: "chat", keyOptional: true };
+
+function providerAt(baseURL: string, named: Provider | undefined): Provider {
+  const vendor = vendorAt(baseURL);
+  if (!named) return { ...COMPATIBLE, pdfPart: vendor?.pdfPart };
+  if (!named.looseKey) return named;
+  const keyVariable = vendor === named ? named.keyVariable : undefined;
+  return { ...named, keyOptional: true, keyVariable };
 }
 
 const COMMON = ["model", "client", ...CONNECTION, ...SETTING_NAMES];

@@ -13,6 +13,11 @@ export interface Provider {
   readonly basePath?: string;
   readonly keyVariable?: string;
   readonly keyOptional?: boolean;
+  /**
+   * Its key variable is not tied to its name or address, as programs of version 0.1 expect. With a
+   * `baseURL`, its name needs no key, and its address may be given another provider's key variable.
+   */
+  readonly looseKey?: boolean;
   /** Its `gen_ai.provider.name`, where that is not its name here. */
   readonly traceName?: string;
   /** The output modes to try, best first, where not all will do. */
@@ -85,6 +90,7 @@ export const PROVIDERS = {
     api: "chat",
     baseURL: "https://api.mistral.ai/v1",
     keyVariable: "MISTRAL_API_KEY",
+    looseKey: true,
     traceName: "mistral_ai",
     pdfPart: "document_url",
     repliesAfterTools: true,
@@ -93,6 +99,7 @@ export const PROVIDERS = {
     api: "chat",
     baseURL: "https://api.x.ai/v1",
     keyVariable: "XAI_API_KEY",
+    looseKey: true,
     traceName: "x_ai",
     lacks: ["pdf"],
   },

@@ -9,7 +9,7 @@ import { type Root, rootOf } from "../schema/root.js";
 import { writeSchema } from "../schema/write.js";
 import type { Settings } from "../settings.js";
 import type { Body, Protocol, WireTool } from "../wire/protocol.js";
-import { addExtraBody } from "./extra-body.js";
+import { addExtraBody, functionName } from "./extra-body.js";
 import { systemPrompt } from "./prompt.js";
 import { wireName } from "./wire-name.js";
 
@@ -81,9 +81,8 @@ export function compilePlan(
   const { schema, tally } = writeSchema(answer.shape, strict ? protocol.dialect : PLAIN);
 
   const { hostedTools = [], extraBody } = settings;
-  const names = new Set<string>(
-    [hostedTools, extraBody?.tools ?? []].flat().map((hosted) => Object(hosted).name),
-  );
+  const extraTools = [extraBody?.tools ?? []].flat().filter((tool) => !functionName(tool));
+  const names = new Set<string>([...hostedTools, ...extraTools].map((tool) => Object(tool).name));
   const adapt = (wire: WireTool) => {
     const isBasic = toolForm === "basic";
     const { schema, restore } = isBasic

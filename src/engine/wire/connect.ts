@@ -104,7 +104,8 @@ async function loadOpenAI() {
 
 function findKey({ apiKey, baseURL, provider }: Service, model: string): string | undefined {
   const vendor = baseURL && vendorAt(baseURL);
-  if (apiKey === undefined && provider.keyVariable && vendor && vendor !== provider) {
+  const isAnothers = vendor && vendor.keyVariable !== provider.keyVariable && !vendor.looseKey;
+  if (apiKey === undefined && provider.keyVariable && isAnothers) {
     const message = `${model} is at another vendor's address, so ${provider.keyVariable} is not sent. Pass that vendor's key as apiKey.`;
     throw new FlockError("missing_api_key", message, { retryable: false });
   }
