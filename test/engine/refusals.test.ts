@@ -56,7 +56,6 @@ describe("what the library chose steps down", () => {
   it.each([
     ["messages", "tools.0.custom: This regex cannot be compiled."],
     ["responses", "Invalid schema for function 'code': bad pattern."],
-    ["messages", "Nein."],
   ])("strict tools on %s after %j, with the answer still strict", async (api, message) => {
     const { agent, ask, requests } = await setup(api, ({ tools }) =>
       tools[0].strict ? refuse(message) : ONE,
@@ -81,21 +80,45 @@ describe("what the library chose steps down", () => {
     let isBroken = true;
     const { ask, requests } = await setup("chat", () => (isBroken ? refuse("Nein.") : ONE));
     await expect(ask()).rejects.toThrow("Nein.");
-    expect(requests.map(({ body }) => body.stream)).toEqual([true, true, true, true, false]);
+    expect(requests.map(({ body }) => body.stream)).toEqual([true, true, true, true, false, false]);
     isBroken = false;
     await ask();
     expect(requests.at(-1).schema).toBeDefined();
   });
 
-  it.each(["messages.0.content: not a list", "The model `x` does not exist", "Bad seed"])(
-    "but not after %j, which is about something else",
+  it.each([
+    "messages.0.content: not a list",
+    "The model `x` does not exist",
+    "Bad seed",
+    "Unknown model: there is no model called x",
+    "The input token count (1200000) exceeds the maximum number of tokens allowed (1048576).",
+    "This model's maximum prompt length is 131072 but the request contains 140000 tokens.",
+    "Your messages and tools take 9000 tokens, more than the model holds.",
+    "Your request exceeded model token limit: 8192",
+    "Range of input length should be [1, 30720]",
+  ])("but not after %j, which is about something else", async (message) => {
+    const settings = { extraBody: { seed: -1 } };
+    const { ask, requests } = await setup("chat", [refuse(message)], { settings });
+    await expect(ask()).rejects.toThrow(message);
+    expect(requests).toHaveLength(1);
+  });
+
+  it.each(["Unsupported keyword at properties.location", "The response_format is too long."])(
+    "the mode after %j",
     async (message) => {
-      const settings = { extraBody: { seed: -1 } };
-      const { ask, requests } = await setup("chat", [refuse(message)], { settings });
-      await expect(ask()).rejects.toThrow(message);
-      expect(requests).toHaveLength(1);
+      const { ask } = await setup("chat", ({ schema }) => (schema ? refuse(message) : ONE));
+      expect(await ask()).toEqual({ n: 1 });
     },
   );
+
+  it.each([
+    ["max_tokens is too large for acme-2024-10, which writes at most 8192", [16_000, 8192]],
+    ["The prompt (3000 tokens) and max_tokens exceed 18000", [16_000]],
+  ])("the default cap to the limit in %j, and no other number", async (message, caps) => {
+    const { ask, requests } = await setup("messages", [refuse(message), ONE]);
+    await ask().catch(() => {});
+    expect(requests.map(({ body }) => body.max_tokens)).toEqual(caps);
+  });
 
   it("Anthropic's default cap and its cache marks", async () => {
     const { ask, requests } = await setup("messages", ({ body }) => {
@@ -104,6 +127,56 @@ describe("what the library chose steps down", () => {
     });
     expect(await ask()).toEqual({ n: 1 });
     expect(requests.map(({ body }) => body.max_tokens)).toEqual([16_000, 8192, 8192]);
+  });
+});
+
+describe.each(APIS)("a refusal on %s that explains nothing", (api) => {
+  const strictness = (requests) => requests.map(({ schema }) => !!schema);
+
+  it("costs no mode if it passes by itself", async () => {
+    const { ask, requests } = await setup(api, [refuse("Nein."), ONE]);
+    for (let run = 0; run < 3; run++) await ask();
+    expect(strictness(requests)).toEqual([true, false, true, true]);
+  });
+
+  it("costs the mode once that has helped twice", async () => {
+    const { ask, requests } = await setup(api, ({ schema }) => (schema ? refuse("Nein.") : ONE));
+    for (let run = 0; run < 3; run++) await ask();
+    expect(strictness(requests)).toEqual([true, false, true, false, false]);
+  });
+
+  it("fails at once after a request that was accepted, and steps down if it lasts", async () => {
+    const { ask, requests } = await setup(api, ({ schema }, number) =>
+      schema && number > 0 ? refuse("Nein.") : ONE,
+    );
+    await ask();
+    await expect(ask()).rejects.toThrow("Nein.");
+    expect(requests).toHaveLength(2);
+    expect(await ask()).toEqual({ n: 1 });
+  });
+
+  it("costs only a tool's keywords if they were the cause", async () => {
+    const { agent, ask, requests } = await setup(api, ({ tools }) =>
+      tools[0].schema.properties.code.pattern ? refuse("Nein.") : ONE,
+    );
+    agent.withTools(makeTool("code", () => "", z.object({ code: z.string().regex(/^a+$/) })));
+    await ask();
+    const [first, last] = [requests[0], requests.at(-1)];
+    expect(first.tools[0].schema).not.toEqual(last.tools[0].schema);
+    expect([last.schema, last.tools.length]).toEqual([first.schema, first.tools.length]);
+  });
+
+  it("costs only streaming if streaming was the cause", async () => {
+    const { ask, requests } = await setup(api, ({ body }) => (body.stream ? refuse("Nein.") : ONE));
+    await ask();
+    expect(requests.at(-1).schema).toBeDefined();
+  });
+
+  it("is met by giving up all, if no one thing was the cause", async () => {
+    const { ask } = await setup(api, ({ body, schema }) =>
+      body.stream || schema ? refuse("Nein.") : ONE,
+    );
+    expect(await ask()).toEqual({ n: 1 });
   });
 });
 
@@ -189,6 +262,9 @@ describe("a provider's complaint about the model's output", () => {
     ["chat", { events: [{ error: groq }] }, "No sku."],
     ["chat", { status: 400, error: { code: "json_validate_failed", message: "Odd." } }, "Odd."],
     ["chat", { status: 400, error: { metadata: { raw: JSON.stringify(groq) } } }, "No sku."],
+    ["chat", refuse("Failed to call a function. Please adjust your prompt."), "adjust"],
+    ["chat", refuse("Generated JSON does not match the expected schema."), "expected schema"],
+    ["chat", refuse("Model generated a tool call which was not in the list."), "the list"],
     ["chat", { status: 500, error: { message: "error parsing tool call: x" } }, "parsing"],
     ["chat", ending({ finish_reason: `function_call_filter: ${BAD_CALL}` }), BAD_CALL],
     ["chat", ending({ finish_reason: "error", native_finish_reason: BAD_CALL }), BAD_CALL],
@@ -209,6 +285,18 @@ describe("a provider's complaint about the model's output", () => {
     expect(conversation.map(({ role }) => role)).toEqual(["user", "assistant", "user"]);
     expect(JSON.stringify(conversation[2])).toContain(problem);
     expect(refusals).toEqual([]);
+  });
+
+  it("is not a complaint about a call in the request", async () => {
+    const { ask, requests } = await setup(
+      "chat",
+      [refuse("Unexpected tool call id x in results")],
+      {
+        settings: { outputMode: "prompt" },
+      },
+    );
+    expect(await failure(ask())).toMatchObject({ reason: "bad_request" });
+    expect(requests).toHaveLength(1);
   });
 
   it("ends as an invalid reply once the repairs are used up, and is charged", async () => {

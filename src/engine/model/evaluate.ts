@@ -10,6 +10,7 @@ import { converse } from "./converse.js";
 import type { Plan, ToolSpec } from "./plan.js";
 import { userPrompt } from "./prompt.js";
 import { Route } from "./route.js";
+import { RouteFinder } from "./route-finder.js";
 import { Throttle } from "./throttle.js";
 import { userItem } from "./user-item.js";
 
@@ -31,8 +32,7 @@ const isSameTool = (a: ToolSpec, b: ToolSpec | undefined) =>
 
 export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
   const id = `${service.name}/${name}`;
-  /** For each agent, the route that last worked. */
-  const routes = new WeakMap<AgentSpec, Route>();
+  const finders = new WeakMap<AgentSpec, RouteFinder>();
   const warnedOf = new Set<string>();
   let opening: Promise<Model> | undefined;
 
@@ -47,10 +47,10 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     return { id, name, service, settings, ...common };
   }
 
-  function routeFor(request: EngineRequest, { connection }: Model): Route {
+  function finderFor(request: EngineRequest, { connection }: Model): RouteFinder {
     const { agent, tools } = request;
     const instructions = request.computedInstructions ? undefined : request.instructions;
-    const known = routes.get(agent);
+    const known = finders.get(agent);
     const isSame =
       known &&
       known.task.instructions === instructions &&
@@ -65,8 +65,9 @@ export function createEvaluator(service: Service, name: string, settings: Settin
       { model: name, provider, settings, native },
       service.api ?? shared.get(service)?.spoken.get(name) ?? provider.api,
     );
-    routes.set(agent, route);
-    return route;
+    const finder = new RouteFinder(route);
+    finders.set(agent, finder);
+    return finder;
   }
 
   function warnOfReplaced({ log }: EngineRequest, { replaced }: Plan): void {
@@ -81,29 +82,17 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const { request, model } = session;
     const { connection } = model;
     const mayChangeApi = !service.api && (connection.relocated || !service.provider.baseURL);
-    const taken: Route[] = [];
-    for (let route = routeFor(request, model); ; ) {
-      const { plan } = route;
+    const send = async ({ plan }: Route) => {
+      session.chunks.discard("retry");
       const items = [userItem(model, plan, userPrompt(request, plan.mode))];
       warnOfReplaced(request, plan);
       session.chunks.answerTool = plan.answerTool;
-      try {
-        const reply = await callModel(session, plan, items);
-        if (taken.length > 0 && routes.get(request.agent) !== route) {
-          routes.set(request.agent, route);
-          shared.get(service)?.spoken.set(name, route.api);
-          for (const { concession: given } of taken)
-            if (given) request.log[given.level](given.message);
-        }
-        return { plan, items, reply };
-      } catch (error) {
-        const next = route.after(error, mayChangeApi);
-        if (!next) throw error;
-        session.chunks.discard("retry");
-        taken.push(next);
-        route = next;
-      }
-    }
+      return { plan, items, reply: await callModel(session, plan, items) };
+    };
+    const { route, result, concessions } = await finderFor(request, model).find(send, mayChangeApi);
+    if (concessions.length > 0) shared.get(service)?.spoken.set(name, route.api);
+    for (const { level, message } of concessions) request.log[level](`${id} ${message}`);
+    return result;
   }
 
   return {

@@ -10,7 +10,7 @@ import { messages } from "../wire/messages.js";
 import type { Protocol } from "../wire/protocol.js";
 import { responses } from "../wire/responses.js";
 import { type Choices, compilePlan, type Plan, type Target, type Task } from "./plan.js";
-import { type Topic, topicOf } from "./refusal.js";
+import { statedCap, type Topic, topicOf } from "./refusal.js";
 
 const PROTOCOLS: Record<Api, Protocol> = { responses, chat, messages };
 
@@ -25,7 +25,8 @@ const ABOUT_STREAM =
   /(support|verified|allow|available).{0,40}\bstream(ing)?\b|\bstream(ing)?\b.{0,40}(support|allow|available)/i;
 
 /** What was given up to get to a route, and why. */
-interface Concession {
+export interface Concession {
+  /** A sentence that follows the model's id. */
   readonly message: string;
   readonly level: "debug" | "warn";
 }
@@ -48,7 +49,8 @@ export class Route {
     readonly task: Task,
     readonly target: Target,
     readonly api: Api,
-    readonly concession?: Concession,
+    /** All that was given up on the way here. */
+    readonly concessions: readonly Concession[] = [],
     way: Way = { modes: usableModes(task, target, api), toolForm: "strict", omitted: [] },
   ) {
     this.#way = way;
@@ -57,39 +59,50 @@ export class Route {
   }
 
   /** The route that avoids what `error` complains of, if there is one. */
-  after(error: unknown, mayChangeApi: boolean): Route | undefined {
+  after(error: unknown, mayChangeApi: boolean): Route | "unexplained" | undefined {
     if (!(error instanceof ModelRequestError) || error.reason !== "bad_request") return undefined;
-    const { model, status } = error;
-    const said = error.message.slice(model.length);
+    const { status } = error;
+    const said = error.message.slice(error.model.length);
 
     // A bad request has no status when what came back was no reply at all.
     const lacksApi = [undefined, 404, 405, 501].includes(status) || ABOUT_API.test(said);
     if (mayChangeApi && this.api === "responses" && lacksApi) {
-      const message = `The server of ${model} has no Responses API, so Chat Completions is used.`;
-      return this.#remember(
-        message,
-        () => new Route(this.task, this.target, "chat", { message, level: "debug" }),
-      );
+      const message = "has no Responses API at its server, so Chat Completions is used.";
+      const concessions = [...this.concessions, { message, level: "debug" } as const];
+      return this.#remember(message, () => new Route(this.task, this.target, "chat", concessions));
     }
     const topic = topicOf(said, this.#usersFields());
     if (status === undefined || topic === "size") return undefined;
 
-    const named = this.#withoutNamed(model, said, topic);
+    const named = this.#withoutNamed(said, topic);
     if (named) return named;
-    if (topic === "format") return this.#lowerMode(model) ?? this.#simplerTools(model);
+    if (topic === "format") return this.#lowerMode() ?? this.#simplerTools();
     if (topic === "tools") {
       const hasAnswerTool = this.plan.mode === "tool";
       // In strict mode, the complaint may be that tools and a format do not go together.
       const mayBeMode = hasAnswerTool || (this.plan.mode === "strict" && this.plan.tools.size > 0);
-      return this.#simplerTools(model) ?? (mayBeMode ? this.#lowerMode(model) : undefined);
+      return this.#simplerTools() ?? (mayBeMode ? this.#lowerMode() : undefined);
     }
-    // A refused request costs nothing, so words that explain nothing are answered by trying.
-    if (topic === "other" || [404, 405, 413, 429].includes(status)) return undefined;
-    return this.#simplerTools(model) ?? this.#lowerMode(model) ?? this.#withoutExtras(model);
+    return topic === "other" || [404, 405, 413, 429].includes(status) ? undefined : "unexplained";
+  }
+
+  /**
+   * What to try after a refusal that explains nothing. Each route gives up one thing, so that no
+   * more is lost than needed. The last gives up all at once.
+   */
+  guesses(): Route[] {
+    const withoutExtras = (route: Route) => route.#withoutExtras();
+    const simplerTools = (route: Route) => route.#simplerTools();
+    const lowerMode = (route: Route) => route.#lowerMode();
+    const steps = [simplerTools, lowerMode, withoutExtras];
+    const barest = steps.reduce<Route>((route, step) => follow(route, step).at(-1) ?? route, this);
+    const routes = new Set([...steps.flatMap((step) => follow(this, step)), barest]);
+    routes.delete(this);
+    return [...routes];
   }
 
   /** Changes or leaves out a field that the refusal names. */
-  #withoutNamed(model: string, said: string, topic: Topic): Route | undefined {
+  #withoutNamed(said: string, topic: Topic): Route | undefined {
     const { provider, settings } = this.target;
     const { fixedFields, maxOutputTokens = 0, mode } = this.plan;
     const { modes, omitted } = this.#way;
@@ -97,16 +110,15 @@ export class Route {
     const takesOtherCap = this.api === "chat" && said.includes("max_completion_tokens");
     if (takesOtherCap && !provider.completionTokens) {
       const target = { provider: { ...provider, completionTokens: true } };
-      return this.#step(`${model} takes its cap as max_completion_tokens.`, { target });
+      return this.#step("takes its cap as max_completion_tokens.", { target });
     }
-    if (settings.maxOutputTokens === undefined && said.includes("max_tokens")) {
-      const numbers = said.match(/\b\d{4,5}\b/g)?.map(Number) ?? [];
-      const most = numbers.find((number) => number < maxOutputTokens);
-      const message = `${model} writes at most ${most} tokens, so that is the cap.`;
-      if (most) return this.#step(message, { settings: { maxOutputTokens: most } });
+    const most = settings.maxOutputTokens === undefined && statedCap(said, maxOutputTokens);
+    if (most) {
+      const message = `writes at most ${most} tokens, so that is the cap.`;
+      return this.#step(message, { settings: { maxOutputTokens: most } });
     }
     if (settings.stream && ABOUT_STREAM.test(said)) {
-      const message = `${model} does not stream, so replies come in one piece.`;
+      const message = "does not stream, so replies come in one piece.";
       return this.#step(message, { settings: { stream: false } });
     }
 
@@ -120,7 +132,7 @@ export class Route {
     const suspect = modes.length === 1 && /requested parameters/.test(said) && sent.find(isUsers);
     const field = named ?? suspect;
     if (field) {
-      return this.#step(`${model} does not take ${field} as given, so it is left out.`, {
+      return this.#step(`does not take ${field} as given, so it is left out.`, {
         level: isUsers(field) ? "warn" : "debug",
         omitted: [...omitted, field],
         modes: named ? modes : usableModes(this.task, this.target, this.api),
@@ -128,7 +140,7 @@ export class Route {
     }
     const isCaching = this.api === "messages" && settings.promptCache !== false;
     if (isCaching && !isAboutSchema && /cach(e|ing)/i.test(said)) {
-      return this.#step(`${model} refused prompt caching, so nothing is marked for it.`, {
+      return this.#step("refused prompt caching, so nothing is marked for it.", {
         level: settings.promptCache ? "warn" : "debug",
         settings: { promptCache: false },
       });
@@ -136,27 +148,27 @@ export class Route {
     return undefined;
   }
 
-  #lowerMode(model: string): Route | undefined {
+  #lowerMode(): Route | undefined {
     const [mode, ...modes] = this.#way.modes;
     if (modes.length === 0) return undefined;
-    const message = `${model} refused the output mode "${mode}", so "${modes[0]}" is used.`;
+    const message = `refused the output mode "${mode}", so "${modes[0]}" is used.`;
     return this.#step(message, { modes });
   }
 
   /** The next form of tool schemas that changes what is sent. */
-  #simplerTools(model: string): Route | undefined {
+  #simplerTools(): Route | undefined {
     const forms = ["strict", "plain", "basic"] as const;
     for (const toolForm of forms.slice(forms.indexOf(this.#way.toolForm) + 1)) {
       const how = toolForm === "plain" ? "without strict" : "with basic keywords and names only";
-      const next = this.#step(`${model} refused the tools, so they are sent ${how}.`, { toolForm });
+      const next = this.#step(`refused the tools, so they are sent ${how}.`, { toolForm });
       if (!isDeepStrictEqual(next.plan.fixedFields.tools, this.plan.fixedFields.tools)) return next;
     }
     return undefined;
   }
 
-  /** The last resort: no streaming and no cache marks. */
-  #withoutExtras(model: string): Route | undefined {
-    const next = this.#step(`${model} refused the request, so it is neither streamed nor cached.`, {
+  /** No streaming and no cache marks. */
+  #withoutExtras(): Route | undefined {
+    const next = this.#step("refused the request, so it is neither streamed nor cached.", {
       settings: { stream: false, promptCache: false },
     });
     return isDeepStrictEqual(next.plan.fixedFields, this.plan.fixedFields) ? undefined : next;
@@ -165,7 +177,8 @@ export class Route {
   #usersFields(): string[] {
     const sent = Object.entries(this.plan.fixedFields).filter(([, value]) => value !== undefined);
     const fromSettings = sent.map(([name]) => name).filter((name) => FROM_SETTINGS.test(name));
-    return [...fromSettings, ...Object.keys(this.target.settings.extraBody ?? {})];
+    const { reasoningEffort, extraBody = {} } = this.target.settings;
+    return [...fromSettings, ...(reasoningEffort ? ["effort"] : []), ...Object.keys(extraBody)];
   }
 
   #step(
@@ -183,7 +196,8 @@ export class Route {
         ...target,
         settings: { ...this.target.settings, ...settings },
       };
-      return new Route(this.task, next, this.api, { message, level }, { ...this.#way, ...way });
+      const concessions = [...this.concessions, { message, level }];
+      return new Route(this.task, next, this.api, concessions, { ...this.#way, ...way });
     });
   }
 
@@ -192,6 +206,12 @@ export class Route {
     this.#next.set(message, route);
     return route;
   }
+}
+
+/** The routes that taking `step` again and again leads to. */
+function follow(route: Route, step: (route: Route) => Route | undefined): Route[] {
+  const next = step(route);
+  return next ? [next, ...follow(next, step)] : [];
 }
 
 function usableModes(task: Task, target: Target, api: Api): readonly OutputMode[] {

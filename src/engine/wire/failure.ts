@@ -20,9 +20,12 @@ const FILTERED = /^content_filter$|_policy(_violation)?$/;
 /** How LM Studio and some gateways, with status 200 or 500, say that they lack an API. */
 const NO_SUCH_API = /^(unexpected endpoint|not implemented)/i;
 const WRONG_KEY = /valid API key|API key (not valid|expired)|(incorrect|invalid) API key/i;
-/** How Groq, Cohere, Gemini, Ollama, llama.cpp, OpenAI and Bedrock blame the model's own output. */
+/** How Groq, Cohere and Gemini label an error in the model's own output. */
+const BAD_OUTPUT_CODE =
+  /tool_use_failed|json_validate_failed|output_parse_failed|invalid.tool.generation|malformed.function.call|unexpected_tool_call/i;
+/** The same in words, from servers that have no label and gateways that drop it. */
 const BAD_OUTPUT =
-  /tool_use_failed|json_validate_failed|output_parse_failed|invalid.tool.generation|malformed.function.call|unexpected.tool.call|tool call validation failed|(error parsing|failed to parse) tool.call|model (produced|generated) (an )?(invalid|malformed)/i;
+  /tool call validation failed|(error parsing|failed to parse) tool.call|failed to (call a function|(generate|validate) JSON)|failed_generation|generated JSON|no valid tool call|JSON mode couldn.t be met|\bmodel (produced|generated|emitted|called|did not call) (an? )?(invalid|malformed|tool|function|output that (could|does) not)/i;
 
 /** What an error inside a 200 would have had as its status. The rest count as the server's fault. */
 const STATUSES: [RegExp, number][] = [
@@ -35,7 +38,8 @@ const STATUSES: [RegExp, number][] = [
 /** What a provider said against the model's output, if that is what `thrown` is about. */
 export function toRejection(thrown: unknown, { redactor }: Connection): Rejection | undefined {
   const { messages, labels, generation } = readErrorBody((Object(thrown) as Thrown).error);
-  if (generation === undefined && !BAD_OUTPUT.test([...labels, ...messages].join(" ")))
+  const said = [...labels, ...messages].join(" ");
+  if (generation === undefined && !BAD_OUTPUT_CODE.test(said) && !BAD_OUTPUT.test(said))
     return undefined;
   return {
     problem: redactor.text(messages.join(": ") || labels.join(" ")).slice(0, 1000),
