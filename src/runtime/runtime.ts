@@ -38,6 +38,7 @@ import { Replayer } from "./publish/replay.js";
 import { Sources } from "./publish/sources.js";
 import { RunQueue } from "./queue/run-queue.js";
 import { Suspects } from "./queue/suspects.js";
+import { FailureLog } from "./report/failure-log.js";
 import type { WaitingList } from "./report/report.js";
 import { Reporter } from "./report/reporter.js";
 import { Retention } from "./retention/retention.js";
@@ -146,10 +147,12 @@ export function createRuntime(settings: Settings) {
   const origins = new Origins({ backend, registry, makeLocals: settings.makeLocals });
   const scopes = new RunScopes({ origins, isShared: backend.cluster !== undefined });
   const calls = new PendingCalls(events);
+  const failureLog = new FailureLog(events);
   const reporter: Reporter = new Reporter({
     backend,
     events,
-    isAwaited: (subject) => calls.isAwaited(subject),
+    failureLog,
+    waitersFor: (subject) => calls.waitersFor(subject),
     runToIdle: (flush, signal) => control.runToIdle(flush, signal),
     prune: async () => retention?.catchUp(),
     listWaiting,
@@ -354,6 +357,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    failureLog,
     clusterBudgets,
     suspects,
     origins,
@@ -472,6 +476,7 @@ export function createRuntime(settings: Settings) {
     lifecycle,
     limits,
     start: () => control.start(),
+    explainStall: () => reporter.explainStall(lifecycle.paused),
   });
 
   return {

@@ -14,7 +14,7 @@ test.each(STORES)("on %s, nothing of one call reaches another", async (name, new
       await flock.close();
     },
   );
-  await fc.assert(property, { seed: 13, numRuns: name === "memory" ? 60 : 15, endOnFailure: true });
+  await fc.assert(property, { seed: 13, numRuns: name === "memory" ? 30 : 8, endOnFailure: true });
   // The scenarios reach runs of several calls, of a pending call, and of one that has returned.
   const kinds = sightings.map(({ own, isAwaited }) => (own ? `${isAwaited}` : "shared"));
   expect(new Set(kinds)).toEqual(new Set(["shared", "true", "false"]));

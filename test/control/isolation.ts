@@ -144,8 +144,13 @@ async function perform(call) {
 
 function checkRun({ tenant, served, own, isAwaited, locals, origin, as }, calls, isShared) {
   expect(served.map((id) => calls[id].tenant)).toEqual(served.map(() => tenant));
-  if (!own) return expect([locals, origin, as]).toEqual([{}, undefined, undefined]);
-  // Where nothing depends on it, what a run publishes is an origin of its own, so one call can have several.
+  // Where nothing depends on it, what a run publishes is an origin of its own. So one call can have
+  // several origins, and an origin can come from several calls.
+  if (!own) {
+    expect([locals, as]).toEqual([{}, undefined]);
+    if (origin) expect(origin.payload.calls.toSorted()).toEqual(served.toSorted());
+    return;
+  }
   const isTracked = isShared || isAwaited || own.locals;
   if (isTracked || origin) expect(origin?.payload).toEqual({ calls: [own.id] });
   if (isShared && locals.isMade) expect(locals.call).toBe(own.id);

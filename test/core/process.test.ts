@@ -96,3 +96,49 @@ test("a missing key gives one message that names the variable", async () => {
   expect(stdout.split("\n").filter((line) => line.includes("OPENAI_API_KEY"))).toHaveLength(1);
   expect(stderr).toBe("");
 });
+
+test("runUntil() that nothing can satisfy rejects with the cause, as often as it is called", async () => {
+  const { stdout, stderr } = await script(`
+    const flock = new Flock({ logger: { debug() {}, info() {}, warn() {}, error() {} } });
+    flock.agent("chat").consumes(A).publishes(B).handle(() => { throw new Error("status 429"); });
+    flock.agent("gate").consumes(A, B).handle(() => {});
+    const stall = (predicate) => flock.runUntil(predicate).catch((error) => error);
+    await flock.publish(A, 1);
+    const errors = await Promise.all(Array.from({ length: 20 }, () => stall(() => flock.store.count({ type: B }))));
+    console.log(errors.every(({ code }) => code === "deadlock"), errors[0].cause.message);
+    console.log(errors[0].message);
+    flock.pause();
+    console.log((await stall(() => new Promise(() => {}))).message.split("\\n").at(-1));
+    console.log(process.listenerCount("beforeExit"));`);
+  expect(stdout.split("\n").map((line) => line.trim())).toEqual([
+    "true status 429",
+    expect.stringContaining("runUntil() does not hold"),
+    '"chat" failed: status 429',
+    '"gate" waits (gate) for B.',
+    "The flock is paused.",
+    "0",
+    "",
+  ]);
+  expect(stderr).toBe("");
+});
+
+test("a script that does not catch that error prints it, and exits with status 1", async () => {
+  await expect(script("await new Flock().runUntil(() => false);")).rejects.toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("runUntil() does not hold"),
+  });
+});
+
+test("runUntil() waits for what the host may still do, also outside the board or before the exit", async () => {
+  const output = await script(`
+    const flock = new Flock();
+    setTimeout(() => flock.publish(A, 1), 50);
+    await flock.runUntil(() => flock.store.count({ type: A }));
+    let ready = false;
+    setTimeout(() => { ready = true; }, 20);
+    await flock.runUntil(() => ready);
+    process.once("beforeExit", () => setTimeout(() => flock.publish(B, 1), 20));
+    await flock.runUntil(() => flock.store.count({ type: B }));
+    console.log("done");`);
+  expect(output).toEqual({ stdout: "done\n", stderr: "" });
+});

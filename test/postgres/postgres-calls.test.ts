@@ -1,5 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import fc from "fast-check";
 import { expect, test } from "vitest";
+import { expectIsolated, makeLocals, scenarios } from "../control/isolation.js";
 import { A, B, C, D, eventually, latch, same, usePostgres } from "./postgres-flocks.js";
 
 const world = usePostgres();
@@ -143,6 +145,30 @@ test("calls in one workflow have their own failures, waits and cancellation acro
   expect((await first.status("chat")).runs.cancelled).toBe(1);
 });
 
+test("giving up spares what follows a batch that a call in the other flock shares", async () => {
+  const [started, finish] = [latch(), latch()];
+  const flocks = await world.pair((flock) => {
+    flock
+      .agent("batch")
+      .consumes(A, { batch: { size: 2 } })
+      .publishes(B)
+      .handle(([a]) => a);
+    flock
+      .agent("slow")
+      .consumes(B)
+      .publishes(C)
+      .handle((b) => started.open() ?? finish.opened.then(() => b));
+  });
+  const controller = new AbortController();
+  const leaving = flocks[0].run(A, { n: 1 }, { correlationId: "chat", signal: controller.signal });
+  const staying = flocks[1].run(A, { n: 1 }, { correlationId: "chat" });
+  await started.opened;
+  controller.abort();
+  await expect(leaving).rejects.toMatchObject({ code: "cancelled" });
+  finish.open();
+  expect((await staying).get(C)).toEqual([{ n: 1 }]);
+});
+
 test("retention keeps the origin of a request, and the answer gets locals made anew", async () => {
   const seen = [];
   const [first, second] = await world.pair(
@@ -182,7 +208,7 @@ test("a key repeated in the other flock brings no locals, and conflicts with ano
   expect(seen.map(([, user]) => user)).toEqual(["made for a"]);
 });
 
-test("a damaged payload spoils one request, and fails one run in the other flock", async () => {
+test("a damaged payload spoils one request, and fails one run", async () => {
   const [first, second] = await world.pair((flock) => {
     flock.agent("person").consumes(A).publishes(B).askHuman();
   });
@@ -201,3 +227,18 @@ test("a damaged payload spoils one request, and fails one run in the other flock
   expect(failures).toMatchObject([{ error: { code: "store_format" } }]);
   expect(await first.store.getByType(C)).toEqual([{ n: 2 }]);
 });
+
+test("nothing of one call reaches another, whichever flock runs its work", async () => {
+  let boards = 0;
+  const property = fc.asyncProperty(scenarios, async (scenario) => {
+    const options = {
+      locals: makeLocals,
+      concurrency: 3,
+      postgres: { schema: `isolated_${boards++}` },
+    };
+    const flocks = [world.flock(undefined, options), world.flock(undefined, options)];
+    await expectIsolated(scenario, flocks, world.logged);
+    await Promise.all(flocks.map((flock) => flock.close()));
+  });
+  await fc.assert(property, { seed: 13, numRuns: 4, endOnFailure: true });
+}, 120_000);

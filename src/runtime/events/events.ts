@@ -58,6 +58,9 @@ export interface FlockEvents {
 
 export type EventName = keyof FlockEvents;
 
+/** Sent when the flock has closed. */
+export const CLOSED = "closed";
+
 const NAMES: readonly EventName[] = [
   "artifact:published",
   "artifact:dropped",

@@ -1,7 +1,6 @@
 import type { AgentRegistry } from "../../agent/registry.js";
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
 import { checkFunction, checkOptions } from "../../board/check.js";
-import { FlockError } from "../../board/errors.js";
 import { type ArtifactFilter, matches, toQuery, typesIn } from "../../board/filter.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
 import { readArtifact } from "../../board/read.js";
@@ -9,20 +8,13 @@ import { checkType, type FlockType, isFlockType } from "../../board/type.js";
 import { onAbort } from "../../util/abort.js";
 import { Channel } from "../../util/channel.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
-import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import { STORED, storedOfType } from "./emit-change.js";
-import type { Events } from "./events.js";
+import { CLOSED } from "./events.js";
+import { type RunUntilParts, runUntil } from "./run-until.js";
 
-/** Sent when the flock has closed. */
-export const CLOSED = "closed";
-
-interface Parts {
-  readonly events: Events;
+interface Parts extends RunUntilParts {
   readonly registry: AgentRegistry;
-  readonly lifecycle: Lifecycle;
   readonly limits: Limits;
-  /** Does what `flock.start()` does. */
-  start(): Promise<void>;
 }
 
 /** The ways for a host to hear of new artifacts and other changes to the board. */
@@ -79,47 +71,9 @@ export class BoardListeners {
     return channel;
   }
 
-  /** Asks `predicate` now and after each change of the board, one question at a time. */
   async runUntil(predicate: () => unknown, options: WaitOptions): Promise<void> {
     checkFunction(predicate, "The predicate of runUntil()");
     checkOptions(options, ["timeout", "signal"], "runUntil()");
-    await withDeadline(options, "runUntil()", async (signal) => {
-      await this.parts.start();
-      let changed = true;
-      let wake = () => {};
-      const notice = () => {
-        changed = true;
-        wake();
-      };
-      const channels = [
-        STORED,
-        "artifact:dropped",
-        "run:completed",
-        "run:failed",
-        "run:cancelled",
-        "run:waiting",
-        "idle",
-        CLOSED,
-      ];
-      const stops = channels.map((channel) => this.parts.events.add(channel, notice));
-      signal.addEventListener("abort", notice);
-      try {
-        while (!signal.aborted) {
-          changed = false;
-          if (await predicate()) return;
-          if (this.parts.lifecycle.state === "closed")
-            throw new FlockError(
-              "closed",
-              "The flock closed before the predicate of runUntil() held.",
-            );
-          if (!changed)
-            await new Promise<void>((resolve) => {
-              wake = resolve;
-            });
-        }
-      } finally {
-        for (const stop of stops) stop();
-      }
-    });
+    await withDeadline(options, "runUntil()", (signal) => runUntil(this.parts, predicate, signal));
   }
 }

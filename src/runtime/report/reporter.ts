@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers";
 import { checkOptions } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
 import type { StoreBackend } from "../../store/backend.js";
@@ -6,14 +5,9 @@ import type { Change } from "../../store/change.js";
 import { errorOf } from "../commit/records.js";
 import { type Events, type Subject, subjectOf } from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
-import {
-  type FailureNote,
-  LIST_CAP,
-  type Report,
-  RunsFailedError,
-  Tally,
-  type WaitingList,
-} from "./report.js";
+import type { FailureLog, Waiter } from "./failure-log.js";
+import { LIST_CAP, type Report, RunsFailedError, Tally, type WaitingList } from "./report.js";
+import { stallError } from "./stall.js";
 
 /** Options of `runUntilIdle`. Giving up the wait stops no work. */
 export interface RunUntilIdleOptions extends WaitOptions {
@@ -26,8 +20,9 @@ export interface RunUntilIdleOptions extends WaitOptions {
 interface Parts {
   readonly backend: StoreBackend;
   readonly events: Events;
-  /** Whether a pending `run()` or `stream()` will hear of a failure. */
-  isAwaited(subject: Subject): boolean;
+  readonly failureLog: FailureLog;
+  /** The pending calls of `run()` and `stream()` that a failure concerns. */
+  waitersFor(subject: Subject): Waiter[];
   /** Resolves when nothing can run, or `signal` aborts. */
   runToIdle(flush: boolean, signal: AbortSignal): Promise<void>;
   /** Applies `retention`, so that the caller finds the board within its bounds. */
@@ -35,13 +30,12 @@ interface Parts {
   listWaiting(limit: number): Promise<WaitingList>;
 }
 
-/** Counts what happens for `runUntilIdle`, and logs the failures that nobody else hears of. */
+/** Counts what happens for `runUntilIdle`, and hands each failure to the `FailureLog`. */
 export class Reporter {
   /** The first tally counts since the last report. The others belong to callers who were waiting when that was made. */
   #tallies: Tally[] = [new Tally()];
-  /** The tally of each pending `runUntilIdle`. */
-  readonly #callers: Tally[] = [];
-  #unheard: FailureNote[] = [];
+  /** Each pending `runUntilIdle`. */
+  readonly #callers = new Set<{ readonly tally: Tally }>();
 
   constructor(private readonly parts: Parts) {}
 
@@ -49,23 +43,28 @@ export class Reporter {
     for (let index = 0; index < this.#tallies.length; index++) this.#tallies[index]?.count(change);
     const { run } = change;
     if (run?.status !== "failed") return;
-    const { events, isAwaited } = this.parts;
-    if (events.hasFailureListener || isAwaited(subjectOf(run.id, run.inputs))) return;
-    this.#logUnlessReported({ agent: run.agent, error: errorOf(change), inputIds: run.inputs });
+    const { events, failureLog, waitersFor } = this.parts;
+    if (events.hasFailureListener) return;
+    failureLog.add(
+      { agent: run.agent, error: errorOf(change), inputIds: run.inputs, runId: run.id },
+      [...this.#callers, ...waitersFor(subjectOf(run.id, run.inputs))],
+    );
   }
 
   /** Reports a failure that left no record on the board. */
   fail(agent: string, thrown: unknown, inputIds: readonly string[] = []): void {
     const failure = { agent, error: toError(thrown), inputIds };
     for (const tally of this.#tallies) tally.fail(failure);
-    this.#logUnlessReported(failure);
+    this.parts.failureLog.add(failure, [...this.#callers]);
   }
 
   async runUntilIdle(options: RunUntilIdleOptions): Promise<Report> {
     checkOptions(options, ["flush", "throwOnError", "timeout", "signal"], "runUntilIdle()");
-    const { backend, runToIdle, prune, listWaiting } = this.parts;
+    const { backend, failureLog, runToIdle, prune, listWaiting } = this.parts;
     const tally = this.#tallies[0] as Tally;
-    this.#callers.push(tally);
+    const caller = { tally };
+    this.#callers.add(caller);
+    failureLog.claim(caller);
     try {
       await withDeadline(options, "runUntilIdle()", (signal) =>
         runToIdle(options.flush === true, signal),
@@ -74,27 +73,23 @@ export class Reporter {
       const waiting = await listWaiting(LIST_CAP);
       const reporting = tally.report(backend, waiting);
       if (this.#tallies[0] === tally) this.#tallies.unshift(new Tally());
-      this.#unheard = [];
+      failureLog.markTold(caller);
       const report = await reporting;
       if (report.totals.failures > 0 && options.throwOnError !== false)
         throw new RunsFailedError(report);
       return report;
     } finally {
-      this.#callers.splice(this.#callers.indexOf(tally), 1);
-      this.#tallies = this.#tallies.filter(
-        (each, index) => index === 0 || this.#callers.includes(each),
-      );
+      this.#callers.delete(caller);
+      failureLog.release(caller);
+      const inUse = new Set([...this.#callers].map((each) => each.tally));
+      this.#tallies = this.#tallies.filter((each, index) => index === 0 || inUse.has(each));
     }
   }
 
-  /** Like an unhandled rejection, a failure gets one turn of the event loop to find a caller. */
-  #logUnlessReported(failure: FailureNote): void {
-    if (this.#callers.length > 0 || this.#unheard.push(failure) > 1) return;
-    setImmediate(() => {
-      const [first, ...others] = this.#unheard.splice(0);
-      if (!first || this.#callers.length > 0) return;
-      const more = others.length > 0 ? ` (and ${others.length} more)` : "";
-      this.parts.events.logError(`"${first.agent}" failed${more}`, first.error);
-    });
+  /** Says why no work is left, from the failures since the last report and from what waits. */
+  async explainStall(isPaused: boolean): Promise<Error> {
+    const { backend, listWaiting } = this.parts;
+    const waiting = await listWaiting(LIST_CAP);
+    return stallError(await (this.#tallies[0] as Tally).report(backend, waiting), isPaused);
   }
 }

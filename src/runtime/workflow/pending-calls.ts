@@ -6,6 +6,7 @@ import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import type { Account } from "../budget/account.js";
 import { idsOf, wasCancelled } from "../commit/records.js";
 import { type Events, type StreamListener, type Subject, subjectOf } from "../events/events.js";
+import type { Waiter } from "../report/failure-log.js";
 import { Tally } from "../report/report.js";
 
 /** A `run()` or `stream()` that has not returned, and what is known of its work. */
@@ -36,6 +37,11 @@ export class PendingCall {
     readonly account: Account | undefined,
     readonly listener: StreamListener | undefined,
   ) {}
+
+  /** Stands for the call in the `FailureLog`. A stream's listener outlives the call while its events are read. */
+  get waiter(): Waiter {
+    return this.listener ?? this;
+  }
 
   recordArtifact(artifact: StoredArtifact, descends = this.descendsFromRoot(artifact)): void {
     this.tally.published++;
@@ -128,6 +134,10 @@ export class PendingCalls {
   /** Whether a caller who has not given up waits for this work. */
   isAwaited(subject: Subject): boolean {
     return this.concernedWith(subject).some(({ hasGivenUp }) => !hasGivenUp);
+  }
+
+  waitersFor(subject: Subject): Waiter[] {
+    return this.concernedWith(subject).flatMap((call) => (call.hasGivenUp ? [] : call.waiter));
   }
 
   accountsOf(subject: Subject): Account[] {

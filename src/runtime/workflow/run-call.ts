@@ -14,10 +14,12 @@ import type { OriginState, Origins } from "../origin/origins.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
 import type { Publisher } from "../publish/publisher.js";
 import type { Suspects } from "../queue/suspects.js";
+import type { FailureLog } from "../report/failure-log.js";
 import { type Report, RunsFailedError } from "../report/report.js";
 import type { Cancellations } from "./cancellations.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
+import { tellFailures } from "./tell-failures.js";
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
@@ -59,6 +61,7 @@ interface Parts extends RejoinParts {
   readonly suspects: Suspects;
   readonly cancellations: Cancellations;
   readonly events: Events;
+  readonly failureLog: FailureLog;
   readonly flockHooks: { readonly hasSchedulingHooks: boolean };
   /** Resolves when the deliveries opened so far have been through their matchers. */
   waitForMatching(): Promise<void>;
@@ -75,22 +78,18 @@ export class RunCalls {
     listener?: StreamListener,
   ): Promise<RunResult> {
     const method = listener ? "stream()" : "run()";
-    const envelope = this.parts.publisher.envelope(type, options, method, OPTIONS);
+    const { publisher, failureLog } = this.parts;
+    const envelope = publisher.envelope(type, options, method, OPTIONS);
     const account = options.budget && new Account(`The budget of this ${method}`, options.budget);
     const call = new PendingCall(account, listener);
-    let waiting: Promise<void> | undefined;
-    await withDeadline(options, `The workflow of ${method}`, (signal) => {
-      waiting = this.parts.suspects.whileWaiting(() =>
-        this.#publishAndWait(call, envelope, payload, signal),
-      );
-      return waiting;
-    }).catch(async (error: unknown) => {
-      // Wait for the cancellation, so that the caller finds the board as it will stay.
-      await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
-      throw error;
-    });
-
-    const result = await this.#resultOf(call);
+    let result: RunResult;
+    try {
+      await this.#waitOrGiveUp(call, envelope, payload, options);
+      result = await this.#resultOf(call);
+      if (!listener) failureLog.markTold(call.waiter);
+    } finally {
+      if (!listener) failureLog.release(call.waiter);
+    }
     if (options.throwOnError === false) return result;
     if (result.status === "failed") throw new RunsFailedError(result);
     if (result.status === "cancelled")
@@ -119,7 +118,27 @@ export class RunCalls {
       () => channel.end(),
       (error) => channel.end(error),
     );
-    return channel;
+    return tellFailures(this.parts.failureLog, listener, channel, ended);
+  }
+
+  async #waitOrGiveUp(
+    call: PendingCall,
+    envelope: Envelope,
+    payload: unknown,
+    options: RunOptions,
+  ): Promise<void> {
+    const method = call.listener ? "stream()" : "run()";
+    let waiting: Promise<void> | undefined;
+    await withDeadline(options, `The workflow of ${method}`, (signal) => {
+      waiting = this.parts.suspects.whileWaiting(() =>
+        this.#publishAndWait(call, envelope, payload, signal),
+      );
+      return waiting;
+    }).catch(async (error: unknown) => {
+      // Wait for the cancellation, so that the caller finds the board as it will stay.
+      await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
+      throw error;
+    });
   }
 
   async #publishAndWait(
@@ -148,7 +167,7 @@ export class RunCalls {
       await this.#waitUntilAtRest(call);
     } finally {
       if (state) origins.endCall(state);
-      if (signal.aborted && own && !isRepeat) await this.#giveUp(call);
+      if (signal.aborted && own && !isRepeat) await this.#giveUp(call, own);
       calls.remove(call);
       // A call whose store has failed must not wait for it a second time.
       const closing = own && call.account && clusterBudgets?.close(own.id);
@@ -195,18 +214,22 @@ export class RunCalls {
   }
 
   /** Cancels the call's work, but not the part that another caller still waits for. */
-  #giveUp(call: PendingCall): Promise<unknown> {
-    const { cancellations, calls, events } = this.parts;
+  #giveUp(call: PendingCall, root: StoredArtifact): Promise<unknown> {
+    const { backend, cancellations, calls, events } = this.parts;
     call.hasGivenUp = true;
     // On a shared board the store can be ahead of what the call has heard, so the origin counts too.
     const owns = ({ id, origin }: StoredArtifact) => call.ids.has(id) || origin?.id === call.rootId;
     const isOwn = (subject: Subject, inputs: readonly StoredArtifact[]) =>
       inputs.some(owns) || subject.some((id) => call.ids.has(id));
+    // The calls of other processes are not known here, so any work of another origin may be awaited.
+    const mayBeAwaitedElsewhere = (inputs: readonly StoredArtifact[]) =>
+      backend.cluster !== undefined && inputs.some(({ origin }) => origin?.id !== root.origin?.id);
     return cancellations
       .cancelPart(
         call.correlationId,
         owns,
-        (subject, inputs) => isOwn(subject, inputs) && !calls.isAwaited(subject),
+        (subject, inputs) =>
+          isOwn(subject, inputs) && !calls.isAwaited(subject) && !mayBeAwaitedElsewhere(inputs),
       )
       .catch((error) => events.logError("Cancelling a workflow failed", error));
   }
