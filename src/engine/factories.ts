@@ -1,5 +1,5 @@
 import { checkName, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
-import { CONNECTION, checkConnection } from "./check-connection.js";
+import { CONNECTION, checkAddress, checkConnection } from "./check-connection.js";
 import type { Engine, ModelSettings } from "./engine.js";
 import { modelEngine } from "./model-engine.js";
 import { type Api, PROVIDERS, type Provider, providerNamed, vendorAt } from "./providers.js";
