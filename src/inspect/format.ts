@@ -24,6 +24,11 @@ export function formatCost(usd: number): string {
   return `$${usd.toFixed(usd > 0 && usd < 1 ? 4 : 2)}`;
 }
 
+/** Marks a figure that holds an estimate. */
+export function about(figure: string, isEstimate: boolean | undefined): string {
+  return isEstimate ? `~${figure}` : figure;
+}
+
 /** At most `length` characters, and never half a surrogate pair. */
 export function shorten(text: string, length: number): string {
   if (text.length <= length) return text;

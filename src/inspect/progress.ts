@@ -4,7 +4,8 @@ import { addUsage, NO_USAGE, type Usage } from "../board/usage.js";
 import type { Flock } from "../flock.js";
 import { ownListener } from "../util/own-listener.js";
 import { checkFlock } from "./check-flock.js";
-import { formatCost, formatCount, plural, shorten } from "./format.js";
+import { about, formatCost, formatCount, plural, shorten } from "./format.js";
+import { likelyUsage } from "./likely-usage.js";
 import { type RunUsage, usageMeter } from "./usage-meter.js";
 
 /** Options of {@link progress}. */
@@ -93,15 +94,16 @@ function lineOf(
   tally: { done: number; failed: number; cancelled: number; usage: Usage },
 ): string {
   const { state, running, queued } = flock.stats();
-  const { calls, inputTokens, outputTokens, usd } = tally.usage;
+  const { calls } = tally.usage;
+  const { input, output, usd, isEstimate } = likelyUsage(tally.usage);
   return [
     `${formatCount(tally.done)} done`,
     `${formatCount(running)} running`,
     `${formatCount(queued)} queued`,
     `${formatCount(tally.failed)} failed`,
     tally.cancelled > 0 && `${formatCount(tally.cancelled)} cancelled`,
-    calls > 0 && plural(inputTokens + outputTokens, "token"),
-    calls > 0 && (usd === null ? "cost unknown" : formatCost(usd)),
+    calls > 0 && about(plural(input + output, "token"), isEstimate),
+    calls > 0 && (usd === null ? "cost unknown" : about(formatCost(usd), isEstimate)),
     state === "paused" && "paused",
   ]
     .filter(Boolean)

@@ -1,4 +1,4 @@
-import { NO_USAGE, type Usage } from "../board/usage.js";
+import { type EstimatedUsage, NO_USAGE, type Usage } from "../board/usage.js";
 
 /** What a run has used over all its attempts. */
 export interface RunUsage {
@@ -30,6 +30,17 @@ export function usageMeter(): (run: RunUsage, failed: boolean) => Usage {
       cacheWriteTokens: added("cacheWriteTokens"),
       reasoningTokens: added("reasoningTokens"),
       usd: usage.usd === null ? null : added("usd"),
+      estimated: usage.estimated && addedEstimate(usage.estimated, before.estimated ?? NO_USAGE),
     };
+  };
+}
+
+function addedEstimate(now: EstimatedUsage, before: EstimatedUsage): EstimatedUsage {
+  const added = (key: keyof EstimatedUsage) => Math.max((now[key] ?? 0) - (before[key] ?? 0), 0);
+  return {
+    calls: added("calls"),
+    inputTokens: added("inputTokens"),
+    outputTokens: added("outputTokens"),
+    usd: now.usd === null ? null : added("usd"),
   };
 }

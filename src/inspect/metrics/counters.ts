@@ -23,6 +23,8 @@ function blankTotals() {
     tokens: { input: 0, output: 0 },
     cachedTokens: 0,
     usd: 0,
+    estimatedTokens: { input: 0, output: 0 },
+    estimatedUsd: 0,
     unpriced: 0,
     timed: 0,
     seconds: 0,
@@ -65,6 +67,9 @@ export class Counters {
     totals.tokens.input += usage.inputTokens;
     totals.tokens.output += usage.outputTokens;
     totals.cachedTokens += usage.cachedTokens;
+    totals.estimatedTokens.input += usage.estimated?.inputTokens ?? 0;
+    totals.estimatedTokens.output += usage.estimated?.outputTokens ?? 0;
+    totals.estimatedUsd += usage.estimated?.usd ?? 0;
     if (usage.usd === null) totals.unpriced++;
     else totals.usd += usage.usd;
     if (outcome === "cancelled" || attempt === 0) return;
@@ -86,6 +91,8 @@ export class Counters {
     const tokens = counter("tokens", "Tokens, as providers counted them.");
     const cached = counter("cached_tokens", "Input tokens read from a provider's cache.");
     const usd = counter("cost_usd", "Dollars spent by runs whose models have a price.");
+    const estimatedTokens = counter("estimated_tokens", "Tokens that providers did not report.");
+    const estimatedUsd = counter("estimated_cost_usd", "Dollars for the estimated tokens.");
     const unpriced = counter("unpriced_runs", "Runs that used a model without a price.");
     const duration = new Family(
       "flock_run_duration_seconds",
@@ -98,6 +105,9 @@ export class Counters {
       for (const status of OUTCOMES) runs.add({ agent, status }, totals.runs[status]);
       for (const [direction, count] of Object.entries(totals.tokens))
         tokens.add({ agent, direction }, count);
+      for (const [direction, count] of Object.entries(totals.estimatedTokens))
+        estimatedTokens.add({ agent, direction }, count);
+      estimatedUsd.add({ agent }, totals.estimatedUsd);
       retries.add({ agent }, totals.retries);
       calls.add({ agent }, totals.calls);
       cached.add({ agent }, totals.cachedTokens);
@@ -108,6 +118,7 @@ export class Counters {
       duration.add({ agent, le: "+Inf" }, totals.timed, "_bucket");
       duration.add({ agent }, totals.seconds, "_sum").add({ agent }, totals.timed, "_count");
     }
-    return [published, dropped, runs, retries, duration, calls, tokens, cached, usd, unpriced];
+    const ofModels = [calls, tokens, cached, usd, estimatedTokens, estimatedUsd, unpriced];
+    return [published, dropped, runs, retries, duration, ...ofModels];
   }
 }

@@ -1,4 +1,4 @@
-import { formatCost, formatCount } from "../format.js";
+import { about, formatCost, formatCount } from "../format.js";
 import type { ArtifactRow, RunRow } from "../report/data.js";
 import {
   artifactById,
@@ -57,6 +57,7 @@ function aboutArtifact(artifact: ArtifactRow): Child {
 
 function aboutRun(run: RunRow): Child {
   const { usage, error, start } = run;
+  const count = (tokens: number) => about(formatCount(tokens), usage?.isEstimate);
   return [
     heading(`Run of ${run.agent}`),
     facts({
@@ -67,8 +68,9 @@ function aboutRun(run: RunRow): Child {
       Started: start !== undefined && timestamp(start),
       Took: latency(durationOf(run)),
       Attempts: String(run.attempts),
-      Tokens: usage && `${formatCount(usage.input)} in, ${formatCount(usage.output)} out`,
-      Cost: usage && (usage.usd === null ? "no price" : formatCost(usage.usd)),
+      Tokens: usage && `${count(usage.input)} in, ${count(usage.output)} out`,
+      Cost:
+        usage && (usage.usd === null ? "no price" : about(formatCost(usage.usd), usage.isEstimate)),
       Inputs: artifactList(run.inputs, MOST_LINKS),
       Outputs: artifactList(run.outputs, MOST_LINKS),
     }),

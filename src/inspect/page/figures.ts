@@ -1,4 +1,4 @@
-import { formatCost } from "../format.js";
+import { about, formatCost, formatCount } from "../format.js";
 import type { RunRow } from "../report/data.js";
 
 export const hasFailed = ({ status }: RunRow) => status === "failed" || status === "dismissed";
@@ -24,7 +24,9 @@ export function figuresOf(runs: readonly RunRow[]) {
   const percentile = (share: number) => durations[Math.ceil(durations.length * share) - 1];
   const usages = runs.flatMap(({ usage }) => usage ?? []);
   const priced = usages.flatMap(({ usd }) => usd ?? []);
-  const known = formatCost(priced.reduce((sum, usd) => sum + usd, 0));
+  const isEstimate = usages.some((usage) => usage.isEstimate);
+  const tokens = usages.reduce((sum, { input, output }) => sum + input + output, 0);
+  const known = about(formatCost(priced.reduce((sum, usd) => sum + usd, 0)), isEstimate);
   const partly = priced.length > 0 ? `≥ ${known}` : "no price";
   return {
     ended: ended.length,
@@ -32,7 +34,7 @@ export function figuresOf(runs: readonly RunRow[]) {
     queued: runs.filter(({ status }) => status === "queued").length,
     p50: percentile(0.5),
     p95: percentile(0.95),
-    tokens: usages.reduce((sum, { input, output }) => sum + input + output, 0),
+    tokens: tokens ? about(formatCount(tokens), isEstimate) : undefined,
     cost: usages.length === 0 ? undefined : priced.length < usages.length ? partly : known,
   };
 }

@@ -38,7 +38,13 @@ export interface RunRow {
   readonly start?: number;
   readonly end?: number;
   readonly error?: { readonly name: string; readonly message: string };
-  readonly usage?: { readonly input: number; readonly output: number; readonly usd: number | null };
+  readonly usage?: {
+    readonly input: number;
+    readonly output: number;
+    readonly usd: number | null;
+    /** A part of these figures is estimated. */
+    readonly isEstimate?: boolean;
+  };
 }
 
 export interface WaitRow {

@@ -2,6 +2,7 @@ import { damageOf, type StoredArtifact } from "../../board/artifact.js";
 import { describeHolders } from "../../board/holder.js";
 import type { Drop, RunRecord, StoredTrigger } from "../../board/work.js";
 import type { Waiting } from "../../index.js";
+import { likelyUsage } from "../likely-usage.js";
 import type { ArtifactRow, DropRow, RunRow, Shown, WaitRow } from "./data.js";
 import { type Room, toShown } from "./payload.js";
 
@@ -42,9 +43,7 @@ export function runRow(run: RunRecord): RunRow {
     start: run.startedAt,
     end: run.endedAt,
     error: error && { name: error.name, message: error.message },
-    usage: usage?.calls
-      ? { input: usage.inputTokens, output: usage.outputTokens, usd: usage.usd }
-      : undefined,
+    usage: usage?.calls ? likelyUsage(usage) : undefined,
   };
 }
 

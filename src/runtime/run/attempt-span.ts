@@ -30,6 +30,9 @@ export class AttemptSpans {
           "flock.usage.input_tokens": attempt.usage?.inputTokens,
           "flock.usage.output_tokens": attempt.usage?.outputTokens,
           "flock.usage.usd": attempt.usage?.usd ?? undefined,
+          "flock.usage.estimated.input_tokens": attempt.usage?.estimated?.inputTokens,
+          "flock.usage.estimated.output_tokens": attempt.usage?.estimated?.outputTokens,
+          "flock.usage.estimated.usd": attempt.usage?.estimated?.usd ?? undefined,
         });
       }
     });

@@ -48,7 +48,7 @@ function totals(scope: Scope): HTMLElement {
     tile("Queued", queued),
     tile("Waiting", scope.waits.length, "waiting"),
     tile("Failed", failed, "failed"),
-    tile("Tokens", tokens || NOTHING),
+    tile("Tokens", tokens ?? NOTHING),
     tile("Cost", cost),
   );
 }
@@ -67,7 +67,7 @@ function agentTable(agents: readonly AgentFigures[], spanMs: number | undefined)
     number("Waiting", ({ waiting }) => formatCount(waiting)),
     number("Median", ({ p50 }) => latency(p50)),
     number("p95", ({ p95 }) => latency(p95)),
-    number("Tokens", ({ tokens }) => (tokens ? formatCount(tokens) : NOTHING)),
+    number("Tokens", ({ tokens }) => tokens ?? NOTHING),
     number("Cost", ({ cost }) => cost ?? NOTHING),
   ]);
 }
