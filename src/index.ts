@@ -59,6 +59,7 @@ export * from "./components/index.js";
 export * from "./engine/index.js";
 export { Flock, type FlockStats } from "./flock.js";
 export type { Waiting } from "./match/waiting.js";
+export * from "./routing/index.js";
 export type { Budget } from "./runtime/budget/account.js";
 export type { Price, Prices } from "./runtime/budget/prices.js";
 export type { WorkFilter } from "./runtime/commit/stored-runs.js";

@@ -3,7 +3,7 @@ import type { ArtifactFilter } from "../board/filter.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
 import type { FlockType, PayloadOf } from "../board/type.js";
-import type { Logger } from "../engine/engine.js";
+import type { EngineRequest, Logger } from "../engine/engine.js";
 
 /** What started a run. */
 export type Trigger =
@@ -74,8 +74,14 @@ export interface VisibleBoard {
   lineage(options?: { depth?: number }): Promise<Artifact[]>;
 }
 
+/** What a provider needs if it calls a model itself. */
+interface ModelAccess extends Pick<EngineRequest, "signal" | "reserve" | "trace" | "log"> {
+  /** An artifact of `board` as the agent would read it. Call it before a payload leaves the process. */
+  redact(artifact: Artifact): Artifact;
+}
+
 /** What a {@link ContextProvider} chooses from. */
-export interface ContextRequest extends Partial<CallContext> {
+export interface ContextRequest extends Partial<CallContext>, Partial<ModelAccess> {
   readonly agent: string;
   readonly correlationId: string;
   readonly inputs: readonly Artifact[];
@@ -84,8 +90,8 @@ export interface ContextRequest extends Partial<CallContext> {
   readonly limit: number;
 }
 
-/** A {@link ContextRequest} as a flock makes it, which always has `locals` and `origin`. */
-export type RunContextRequest = ContextRequest & CallContext;
+/** A {@link ContextRequest} as a flock makes it, with all of its optional members. */
+export type RunContextRequest = ContextRequest & CallContext & ModelAccess;
 
 /** Chooses what a run sees beside its inputs. The flock applies visibility and the size limits to its choice. */
 export interface ContextProvider<Request extends ContextRequest = ContextRequest> {

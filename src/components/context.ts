@@ -2,6 +2,7 @@ import type { ContextProvider, ContextRequest } from "../agent/context.js";
 import { checkCount, checkOptions, invalidArgument } from "../board/check.js";
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { type ArtifactFilter, toQuery } from "../board/filter.js";
+import { type SimilarOptions, similar } from "../routing/similar.js";
 import { type RedactOptions, redactor } from "./redact/redactor.js";
 
 /**
@@ -38,6 +39,13 @@ export const Context = {
   },
   /** What matches a filter. Its `limit` keeps the newest. */
   filtered: (filter: ArtifactFilter): ContextProvider => newest(filter),
+  /**
+   * The artifacts that are closest in meaning to the inputs.
+   *
+   * @example
+   * Context.similar({ embed, count: 3, filter: { type: Article } });
+   */
+  similar: (options: SimilarOptions): ContextProvider => similar(options),
   /** Nothing: for an agent that is to go without the flock's provider. */
   empty: (): ContextProvider => ({ select: () => [] }),
   /**

@@ -231,7 +231,7 @@ export function createRuntime(settings: Settings) {
   const defaultEngine = settings.engine ?? models.engine(settings.model);
   const mcp = createMcpPool(settings.mcpServers);
   const plans = new RunPlans({ registry, spans, flockContextProvider: contextProvider });
-  const boardReader = new BoardReader({ backend, registry, limits });
+  const boardReader = new BoardReader({ backend, registry, limits, meter, spans });
   const contextParts = { backend, registry, boardReader, events, limits };
   const newContext: NewContext = (attempt, effects) =>
     new AttemptContext(contextParts, attempt, effects);

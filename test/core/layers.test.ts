@@ -10,6 +10,7 @@ const TARGETS = [
   ...BELOW_RUNTIME,
   "runtime/x",
   "components/x",
+  "routing/x",
   "tracing/x",
   "inspect/x",
   "testing/x",
@@ -57,7 +58,7 @@ test("the linter refuses exactly the imports that the layers forbid", () => {
     for (const target of TARGETS)
       if (!target.startsWith(layer)) add(layer, target, allowed.includes(target));
   }
-  for (const layer of ["components", "tracing", "inspect", "testing"]) {
+  for (const layer of ["components", "routing", "tracing", "inspect", "testing"]) {
     for (const target of ["board/x", "runtime/x", "match/x"])
       add(layer, target, target === "board/x");
   }

@@ -14,6 +14,8 @@ import type { StoreBackend } from "../../store/backend.js";
 import type { StateKey } from "../../store/change.js";
 import { ancestors } from "../../store/store.js";
 import { copy } from "../../util/copy.js";
+import type { Meter } from "../budget/meter.js";
+import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
 import type { RunPlan } from "./plan.js";
 
@@ -23,6 +25,8 @@ interface Parts {
   readonly backend: StoreBackend;
   readonly registry: AgentRegistry;
   readonly limits: Limits;
+  readonly meter: Meter;
+  readonly spans: Spans;
 }
 
 /** Reads the board on behalf of an agent, under its visibility, its redaction and the limits on context. */
@@ -68,7 +72,7 @@ export class BoardReader {
     ctx: RunContext,
   ): Promise<Artifact[]> {
     const { inputs, locals } = ctx;
-    const { backend, limits } = this.parts;
+    const { backend, limits, meter, spans } = this.parts;
     const { job, agent, plan } = attempt;
     const chosen: readonly Artifact[] = await provider.select({
       agent: job.agent,
@@ -80,6 +84,18 @@ export class BoardReader {
       },
       board: this.#visibleBoard(attempt),
       limit: limits.contextArtifacts + inputs.length,
+      redact: (artifact) => redact(plan, [artifact])[0] as Artifact,
+      get signal() {
+        return ctx.signal;
+      },
+      get log() {
+        return ctx.log;
+      },
+      reserve: (call) => meter.reserve(attempt, call),
+      trace: (name, options, work) =>
+        attempt.span
+          ? spans.within(name, { ...options, parent: attempt.span }, work)
+          : work(undefined),
     });
     if (!Array.isArray(chosen) || chosen.some((artifact) => typeof artifact?.id !== "string")) {
       throw invalidArgument(

@@ -1,0 +1,74 @@
+import { checkFiniteCount, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
+import { BudgetError, FlockError, toError } from "../board/errors.js";
+import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
+import { type Choice, publishedChoice, UNSURE } from "./choice.js";
+
+/** Options of {@link vote}. */
+export interface VoteOptions {
+  /** Whether an option needs more than half of the votes cast, or all of them. Default `"majority"`. */
+  rule?: "majority" | "unanimous";
+  /** With fewer votes cast, because voters failed, the choice is `"unsure"`. Default 1. */
+  quorum?: number;
+}
+
+/**
+ * An engine for an agent that publishes a `choice`. It asks all of `engines` at once, and gives
+ * `"unsure"` unless they agree. A voter that fails has no vote; if all fail, so does the run.
+ *
+ * @example
+ * vote([openai({ model: "gpt-4.1" }), anthropic({ model: "claude-sonnet-5-5" }), nearest({ embed })]);
+ */
+export function vote(engines: readonly Engine[], options: VoteOptions = {}): Engine {
+  const voters = Array.isArray(engines) ? [...engines] : [];
+  if (voters.length === 0 || voters.some((engine) => typeof engine?.evaluate !== "function")) {
+    throw invalidArgument(
+      "vote() takes an array of one or more engines, such as [openai({ model }), nearest({ embed })].",
+    );
+  }
+  checkOptions(options, ["rule", "quorum"], "vote()");
+  const rule = checkOneOf(options.rule ?? "majority", ["majority", "unanimous"], "vote(): rule");
+  const quorum = checkFiniteCount(options.quorum ?? 1, "vote(): quorum");
+  if (quorum > voters.length)
+    throw invalidArgument(`vote(): quorum is ${quorum}, but there are ${voters.length} voters.`);
+
+  return {
+    async evaluate(request) {
+      publishedChoice(request.agent, "vote()");
+      // Every voter is awaited, even once the result is certain, so that its usage is counted.
+      const results = await Promise.allSettled(voters.map((voter) => ask(voter, request)));
+      request.signal.throwIfAborted();
+      const votes = results.flatMap((each) => (each.status === "fulfilled" ? each.value : []));
+      const errors = results.flatMap((each) => (each.status === "rejected" ? [each.reason] : []));
+      const overBudget = errors.find((error) => error instanceof BudgetError);
+      if (overBudget) throw overBudget;
+      results.forEach((result, index) => {
+        if (result.status === "fulfilled") return;
+        request.log.warn(
+          `Voter ${index + 1} of ${voters.length} failed, so it has no vote: ${toError(result.reason).message}`,
+        );
+      });
+      if (votes.length === 0) throw errors[0];
+      return count(votes, errors.length, { rule, quorum });
+    },
+  };
+}
+
+async function ask(voter: Engine, request: EngineRequest): Promise<string> {
+  // The voters write at once, and none of them writes the answer, so their chunks are left out.
+  const output = await voter.evaluate({ ...request, stream() {} });
+  const { value } = output instanceof ValidatedOutput ? output : await request.validate(output);
+  if (value === undefined) throw new FlockError("invalid_output", "The voter made no choice.");
+  return (value as Choice).choice;
+}
+
+function count(votes: string[], failed: number, { rule, quorum }: Required<VoteOptions>): Choice {
+  const tally = new Map<string, number>();
+  for (const key of votes) tally.set(key, (tally.get(key) ?? 0) + 1);
+  const ranked = [...tally].sort(([, a], [, b]) => b - a);
+  const [leader, most] = ranked[0] as [string, number];
+  const counts = ranked.map(([key, number]) => `${number} for "${key}"`).join(", ");
+  const reason = `Votes: ${counts}${failed > 0 ? `; ${failed} failed` : ""}.`;
+  const isAgreed = rule === "unanimous" ? most === votes.length : most > votes.length / 2;
+  if (!isAgreed || votes.length < quorum || leader === UNSURE) return { choice: UNSURE, reason };
+  return { choice: leader, confidence: most / (votes.length + failed), reason };
+}
