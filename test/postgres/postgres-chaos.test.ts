@@ -1,11 +1,13 @@
-import { expect, onTestFinished, test, vi } from "vitest";
-import { Bugs, Code, declareDiamond, Review, Risks } from "./postgres-diamond.js";
-import { range, sorted, usePostgres } from "./postgres-flocks.js";
-import { startWorker, type Worker, type WorkerOptions } from "./postgres-workers.js";
+import { expect, onTestFinished, test } from "vitest";
+import { type Evidence, violationsOf } from "./chaos/checker.js";
+import { runChaos } from "./chaos/scenario.js";
+import { Code, declareDiamond, Review } from "./postgres-diamond.js";
+import { usePostgres } from "./postgres-flocks.js";
+import { startWorker, type WorkerOptions } from "./postgres-workers.js";
 
 const world = usePostgres();
-const DIAMONDS = 2000;
-const until = (check: () => unknown) => vi.waitFor(check, { timeout: 120_000, interval: 40 });
+// `npm run test:chaos` sets these for a long run.
+const { CHAOS_SEED: seed = "1", CHAOS_FAULTS: faults = "7" } = process.env;
 
 async function hire(options: Omit<WorkerOptions, "postgres">) {
   const { connectionString } = world.server;
@@ -17,79 +19,43 @@ async function hire(options: Omit<WorkerOptions, "postgres">) {
   return worker;
 }
 
-const pidsOf = async (table: string, condition = "true") =>
-  (
-    await world.server.sql(
-      `SELECT pid FROM ${world.schema}.${table} JOIN ${world.schema}.members ON id = member WHERE ${condition}`,
-    )
-  ).map(({ pid }) => pid);
+const first = ({ artifacts }: Evidence, name: string) =>
+  artifacts.findIndex(({ type }) => type === name);
+const last = ({ artifacts }: Evidence, name: string) =>
+  artifacts.findLastIndex(({ type }) => type === name);
 
-test("2,000 diamonds come out once each and rightly paired, through kills, a suspension and a restart", {
-  timeout: 300_000,
+/** Each damages the evidence of a sound run, as a fault in the library would. */
+const PLANTED: [RegExp, (evidence: Evidence) => unknown][] = [
+  [/Order \d+ is lost/, (it) => it.orders++],
+  [/Shipped \d+ is lost/, (it) => it.artifacts.splice(first(it, "Shipped"), 1)],
+  [
+    /Audited \d+ is lost/,
+    (it) => (it.artifacts = it.artifacts.filter((a) => a.type !== "Audited")),
+  ],
+  [/Tick \d+ is doubled/, (it) => it.artifacts.push(it.artifacts[first(it, "Tick")])],
+  [/Receipt \d+ is doubled/, (it) => it.artifacts.push(it.artifacts[first(it, "Receipt")])],
+  [/Retried 1 is unexpected/, (it) => (it.artifacts[first(it, "Retried")].payload.n = 1)],
+  [/Quote \d+ is wrongly paired/, (it) => it.artifacts[last(it, "Quote")].payload.other++],
+  [/Total \d+ gathered/, (it) => it.artifacts[first(it, "Total")].payload.other--],
+  [/out of order/, (it) => it.artifacts.push(...it.artifacts.splice(first(it, "Counted"), 1))],
+  [/the memory counted/, (it) => it.count++],
+  [/dead letters are .*file/, (it) => it.deadLetters.push("file")],
+  [/Mourned differ/, (it) => it.artifacts.splice(first(it, "Mourned"), 1)],
+  [/did not hear/, (it) => it.heard.splice(5, 1)],
+  [/left over/, (it) => it.leftOver++],
+  [/crashed/, (it) => it.crashes.push("Unhandled 'error' event")],
+];
+
+test(`nothing is lost or doubled through ${faults} random faults (CHAOS_SEED=${seed})`, {
+  timeout: 240_000 + 20_000 * Number(faults),
 }, async () => {
-  const options = { concurrency: 32, stepMs: 60 };
-  const workers = await Promise.all(range(3).map(() => hire(options)));
-  const front = await world.started((flock) => declareDiamond(flock, () => {}), {
-    postgres: { publishOnly: true },
-  });
-  const heard: number[] = [];
-  front.subscribe(Review, ({ bugs }) => heard.push(bugs));
-
-  // Each blow comes with a fresh share of the work under way.
-  let published = 0;
-  const underLoad = async (count: number) => {
-    await front.publishMany(Code, range(published + count).slice(published));
-    published += count;
-    await until(() => expect(heard.length).toBeGreaterThan(published - count));
-  };
-  const find = (role: "matcher" | "other") =>
-    until(async () => {
-      const [matcher] = await pidsOf("leaders", "agent = 'reviewer'");
-      const worker = workers.find(
-        ({ child }) => matcher && (child.pid === matcher) === (role === "matcher"),
-      );
-      expect(worker).toBeDefined();
-      return worker;
-    }) as Promise<Worker>;
-  const replace = async (worker: Worker) => {
-    await worker.kill();
-    workers[workers.indexOf(worker)] = await hire(options);
-  };
-
-  await underLoad(400);
-  await replace(await find("other"));
-  await underLoad(400);
-  await replace(await find("matcher"));
-
-  await underLoad(400);
-  const { child: sleeper } = await find("matcher");
-  sleeper.kill("SIGSTOP");
-  await until(async () =>
-    expect([...(await pidsOf("leaders")), ...(await pidsOf("holds"))]).not.toContain(sleeper.pid),
-  );
-  await underLoad(400);
-  sleeper.kill("SIGCONT");
-
-  const lastShare = underLoad(400);
-  await world.server.restart();
-  await lastShare;
-
-  expect(await front.runUntilIdle()).toMatchObject({
-    runs: 3 * DIAMONDS,
-    published: 4 * DIAMONDS,
-    waiting: [],
-    dropped: [],
-  });
-  for (const type of [Code, Bugs, Risks])
-    expect(sorted(await front.store.getByType(type))).toEqual(range(DIAMONDS));
-  const reviews = (await front.store.getByType(Review)).toSorted((a, b) => a.bugs - b.bugs);
-  expect(reviews).toEqual(range(DIAMONDS).map(({ n }) => ({ bugs: n, risks: n })));
-  expect(sorted(heard.map((n) => ({ n })))).toEqual(range(DIAMONDS));
-  expect(await Promise.all(workers.map((worker) => worker.close()))).toEqual([0, 0, 0]);
-  const { schema } = world;
-  expect(
-    await world.server.sql(`SELECT FROM ${schema}_jobs.job UNION ALL SELECT FROM ${schema}.holds`),
-  ).toEqual([]);
+  const evidence = await runChaos(world, seed, Number(faults));
+  expect(violationsOf(evidence)).toEqual([]);
+  for (const [complaint, plant] of PLANTED) {
+    const damaged = structuredClone(evidence);
+    plant(damaged);
+    expect(violationsOf(damaged).join("\n")).toMatch(complaint);
+  }
 });
 
 test("a suspended worker's runs are taken over, and it commits nothing when it wakes", {

@@ -9,7 +9,9 @@ type Fault = (request: Buffer, ends: { client: Socket; server: Socket }) => void
 export async function startRelay({ port, connectionString }: Postgres) {
   const sockets = new Set<Socket>();
   let armed: { marker: string; fault: Fault } | undefined;
+  let isDown = false;
   const relay = createServer((client) => {
+    if (isDown) return void client.destroy();
     const server = connect(port, "127.0.0.1");
     let faulted = false;
     for (const socket of [client, server]) {
@@ -41,6 +43,14 @@ export async function startRelay({ port, connectionString }: Postgres) {
       for (const socket of held) socket.pause();
       return () => {
         for (const socket of held) socket.resume();
+      };
+    },
+    /** Cuts all connections and refuses new ones, until the returned function is called. */
+    goDown() {
+      isDown = true;
+      for (const socket of sockets) socket.destroy();
+      return () => {
+        isDown = false;
       };
     },
     close() {

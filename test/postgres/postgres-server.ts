@@ -1,12 +1,14 @@
+import { execFileSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { rm } from "node:fs/promises";
+import { rename, rm } from "node:fs/promises";
 import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { isRoot, loadEmbeddedPostgres } from "./postgres-package.js";
+import { startPooler } from "./postgres-pooler.js";
 
 export const PASSWORD = "correct-horse";
 
@@ -19,7 +21,10 @@ export async function freePort() {
   return port;
 }
 
-/** Starts a real PostgreSQL. Unless it is `durable` it skips disk syncs, which only a power cut would show. */
+/**
+ * Starts a real PostgreSQL. Unless it is `durable` it skips disk syncs, which only a power cut would
+ * show. With a pool mode in the variable PGBOUNCER, `connectionString` leads through PgBouncer.
+ */
 export async function startPostgres({ durable = false } = {}) {
   const port = await freePort();
   // Directly under the temporary folder, where the postgres user can create it when tests run as root.
@@ -45,23 +50,40 @@ export async function startPostgres({ durable = false } = {}) {
   // On a new machine, two test files may create the user or the links at the same moment.
   await server.initialise().catch(() => sleep(2000).then(() => server.initialise()));
   await server.start();
-  const connectionString = `postgres://postgres:${PASSWORD}@127.0.0.1:${port}/postgres`;
+  const urlAt = (at: number) => `postgres://postgres:${PASSWORD}@127.0.0.1:${at}/postgres`;
+  const mode = process.env.PGBOUNCER;
+  const entry = mode ? await freePort() : port;
+  const pooler = mode
+    ? await startPooler({ port: entry, serverPort: port, password: PASSWORD, mode })
+    : undefined;
+  const copy = `${databaseDir}-copy`;
+  async function restart(whileDown?: () => unknown) {
+    await server.stop();
+    await whileDown?.();
+    await server.start();
+  }
   return {
-    port,
-    connectionString,
+    /** The port of `connectionString`. */
+    port: entry,
+    connectionString: urlAt(entry),
+    directConnectionString: urlAt(port),
     async sql(text: string, values?: unknown[]) {
-      const client = new pg.Client({ connectionString });
+      const client = new pg.Client({ connectionString: urlAt(port) }).on("error", () => {});
       await client.connect();
       return (await client.query(text, values).finally(() => client.end())).rows;
     },
-    async restart(whileDown?: () => unknown) {
-      await server.stop();
-      await whileDown?.();
-      await server.start();
+    restart,
+    /** Copies the database, as a replica that then falls behind. The returned function fails over to it. */
+    async replicate() {
+      await restart(() => execFileSync("cp", ["-a", databaseDir, copy]));
+      return () =>
+        restart(() => rm(databaseDir, { recursive: true }).then(() => rename(copy, databaseDir)));
     },
     async stop() {
+      await pooler?.stop();
       await server.stop();
-      for (const folder of [databaseDir, spare]) await rm(folder, { recursive: true, force: true });
+      for (const folder of [databaseDir, spare, copy])
+        await rm(folder, { recursive: true, force: true });
     },
   };
 }

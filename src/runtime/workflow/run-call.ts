@@ -169,9 +169,9 @@ export class RunCalls {
       if (state) origins.endCall(state);
       if (signal.aborted && own && !isRepeat) await this.#giveUp(call, own);
       calls.remove(call);
-      // A call whose store has failed must not wait for it a second time.
-      const closing = own && call.account && clusterBudgets?.close(own.id);
-      if (closing && !call.error) await closing;
+      // If the call was cut off from its work, as by close(), the work goes on and stays capped.
+      if (own && call.account && (signal.aborted || !call.error))
+        await clusterBudgets?.close(own.id);
     }
   }
 

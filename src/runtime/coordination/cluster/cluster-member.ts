@@ -260,6 +260,10 @@ export class ClusterMember implements Coordination {
 
   async waitForMatching(): Promise<void> {
     if (this.#upkeep.isOn) await this.#barriers.waitForMatching();
+    if (!this.parts.lifecycle.isStopped) return;
+    // The wait was cut short, so a call must not take its open deliveries for work at rest.
+    const error = new FlockError("closed", "The flock closed before this workflow finished.");
+    for (const call of this.parts.calls.all) call.interrupt(error);
   }
 
   async runToIdle(flush: boolean, signal: AbortSignal): Promise<void> {
