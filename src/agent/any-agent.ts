@@ -1,4 +1,5 @@
 import type { Agent } from "./builder.js";
+import type { ConcurrencyOptions } from "./options.js";
 
 /** The calls that change how an agent runs, but not its input or output types. */
 type Setting =
@@ -8,7 +9,6 @@ type Setting =
   | "identity"
   | "preventSelfTrigger"
   | "acceptInstructions"
-  | "maxConcurrency"
   | "timeout"
   | "retry"
   | "withContext"
@@ -22,6 +22,9 @@ type Setting =
  * @example
  * const harden = (agent: AnyAgent) => agent.timeout("1m").retry({ attempts: 3 });
  */
-export type AnyAgent = { readonly name: string } & {
+export type AnyAgent = {
+  readonly name: string;
+  maxConcurrency: (limit: number, options?: ConcurrencyOptions) => AnyAgent;
+} & {
   [Method in Setting]: (...args: Parameters<Agent[Method]>) => AnyAgent;
 };

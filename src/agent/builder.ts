@@ -12,9 +12,10 @@ import type { Identity } from "../board/visibility.js";
 import type { Engine, ModelSettings, RunEngineRequest, Tool } from "../engine/engine.js";
 import { AGENT_HOOKS, type AgentComponent, withComponents } from "./component.js";
 import type { ContextProvider, RunContext, RunContextRequest } from "./context.js";
-import { type AgentDefinition, blankDefinition } from "./definition.js";
+import { type AgentDefinition, blankDefinition, type KeyFunction } from "./definition.js";
 import type {
   BatchOptions,
+  ConcurrencyOptions,
   ConsumeOptions,
   FanOut,
   McpGrants,
@@ -205,9 +206,22 @@ export class Agent<
     return this.#change(() => ({ acceptsInstructions: Boolean(on) }));
   }
 
-  /** At most this many runs at once. With 1, runs keep their order of arrival. */
-  maxConcurrency(limit: number): this {
-    return this.#change(() => ({ maxConcurrency: checkCount(limit, "maxConcurrency") }));
+  /**
+   * At most this many runs at once, in all or for each key. With 1, they keep their order of arrival.
+   *
+   * @example
+   * agent.consumes(Order).maxConcurrency(1, { by: (order) => order.customerId });
+   */
+  maxConcurrency(limit: number, options: ConcurrencyOptions<Input> = {}): this {
+    return this.#change(() => {
+      checkOptions(options, ["by"], "maxConcurrency()");
+      return {
+        maxConcurrency: checkCount(limit, "maxConcurrency"),
+        concurrencyBy: ifGiven(options.by, (by) =>
+          checkFunction(by as KeyFunction, "The by of maxConcurrency()"),
+        ),
+      };
+    });
   }
 
   /** Fails an attempt that takes longer, and discards what it returns late. */

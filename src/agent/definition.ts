@@ -116,6 +116,8 @@ export interface AgentDefinition {
   readonly preventSelfTrigger: boolean;
   readonly acceptsInstructions: boolean;
   readonly maxConcurrency: number;
+  /** With it, `maxConcurrency` holds for each key by itself. */
+  readonly concurrencyBy: KeyFunction | undefined;
   readonly timeoutMs: number | undefined;
   readonly retry: RetryRules | undefined;
   readonly bestOf: { readonly count: number; score(output: unknown): unknown } | undefined;
@@ -142,6 +144,7 @@ export function blankDefinition(name: string): AgentDefinition {
     preventSelfTrigger: true,
     acceptsInstructions: true,
     maxConcurrency: Infinity,
+    concurrencyBy: undefined,
     timeoutMs: undefined,
     retry: undefined,
     bestOf: undefined,

@@ -60,6 +60,10 @@ export interface TypeDescription {
 export interface Warning {
   readonly code:
     | "cycle"
+    | "loop_never_starts"
+    | "waits_for_good"
+    | "mutual_wait"
+    | "mixed_anchors"
     | "hidden_input"
     | "size_only_batch"
     | "no_trigger"

@@ -42,6 +42,8 @@ export interface Paths {
   readonly agents: ReadonlySet<string>;
   /** The subscriptions whose deliveries can. */
   readonly subscriptions: ReadonlySet<Subscription>;
+  /** The types on the way, the wanted one included. */
+  readonly types: ReadonlySet<string>;
 }
 
 /** The ways from a subscription's anchor to each of its other types. */
@@ -68,6 +70,7 @@ export class GatherPaths {
         isDeclared: others.every(({ isDeclared }) => isDeclared),
         agents: new Set(others.flatMap(({ agents }) => [...agents])),
         subscriptions: new Set(others.flatMap(({ subscriptions }) => [...subscriptions])),
+        types: new Set(others.flatMap(({ types }) => [...types])),
       });
     }
   }
@@ -92,7 +95,7 @@ export class GatherPaths {
         }
       }
     }
-    return { isDeclared, agents, subscriptions };
+    return { isDeclared, agents, subscriptions, types: new Set(pending.map(({ type }) => type)) };
   }
 
   #findBlocked(): Set<Subscription> {

@@ -46,9 +46,15 @@ function* inSchedule(schedule: Schedule): Generator<IneffectiveOption> {
   }
 }
 
-function* inScheduledSubscription({ givenOptions }: Subscription): Generator<IneffectiveOption> {
-  for (const option of ["join", "pair", "surplus", "batch"] as const) {
-    if (!givenOptions.has(option)) continue;
+function* inScheduledSubscription({
+  givenOptions,
+  gather,
+}: Subscription): Generator<IneffectiveOption> {
+  const options = (["join", "pair", "surplus", "batch"] as const).filter((each) =>
+    givenOptions.has(each),
+  );
+  const wrappers = (["all", "optional"] as const).filter((each) => gather?.wrappers.includes(each));
+  for (const option of [...options, ...wrappers.map((wrapper) => `${wrapper}()`)]) {
     yield {
       option,
       advice: `on a scheduled agent, consumes() only filters what the agent reads. Remove ${option} or .schedule().`,

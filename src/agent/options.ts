@@ -1,4 +1,4 @@
-import type { ArtifactOf } from "../board/artifact.js";
+import type { Artifact, ArtifactOf } from "../board/artifact.js";
 import type { Duration } from "../board/duration.js";
 import type { TagFilter } from "../board/tags.js";
 import type { FlockType, PayloadOf } from "../board/type.js";
@@ -76,6 +76,12 @@ export interface ScheduleOptions {
   timezone?: string;
   /** What happens to a firing that is due while the previous run is unfinished. Default `"skip"`. */
   overlap?: "skip" | "queue";
+}
+
+/** Options of `maxConcurrency`. */
+export interface ConcurrencyOptions<Input = unknown> {
+  /** Limits each key by itself. `input` is what the handler gets, and `artifact` is the first artifact in it. */
+  by?: (input: Input, artifact: Artifact) => GroupKey | undefined;
 }
 
 /** Options of `retry`. */

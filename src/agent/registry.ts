@@ -115,7 +115,7 @@ export class AgentRegistry {
         describeAgent(agent, defaultModel, (each) => this.gateSourcesOf(agent, each)),
       ),
       types: [...this.types.values()].map(describeType),
-      warnings: warningsOf(agents, this.graph, producers),
+      warnings: warningsOf(this, producers),
     };
   }
 

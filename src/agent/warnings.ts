@@ -4,15 +4,16 @@ import { type AgentDefinition, type Subscription, triggersOf } from "./definitio
 import type { Warning } from "./describe.js";
 import type { Graph } from "./graph.js";
 import { ineffectiveOptions } from "./ineffective-options.js";
+import { type Declarations, waitWarnings } from "./wait-warnings.js";
 
 const MAX_USUAL_BEST_OF = 100;
 
 /** `producerNames` are all the names an artifact can come from: agents, sources and the host. */
 export function warningsOf(
-  agents: readonly AgentDefinition[],
-  graph: Graph,
+  declarations: Declarations,
   producerNames: ReadonlySet<string>,
 ): Warning[] {
+  const { agents, graph } = declarations;
   const cycles = graph.cycles.map(
     (names): Warning => ({
       code: "cycle",
@@ -22,7 +23,8 @@ export function warningsOf(
   );
   const all = [
     ...cycles,
-    ...agents.flatMap((agent) => [...warningsOfAgent(agent, graph, producerNames)]),
+    ...[...agents.values()].flatMap((agent) => [...warningsOfAgent(agent, graph, producerNames)]),
+    ...waitWarnings(declarations),
   ];
   return [...new Map(all.map((warning) => [warning.message, warning])).values()];
 }

@@ -65,6 +65,12 @@ export interface QueuedRun {
   readonly trigger: StoredTrigger;
   /** Only for an instructed run without inputs, which has no other way to name its origin. */
   readonly originId?: string;
+  /**
+   * On a shared board, a digest of the key by which `maxConcurrency` limits the run.
+   *
+   * @internal
+   */
+  readonly concurrencyKey?: string;
 }
 
 /** An error as it is stored. */
@@ -108,6 +114,7 @@ export function queuedRecord({
   inputs,
   trigger,
   originId,
+  concurrencyKey,
 }: QueuedRun): RunRecord {
   const inputIds = inputs.map((input) => input.id);
   return {
@@ -121,5 +128,6 @@ export function queuedRecord({
     outputs: [],
     attempts: 0,
     ...(originId !== undefined && { originId }),
+    ...(concurrencyKey !== undefined && { concurrencyKey }),
   };
 }

@@ -43,6 +43,16 @@ export interface EngineRequest extends Partial<CallContext> {
   readonly input: unknown;
   /** The same with envelopes. For a scheduled agent, what arrived since its last firing. */
   readonly inputs: readonly Artifact[];
+  /** Present if the run's subscription has `all` or `optional`. */
+  readonly gathered?: {
+    /** The name of the anchor's type. In `inputs`, each anchor is followed by what belongs to it. */
+    readonly anchor: string;
+    /** The names of the types in `all`, and of those in `optional`. */
+    readonly lists: readonly string[];
+    readonly optional: readonly string[];
+    /** Whether a timeout ended the wait, so that more might have come. */
+    readonly timedOut: boolean;
+  };
   /** What the context provider chose, already checked for visibility and size. */
   readonly context: readonly Artifact[];
   /** The agent's own tools and those of its MCP servers. They are tied to this run: never keep them for another. */

@@ -194,6 +194,7 @@ export function createRuntime(settings: Settings) {
     backend,
     registry,
     unreachableMs: settings.unreachableMs,
+    warnOnce: (message) => events.warnOnce(message),
     enqueue: (task) => flockHooks.enqueue(task),
     waitForCommits: () => committer.drained().then(catchUp),
     onError: (thrown) => events.logError("Reading the board's open work failed", thrown),

@@ -84,6 +84,8 @@ export interface Offer {
    * matchers, timer and timeouts.
    */
   readonly candidate: boolean;
+  /** Whether a commit that opens no delivery to the agent can still make one of its matchers fire. */
+  readonly gathers?: boolean;
 }
 
 /** What a member learns when it renews its lease. */
@@ -123,7 +125,7 @@ export interface Progress {
   readonly position: number;
   /** Whether a run is queued. A claimed run counts as queued until it commits. */
   readonly hasQueued: boolean;
-  /** The log position of the oldest open delivery that its agent's leader has not matched yet. */
+  /** The log position of the oldest open delivery that its agent's leader has not matched yet, or of the oldest entry that the leader of a waiting gather has not seen. */
   readonly unmatched: number | undefined;
   readonly hasOutbox: boolean;
 }
@@ -204,12 +206,18 @@ export interface Cluster {
   flush(agents: readonly string[]): Promise<void>;
   /**
    * Claims up to `most` due runs, trying the agents in the order given. `limit` is the most runs of
-   * the agent that all members together may have claimed. `queued` is the length of its queue as
-   * far as the caller knows, and only helps the store to plan its queries. With `selective`, the
+   * the agent that all members together may have claimed, in all or, with `perKey`, for each
+   * `concurrencyKey`. `queued` is the length of its queue as far as the caller knows, and only helps the store to plan its queries. With `selective`, the
    * store passes over runs that this member's offer does not cover, which costs it more.
    */
   claimRuns(
-    agents: readonly { agent: string; limit: number; queued: number; selective: boolean }[],
+    agents: readonly {
+      agent: string;
+      limit: number;
+      perKey?: boolean;
+      queued: number;
+      selective: boolean;
+    }[],
     most: number,
   ): Promise<ClaimedRuns>;
   /**

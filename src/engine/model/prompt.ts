@@ -56,11 +56,15 @@ export function userPrompt(request: EngineRequest, mode: OutputMode): Part[] {
   const { input, inputs, context, instructions } = request;
   const attached: Media[] = [];
   const sections = context.map((artifact) => tagged(artifact, 'role="context"', attached));
-  const groupSize = sizeOfGroups(input, inputs);
-  inputs.forEach((artifact, index) => {
-    const group = groupSize ? ` group="${Math.floor(index / groupSize) + 1}"` : "";
-    sections.push(tagged(artifact, `role="input"${group}`, attached));
-  });
+  const groups = request.gathered
+    ? groupsByAnchor(inputs, request.gathered.anchor)
+    : groupsBySize(inputs, sizeOfGroups(input, inputs));
+  for (const [index, members] of (groups ?? [inputs]).entries()) {
+    const group = groups ? ` group="${index + 1}"` : "";
+    for (const artifact of members)
+      sections.push(tagged(artifact, `role="input"${group}`, attached));
+    if (request.gathered) sections.push(...gatherNotes(request.gathered, members));
+  }
   if (inputs.length === 0) sections.push("There is no input this time.");
   if (request.computedInstructions && instructions) {
     const text = instructions.replace(TAG, "&lt;");
@@ -78,6 +82,42 @@ function tagged({ type, producedBy, payload }: Artifact, role: string, attached:
   const quote = (json: string) => json.replace(TAG, "\\u003c");
   const origin = quote(`type=${JSON.stringify(type)} from=${JSON.stringify(producedBy)}`);
   return `<artifact ${role} ${origin}>\n${quote(render(payload, attached))}\n</artifact>`;
+}
+
+/** Says which inputs are one list and which are absent, since neither shows in the artifacts. */
+function gatherNotes(
+  { anchor, lists, optional, timedOut }: NonNullable<EngineRequest["gathered"]>,
+  members: readonly Artifact[],
+): string[] {
+  const count = (name: string) => members.filter(({ type }) => type === name).length;
+  return [
+    ...lists.map((name) =>
+      count(name) === 0
+        ? `The list of ${name} inputs for this ${anchor} is empty.`
+        : `The ${name} inputs for this ${anchor} are one list of ${count(name)}, in order.`,
+    ),
+    ...optional
+      .filter((name) => count(name) === 0)
+      .map((name) => `The optional ${name} input for this ${anchor} is absent.`),
+    ...(timedOut ? ["The wait for these inputs timed out, so some may be missing."] : []),
+  ];
+}
+
+/** The items of a batch of gathers, or `undefined` for a single one. */
+function groupsByAnchor(inputs: readonly Artifact[], anchor: string): Artifact[][] | undefined {
+  const groups: Artifact[][] = [];
+  for (const artifact of inputs) {
+    if (artifact.type === anchor) groups.push([]);
+    groups.at(-1)?.push(artifact);
+  }
+  return groups.length > 1 ? groups : undefined;
+}
+
+function groupsBySize(inputs: readonly Artifact[], size: number | undefined) {
+  if (!size) return undefined;
+  return Array.from({ length: inputs.length / size }, (_, at) =>
+    inputs.slice(at * size, (at + 1) * size),
+  );
 }
 
 /** A batch of gates or joins has more artifacts than items; the model must see which belong together. */

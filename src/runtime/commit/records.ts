@@ -29,7 +29,7 @@ export function recordOf(
   inputs = idsOf(run.inputs),
   outputs: readonly string[] = NONE,
 ): RunRecord {
-  const { id, agent, subscription, correlationId, trigger, originId } = run;
+  const { id, agent, subscription, correlationId, trigger, originId, concurrencyKey } = run;
   const { attempts, startedAt, endedAt, usage } = progress;
   const record = {
     id,
@@ -45,7 +45,8 @@ export function recordOf(
     endedAt,
     usage,
   };
-  return originId === undefined ? record : { ...record, originId };
+  const keyed = concurrencyKey === undefined ? record : { ...record, concurrencyKey };
+  return originId === undefined ? keyed : { ...keyed, originId };
 }
 
 /** Whether a run ended with its workflow's cancellation, not with its agent's removal. */

@@ -1,5 +1,6 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
+import { mutualWait } from "../../agent/wait-warnings.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
 import { setAlarm } from "../../util/alarm.js";
@@ -17,6 +18,7 @@ interface Parts {
   /** Resolves when all that the store holds now has reached `onCommitted`. */
   waitForCommits(): Promise<void>;
   onError(thrown: unknown): void;
+  warnOnce(message: string): void;
 }
 
 /** A matcher whose groups depend on the board's open work. */
@@ -71,8 +73,10 @@ export class Exhaustion {
   /** Takes on a new matcher, if it is of a kind that needs this. */
   watch(timed: TimedMatcher): void {
     const { subscription, sources } = timed.matcher;
-    if (!subscription.gather && (this.parts.unreachableMs === undefined || sources.length === 0))
-      return;
+    const { registry, unreachableMs, warnOnce } = this.parts;
+    if (!subscription.gather && (unreachableMs === undefined || sources.length === 0)) return;
+    const paths = registry.pathsOf(subscription);
+    for (const { message } of paths ? mutualWait(registry, paths) : []) warnOnce(message);
     timed.matcher.isJudged = true;
     this.#watched.set(subscription, { timed, alarms: new Map() });
     this.#isRecovering ||= !this.isOn;

@@ -1,13 +1,16 @@
+import type { AgentDefinition } from "../../agent/definition.js";
 import { setAlarm } from "../../util/alarm.js";
 import { Fifo } from "../../util/fifo.js";
+import { queueKeyOf } from "./concurrency-key.js";
 import type { Job } from "./job.js";
 
-export type ConcurrencyLimits = ReadonlyMap<string, { readonly maxConcurrency: number }>;
+export type ConcurrencyLimits = ReadonlyMap<string, AgentDefinition>;
 
-/** The jobs of an agent with `maxConcurrency`. */
+/** The jobs of an agent with `maxConcurrency`, or those of one of its keys. */
 interface Lane {
-  /** The ids of the jobs that count against the limit: ready, running, or keeping their place until a retry. */
-  readonly admitted: Set<string>;
+  readonly name: string;
+  /** How many jobs count against the limit: ready, running, or keeping their place until a retry. */
+  admitted: number;
   readonly queued: Fifo<Job>;
 }
 
@@ -20,6 +23,8 @@ export class Backlog {
   readonly #continuing = new Fifo<Job>();
   readonly #fresh = new Fifo<Job>();
   readonly #lanes = new Map<string, Lane>();
+  /** The lane of each admitted job, by the job's id. */
+  readonly #places = new Map<string, Lane>();
   readonly #delayed = new Map<Job, () => void>();
 
   constructor(
@@ -53,18 +58,21 @@ export class Backlog {
     return job;
   }
 
-  /** Gives up a job's place in its agent's lane. */
+  /** Gives up a job's place in its lane. */
   release(job: Job): void {
-    const lane = this.#lanes.get(job.agent);
-    if (!lane?.admitted.delete(job.id)) return;
-    while (lane.queued.size > 0 && lane.admitted.size < this.#limitOf(job.agent)) {
+    const lane = this.#places.size > 0 ? this.#places.get(job.id) : undefined;
+    if (!lane) return;
+    this.#places.delete(job.id);
+    lane.admitted--;
+    while (lane.queued.size > 0 && lane.admitted < this.#limitOf(job.agent)) {
       const next = lane.queued.shift() as Job;
-      lane.admitted.add(next.id);
+      this.#places.set(next.id, lane);
+      lane.admitted++;
       this.#continuing.push(next);
       this.ready++;
       this.onReady();
     }
-    if (lane.admitted.size === 0) this.#lanes.delete(job.agent);
+    if (lane.admitted === 0) this.#lanes.delete(lane.name);
   }
 
   /** Takes out the jobs that `test` selects, and returns them. */
@@ -89,8 +97,9 @@ export class Backlog {
 
   #admit(job: Job): void {
     const limit = this.#limitOf(job.agent);
-    if (limit !== Infinity && !this.#enter(job, limit)) {
-      this.#lanes.get(job.agent)?.queued.push(job);
+    const fullLane = limit === Infinity ? undefined : this.#enter(job, limit);
+    if (fullLane) {
+      fullLane.queued.push(job);
       return;
     }
     const startsWorkflow =
@@ -104,11 +113,16 @@ export class Backlog {
     return this.agents.get(agent)?.maxConcurrency ?? Infinity;
   }
 
-  /** Whether the job has a place in its lane, taking one if it is free. */
-  #enter({ agent, id }: Job, limit: number): boolean {
-    const lane = this.#lanes.get(agent) ?? { admitted: new Set(), queued: new Fifo() };
-    this.#lanes.set(agent, lane);
-    if (lane.admitted.size < limit) lane.admitted.add(id);
-    return lane.admitted.has(id);
+  /** Gives the job a place in its lane, unless it has one. Returns the lane if none is free. */
+  #enter(job: Job, limit: number): Lane | undefined {
+    if (this.#places.has(job.id)) return undefined;
+    const agent = this.agents.get(job.agent);
+    const name = agent?.concurrencyBy ? `${job.agent}\0${queueKeyOf(agent, job)}` : job.agent;
+    const lane = this.#lanes.get(name) ?? { name, admitted: 0, queued: new Fifo() };
+    this.#lanes.set(name, lane);
+    if (lane.admitted >= limit) return lane;
+    lane.admitted++;
+    this.#places.set(job.id, lane);
+    return undefined;
   }
 }

@@ -14,6 +14,7 @@ import type { Meter } from "../budget/meter.js";
 import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
+import { gatheredOf } from "./input.js";
 import { joinOutput, parseOutput } from "./output.js";
 import { bindTools } from "./tools.js";
 
@@ -73,6 +74,7 @@ export class EngineCaller {
       computedInstructions: computed,
       input,
       inputs: agent.schedule ? await boardReader.arrivedSinceLastFiring(attempt) : ctx.inputs,
+      gathered: gatheredOf(attempt),
       context: ctx.context,
       tools: bindTools([...agent.tools, ...granted.flat()], ctx, candidate),
       locals: ctx.locals,

@@ -7,6 +7,7 @@ import { parsePayload } from "../../board/parse.js";
 import { readPayload } from "../../board/read.js";
 import type { FlockType } from "../../board/type.js";
 import { PUBLIC } from "../../board/visibility.js";
+import type { EngineRequest } from "../../engine/engine.js";
 import { toItems } from "../../match/items.js";
 import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
@@ -23,6 +24,18 @@ export function inputOf({ job, agent, inputs }: Attempt): unknown {
     inputs ? copy(inputs[index]?.payload) : readPayload(artifact, type),
   );
   return batch ? items : items[0];
+}
+
+/** Tells an engine which of a run's inputs are lists, and which may be absent. */
+export function gatheredOf({ agent, job }: Attempt): EngineRequest["gathered"] {
+  const gather = subscriptionOf(agent, job.subscription)?.gather;
+  if (!gather) return undefined;
+  const typesIn = (kind: string) =>
+    gather.slots.flatMap(({ type, wrapper }) => (wrapper === kind ? type : []));
+  const [lists, optional] = [typesIn("all"), typesIn("optional")];
+  if (lists.length + optional.length === 0) return undefined;
+  const timedOut = job.trigger.type === "gather" && job.trigger.reason === "timeout";
+  return { anchor: gather.anchor, lists, optional, timedOut };
 }
 
 /** The payloads of a value that takes the place of the attempt's input, one for each of its artifacts. */

@@ -9,6 +9,7 @@ import { ValidatedOutput } from "../../engine/engine.js";
 import { isPlain } from "../../util/copy.js";
 import type { Events } from "../events/events.js";
 import type { DeadlockGuard } from "../lifecycle/deadlock-guard.js";
+import { concurrencyKeyOf } from "../queue/concurrency-key.js";
 import type { AgentHooks } from "./agent-hooks.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
@@ -43,6 +44,9 @@ export class Producer {
   /** Rejects as soon as the attempt is aborted or times out. */
   produce(attempt: Attempt): Promise<Product> {
     checkInputsVisible(attempt);
+    // The queue cannot fail a run whose key it could not make, so the key is made again here.
+    if (attempt.agent.concurrencyBy && !attempt.isInvoked)
+      concurrencyKeyOf(attempt.agent, attempt.job);
     const product: Product = {
       payloads: NO_PAYLOADS,
       writes: undefined,

@@ -60,6 +60,12 @@ export async function claimRuns(
       const { agent, limit, selective } = request;
       const remaining = most - ids.length;
       if (remaining === 0) break;
+      if (request.perKey && limit !== Infinity) {
+        const picked = await pickRunsPerKey(handles, send, member, request, remaining);
+        for (const id of picked) ids.push(id);
+        more.set(agent, picked.length === remaining);
+        continue;
+      }
       const size =
         limit === Infinity
           ? remaining
@@ -135,6 +141,46 @@ async function pickRuns(
 }
 
 /**
+ * Takes the runs that are among the first `limit` of their key, where those that are claimed come
+ * first. Under a limit of 1, a run that waits for its retry keeps its place. The agent's lock keeps
+ * two members from counting at once. `detail` is JSON that Postgres cannot always parse.
+ */
+async function pickRunsPerKey(
+  { db: { schema }, jobs }: DatabaseHandles,
+  send: Send,
+  member: string,
+  { agent, limit }: AgentRequest,
+  size: number,
+): Promise<string[]> {
+  const [, runs] = await send<[unknown[], { id: string }[]]>(
+    ["SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", lockOf(schema, agent)],
+    [
+      `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1),
+         queued AS (
+           SELECT id, position, coalesce(due_at, 0) < ${NOW_MS} AS due,
+             split_part(split_part(detail, '"concurrencyKey":"', 2), '"', 1) COLLATE "C" AS key,
+             id IN (SELECT run FROM ${schema}.holds WHERE agent = $1) AS held,
+             EXISTS (SELECT FROM offered WHERE own AND ${canRun("offered")}) AS mine
+           FROM ${schema}.runs WHERE status = 'queued' AND agent = $1
+             AND EXISTS (SELECT FROM offered WHERE ${canRun("offered")} OFFSET 0))
+       SELECT id FROM (
+         SELECT *, row_number() OVER (PARTITION BY key ORDER BY held DESC, position) AS place
+         FROM queued WHERE held OR due OR $4::bigint = 1) AS ranked
+       WHERE place <= $4 AND due AND mine AND NOT held ORDER BY position LIMIT $3`,
+      agent,
+      member,
+      size,
+      limit,
+    ],
+  );
+  const own = runs.map(({ id }) => ({ id, agent }));
+  if (own.length > 0) await send(...(await jobs.replaceJobStatements(own, [])));
+  return runs.map(({ id }) => id);
+}
+
+const lockOf = (schema: string, agent: string) => `flock-agents ${schema} ${agent}`;
+
+/**
  * Returns how many more runs of an agent may be claimed under its `maxConcurrency`, counting all
  * members. A lock for each agent keeps two members from counting at once; the member that does not
  * get the lock claims nothing this time.
@@ -148,10 +194,7 @@ async function remainingConcurrency(
   const [[{ locked }], [{ held: claimed, backing_off }]] = await send<
     [[{ locked: boolean }], [{ held: number; backing_off: boolean }]]
   >(
-    [
-      "SELECT pg_try_advisory_xact_lock(hashtextextended($1, 0)) AS locked",
-      `flock-agents ${schema} ${agent}`,
-    ],
+    ["SELECT pg_try_advisory_xact_lock(hashtextextended($1, 0)) AS locked", lockOf(schema, agent)],
     [
       `SELECT count(*) AS held, EXISTS (
          SELECT FROM ${schema}.runs

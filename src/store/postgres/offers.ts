@@ -8,11 +8,11 @@ export const LEASE_EXPIRED = "greatest(renewed_at, pg_postmaster_start_time()) +
 
 /**
  * A FROM clause with one row for each offer of each member. An offer of release 0.1 has no
- * `consumes`, `versions` or `matched`.
+ * `consumes`, `versions`, `matched` or `gathers`.
  */
 export const offersOf = (schema: string) =>
   `${schema}.members, jsonb_to_recordset(offers) AS offer (agent text, subscriptions jsonb,
-     consumes jsonb, versions jsonb, candidate boolean, matched bigint)`;
+     consumes jsonb, versions jsonb, candidate boolean, matched bigint, gathers boolean)`;
 
 /** Tests whether an offer can read every type in `versions`, which maps names to version numbers. */
 const canRead = (offer: string, versions: string) =>

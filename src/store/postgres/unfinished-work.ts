@@ -49,7 +49,7 @@ export async function readProgress(db: Database, member?: string): Promise<Progr
       ...db.begin("non-durable"),
       [
         `WITH offered AS (
-           SELECT agent COLLATE "C", subscriptions, versions, candidate FROM ${offersOf(schema)}
+           SELECT agent COLLATE "C", subscriptions, versions, candidate, gathers FROM ${offersOf(schema)}
            WHERE $1::uuid IS NULL OR id = $1)
          SELECT position,
            EXISTS (
@@ -61,6 +61,10 @@ export async function readProgress(db: Database, member?: string): Promise<Progr
               SELECT min(entry) FROM ${schema}.deliveries WHERE agent = offered.agent
                 AND entry > coalesce((SELECT matched FROM ${schema}.leaders WHERE agent = offered.agent), 0)))
             FROM offered WHERE candidate),
+            (SELECT min(seen) + 1 FROM offered, LATERAL (
+               SELECT coalesce((SELECT matched FROM ${schema}.leaders WHERE agent = offered.agent), 0) AS seen) AS leader
+             WHERE gathers AND seen < head.position
+               AND EXISTS (SELECT FROM ${schema}.deliveries WHERE agent = offered.agent)),
             (SELECT min(${oldestLeftToRival(schema)}) FROM ${rivalsOf(schema)}
              WHERE $1 IS NULL OR rival.id = $1)) AS unmatched,
            EXISTS (SELECT FROM ${schema}.outbox) AS "hasOutbox"

@@ -34,6 +34,7 @@ import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
 import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
 import type { Router } from "../../commit/router.js";
 import { isRunOutcome, type WriteRetries } from "../../commit/write-retries.js";
+import { withConcurrencyKey } from "../../queue/concurrency-key.js";
 import type { WaitingList } from "../../report/report.js";
 import type { Timers } from "../../timers/timers.js";
 import type { CoordinatedParts, Coordination } from "../coordination.js";
@@ -181,7 +182,9 @@ export class ClusterMember implements Coordination {
     const call = published && this.parts.calls.concernedWithArtifact(published)[0];
     const account = call?.rootId === published?.id ? call?.account : undefined;
     const budgets = this.parts.clusterBudgets.scopeOf(change, account);
-    const refusal = await this.#commit(budgets ? { ...change, budgets } : change);
+    const { agents } = this.parts.registry;
+    const queue = change.queue?.map((run) => withConcurrencyKey(agents.get(run.agent), run));
+    const refusal = await this.#commit({ ...change, queue, ...(budgets && { budgets }) });
     // As on any store, this flock has followed a publication by the time `publish` resolves.
     if (published && this.#upkeep.isOn) await this.#log.readKnown().catch(this.#upkeep.warn);
     return refusal;
@@ -352,7 +355,9 @@ export class ClusterMember implements Coordination {
       // A cancellation can send other workflows' artifacts from a timed batch back to their gate.
       if (withdrawsDeliveries(change)) for (const call of calls.all) call.markChanged();
     }
-    if (concernsMatchers) this.#upkeep.run(() => this.#leadership.reportProgress());
+    // Any commit may be the one that ends a gather's wait.
+    if (concernsMatchers || this.parts.registry.graph.hasGathers)
+      this.#upkeep.run(() => this.#leadership.reportProgress());
     if (!neededLoad && this.#leadership.needsLoad) this.#upkeep.run(() => this.#loadSnapshot());
     activity.end();
   }

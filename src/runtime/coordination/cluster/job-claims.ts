@@ -166,6 +166,7 @@ export class JobClaims {
     const wanted = asked.map(([agent]) => ({
       agent,
       limit: this.#limitOf(agent),
+      perKey: this.parts.registry.agents.get(agent)?.concurrencyBy !== undefined,
       queued: this.parts.queueCounts.of(agent),
       selective: performance.now() < (this.#selectiveUntil.get(agent) ?? 0),
     }));

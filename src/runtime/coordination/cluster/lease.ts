@@ -76,6 +76,7 @@ export class Lease {
         versions: Object.fromEntries(
           types.filter(({ version }) => version > 1).map((type) => [type.name, type.version]),
         ),
+        gathers: !schedule && own.some(({ gather }) => gather),
         candidate: !schedule || lifecycle.state === "started",
       };
     });
