@@ -1,15 +1,15 @@
 // npm start [files or folders…]
-// Two analysers read each file in parallel, a gate joins their findings, and a batch sums them up.
+// Two analysers read each file in parallel, a reviewer joins their findings, and one summary gathers all reviews.
 import { mkdir, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { Flock } from "flock-agents";
+import { all, Flock, optional, WorkflowError } from "flock-agents";
 import { htmlReport, progress } from "flock-agents/inspect";
 import { readSources } from "./code-review/files.js";
 import { printResult } from "./code-review/print.js";
 import { review, summarize } from "./code-review/review.js";
 import { BUG_RULES, check, RISK_RULES } from "./code-review/rules.js";
-import { Bugs, Review, Risks, Source, Summary } from "./code-review/types.js";
+import { Bugs, Project, Review, Risks, Source, Summary } from "./code-review/types.js";
 import { chooseModel } from "./model.js";
 
 const model = chooseModel();
@@ -24,7 +24,13 @@ if (sources.length === 0) {
 
 // Dollars per million tokens. Add your model's price to see what a review costs.
 const prices = { "openai/gpt-4.1": { input: 2, output: 8, cachedInput: 0.5 } };
-const flock = new Flock({ model, prices, concurrency: 8 });
+const flock = new Flock({ model, prices, concurrency: 8, limits: { fanOut: sources.length } });
+
+flock
+  .agent("reader")
+  .consumes(Project)
+  .publishes(Source, { fanOut: sources.length })
+  .handle(() => sources);
 
 // An agent without a handler runs on the model, which the schemas instruct.
 const bugs = flock.agent("bugs").consumes(Source).publishes(Bugs);
@@ -34,14 +40,19 @@ if (!model) {
   risks.handle((source) => check(source, RISK_RULES));
 }
 
-// The gate pairs each file with its own findings, in whatever order they arrive.
-flock.agent("reviewer").consumes(Source, Bugs, Risks).publishes(Review).handle(review);
+// Each file gets its own findings, in whatever order they arrive. Asking for the errors too lets
+// the reviewer and the summarizer go on when an analyser has failed.
+flock
+  .agent("reviewer")
+  .consumes(Source, optional(Bugs), optional(Risks), all(WorkflowError))
+  .publishes(Review)
+  .handle(([source, bugs, risks]) => bugs && risks && review(source, bugs, risks));
 
 flock
   .agent("summarizer")
-  .consumes(Review, { batch: { size: 50, timeout: "1m" } })
+  .consumes(Project, all(Review), all(WorkflowError))
   .publishes(Summary)
-  .handle(summarize);
+  .handle(([, reviews]) => summarize(reviews));
 
 console.log(
   model
@@ -49,8 +60,8 @@ console.log(
     : "The analysers are rule-based handlers. Set OPENAI_API_KEY or ANTHROPIC_API_KEY to use a model.",
 );
 const stopProgress = progress(flock);
-await flock.publishMany(Source, sources);
-const report = await flock.runUntilIdle({ flush: true, throwOnError: false });
+await flock.publish(Project, { files: sources.length });
+const report = await flock.runUntilIdle({ throwOnError: false });
 stopProgress();
 
 await printResult(flock, report);

@@ -6,9 +6,9 @@ const MOST_FINDINGS = 10;
 const MOST_CAUSES = 5;
 
 export async function printResult(flock: Flock, report: Report): Promise<void> {
-  const summaries = await flock.store.getByType(Summary);
-  const reviewed = summaries.reduce((sum, { files }) => sum + files, 0);
-  const flagged = summaries.flatMap((summary) => summary.flagged).sort(worstFirst);
+  const [summary] = await flock.store.getByType(Summary);
+  const reviewed = summary?.files ?? 0;
+  const flagged = summary?.flagged.sort(worstFirst) ?? [];
   const rejected = flagged.filter(({ verdict }) => verdict === "reject").length;
 
   for (const { path, verdict, findings } of flagged.slice(0, MOST_FILES)) {

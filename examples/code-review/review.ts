@@ -1,6 +1,6 @@
 import type { Bugs, Review, Risks, Source, Summary } from "./types.js";
 
-export function review([{ path }, bugs, risks]: [Source, Bugs, Risks]): Review {
+export function review({ path }: Source, bugs: Bugs, risks: Risks): Review {
   const findings = [...bugs.findings, ...risks.findings].sort((a, b) => a.line - b.line);
   const serious = findings.some(({ severity }) => severity === "high");
   const verdict = serious ? "reject" : findings.length > 0 ? "comment" : "approve";

@@ -14,6 +14,8 @@ const review = z.object({
   findings: z.array(finding),
 });
 
+export const Project = flockType("Project", z.object({ files: z.number() }));
+
 export const Source = flockType(
   "Source",
   z.object({

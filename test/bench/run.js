@@ -2,6 +2,7 @@ import { cpus, totalmem, type } from "node:os";
 import { parseArgs } from "node:util";
 import { build, findRuntimes, install } from "./harness/setup.js";
 import { eventLoop } from "./sections/event-loop.js";
+import { gather } from "./sections/gather.js";
 import { coldImport } from "./sections/import.js";
 import { memory, retention } from "./sections/memory.js";
 import { model } from "./sections/model.js";
@@ -15,6 +16,7 @@ const SECTIONS = {
   steady,
   scale,
   growth,
+  gather,
   memory,
   retention,
   "event-loop": eventLoop,

@@ -10,6 +10,9 @@ const MADE_UP = "No API key is set, so the model's answers are made-up data.\n";
 const PRINTS = {
   "first-agent": new RegExp(`^${MADE_UP}For (billing|shipping|account), urgency [1-5]: .+\n$`),
   "fan-out": new RegExp(`^${MADE_UP}([1-5]/5 .+\n){4}$`),
+  "map-reduce": new RegExp(`^${MADE_UP}(.+\\? \\([2-5] findings\\)\n  .+\n){2}$`),
+  routing:
+    /^.+ → Refunded\. Your next month is free\. \(completed\)\n.+ → Refunded\. \(completed\)\n.+ → An engineer is on it\. \(completed\)\n$/,
   "tools-and-mcp": new RegExp(`^${MADE_UP}.*120 and 45 is 165`),
   gates: /^((.+) costs \d+ cents; \2 goes by (bike|van)\n){3}$/,
   "join-and-batch":

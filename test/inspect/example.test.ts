@@ -30,7 +30,7 @@ test("with no key and no argument it reviews our own source by rules", async () 
   expect(stdout).toContain("rule-based");
   const files = Number(/Reviewed (\d+) files/.exec(stdout)[1]);
   expect(files).toBeGreaterThan(100);
-  const runs = (3 * files + Math.ceil(files / 50)).toLocaleString("en-US");
+  const runs = (3 * files + 2).toLocaleString("en-US");
   expect(stderr).toContain(`${runs} done, 0 running, 0 queued, 0 failed`);
   expect(readFileSync(report, "utf8")).toContain("<title>Code review</title>");
 }, 90_000);
@@ -95,7 +95,7 @@ test.each([
   expect(stdout).toMatch(
     /a.js: comment\n +3 +medium +The model objects.\n\nReviewed 2 files: 1 approved/,
   );
-  expect(stderr).toMatch(/7 done, .* 0 failed, [\d,]+ tokens/);
+  expect(stderr).toMatch(/8 done, .* 0 failed, [\d,]+ tokens/);
   expect([code, requests.length, refusals]).toEqual([0, 4, []]);
 });
 

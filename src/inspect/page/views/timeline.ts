@@ -86,7 +86,7 @@ function row(run: RunRow, { from, to }: Span): HTMLElement {
 }
 
 function subjectOf({ inputs, trigger }: RunRow): string {
-  if (trigger.startsWith("batch")) return plural(inputs.length, "input");
+  if (/^(batch|gather)/.test(trigger)) return plural(inputs.length, "input");
   const [first] = artifactsOf(inputs);
   return first ? previewOf(first) : trigger;
 }
