@@ -26,6 +26,7 @@ export type {
   ScheduleOptions,
 } from "./agent/options.js";
 export { all, type GatherOptions, only, optional, type Wrapper } from "./agent/wrappers.js";
+export { AnyArtifact } from "./board/any-artifact.js";
 export type { Artifact, ArtifactOf } from "./board/artifact.js";
 export type { Duration } from "./board/duration.js";
 export {

@@ -14,6 +14,7 @@ export function splitArguments<Options>(
   args: readonly unknown[],
   known: readonly string[],
   method: string,
+  check = checkType,
 ): [FlockType[], Partial<Options>] {
   const last = args.at(-1);
   const hasOptions = args.length > 1 && isPlain(last) && !isFlockType(last) && !("_zod" in last);
@@ -24,7 +25,7 @@ export function splitArguments<Options>(
     );
   if (args.some(Array.isArray))
     throw invalidArgument(`${method} takes its types one by one, not in an array: (A, B).`);
-  const types = (hasOptions ? args.slice(0, -1) : args).map((type) => checkType(type, method));
+  const types = (hasOptions ? args.slice(0, -1) : args).map((type) => check(type, method));
   if (types.length === 0) throw invalidArgument(`${method} needs at least one type.`);
   if (hasOptions) checkOptions(last, known, method);
   return [types, hasOptions ? (last as Partial<Options>) : {}];

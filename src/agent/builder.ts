@@ -8,6 +8,7 @@ import {
 import { type Duration, toPositiveMillis } from "../board/duration.js";
 import { FlockError } from "../board/errors.js";
 import type { Limits } from "../board/limits.js";
+import type { FlockType } from "../board/type.js";
 import type { Identity } from "../board/visibility.js";
 import type { Engine, ModelSettings, RunEngineRequest, Tool } from "../engine/engine.js";
 import { AGENT_HOOKS, type AgentComponent, withComponents } from "./component.js";
@@ -52,6 +53,7 @@ import { toSubscription } from "./subscription.js";
 interface AgentHost {
   readonly limits: Limits;
   readonly mcpServers: readonly string[];
+  readonly types: ReadonlyMap<string, FlockType>;
   engineFor(model: string, settings?: ModelSettings): Engine;
   /** Replaces the agent's definition. If it throws, the old definition stays. */
   define(definition: AgentDefinition): void;
@@ -123,7 +125,7 @@ export class Agent<
   ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
   consumes(...args: unknown[]): unknown {
     return this.#change(({ subscriptions }) => ({
-      subscriptions: [...subscriptions, toSubscription(args, subscriptions)],
+      subscriptions: [...subscriptions, toSubscription(args, subscriptions, this.#host.types)],
     }));
   }
 

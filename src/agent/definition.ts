@@ -1,3 +1,4 @@
+import { AnyArtifact } from "../board/any-artifact.js";
 import type { Artifact } from "../board/artifact.js";
 import type { ParseOptions } from "../board/parse.js";
 import type { FlockType } from "../board/type.js";
@@ -56,6 +57,7 @@ export interface Subscription {
   /** Identifies the subscription in stored work. The key does not depend on the order of agents, nor on sizes or filters. */
   readonly key: string;
   readonly types: readonly FlockType[];
+  /** For `AnyArtifact`, all types that the flock knows by now. */
   readonly typeByName: ReadonlyMap<string, FlockType>;
   readonly where: ByType | undefined;
   readonly tags: ((tags: readonly string[]) => boolean) | undefined;
@@ -169,6 +171,35 @@ export function subscriptionOf(
     if ((subscriptions[index] as Subscription).key === key) return subscriptions[index];
   }
   return undefined;
+}
+
+export function takesAnyType({ types }: Subscription): boolean {
+  return types[0] === AnyArtifact;
+}
+
+/** `AnyArtifact` also takes a type that only another process, or an earlier one, declared. */
+export function takesType(subscription: Subscription, type: string): boolean {
+  return subscription.typeByName.has(type) || takesAnyType(subscription);
+}
+
+export function whereFor(subscription: Subscription, type: string): ReturnType<ByType["get"]> {
+  return subscription.where?.get(takesAnyType(subscription) ? AnyArtifact.name : type);
+}
+
+/**
+ * Whether the tags that `producer` declares for `type` can pass an `AnyArtifact` subscription.
+ * Without this test, every agent would seem to lead to it. Always true for other subscriptions.
+ */
+export function tagsCanPass(
+  subscription: Subscription,
+  producer: AgentDefinition,
+  type: string,
+): boolean {
+  const { tags: passes } = subscription;
+  if (!passes || !takesAnyType(subscription)) return true;
+  return producer.outputs.some(
+    ({ type: { name }, tags }) => name === type && (typeof tags === "function" || passes(tags)),
+  );
 }
 
 /** Whether each accepted artifact starts its own run, with no gate, gather or batch to wait in. */

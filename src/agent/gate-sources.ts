@@ -26,6 +26,8 @@ import {
   isDirect,
   requiredTypes,
   type Subscription,
+  tagsCanPass,
+  takesAnyType,
   triggersOf,
 } from "./definition.js";
 import type { Graph } from "./graph.js";
@@ -86,7 +88,7 @@ function walkUpstream(
   for (const type of seen) {
     if (!visit(type)) continue;
     for (const producer of graph.producersOf(type)) {
-      for (const { types } of subscriptionsToFollow(producer, gateAgent))
+      for (const { types } of subscriptionsToFollow(graph, producer, gateAgent))
         for (const { name } of types) seen.add(name);
     }
   }
@@ -128,7 +130,7 @@ function typesMadeFrom({ graph, gateAgent, upstreamTypes }: Search, start: strin
   const found = new Set([start]);
   for (const type of found) {
     for (const agent of graph.consumersOf(type)) {
-      const followed = subscriptionsToFollow(agent, gateAgent);
+      const followed = subscriptionsToFollow(graph, agent, gateAgent);
       if (!followed.some(({ typeByName }) => typeByName.has(type))) continue;
       for (const { type: output } of agent.outputs)
         if (upstreamTypes.has(output.name)) found.add(output.name);
@@ -162,7 +164,7 @@ function canCompleteGate(search: Search, start: string, blocked: readonly string
     if (isComplete()) return true;
     pendingTypes.delete(type);
     for (const agent of graph.consumersOf(type)) {
-      for (const subscription of subscriptionsToFollow(agent, gateAgent)) {
+      for (const subscription of subscriptionsToFollow(graph, agent, gateAgent)) {
         if (!subscription.typeByName.has(type)) continue;
         // An artifact that several single-type subscriptions accept runs their agent once.
         const runsKey = isDirect(subscription) ? `${agent.name}\0${type}` : subscription;
@@ -186,8 +188,25 @@ function canCompleteGate(search: Search, start: string, blocked: readonly string
 }
 
 /** A batch mixes sources and a timer has no input, so neither is followed. Nor is the gate's own agent. */
-function subscriptionsToFollow(agent: AgentDefinition, gateAgent: AgentDefinition): Subscription[] {
-  return agent.name === gateAgent.name ? [] : triggersOf(agent).filter(({ batch }) => !batch);
+function subscriptionsToFollow(
+  graph: Graph,
+  agent: AgentDefinition,
+  gateAgent: AgentDefinition,
+): Subscription[] {
+  if (agent.name === gateAgent.name) return [];
+  return triggersOf(agent)
+    .filter(({ batch }) => !batch)
+    .flatMap((each) => (takesAnyType(each) ? byHeardType(graph, each) : each));
+}
+
+/** An `AnyArtifact` subscription as one for each type that it may hear: the host's, and those with its tags. */
+function byHeardType(graph: Graph, subscription: Subscription): Subscription[] {
+  return [...subscription.typeByName].flatMap(([name, type]) => {
+    const producers = graph.producersOf(name);
+    const isHeard =
+      producers.length === 0 || producers.some((each) => tagsCanPass(subscription, each, name));
+    return isHeard ? { ...subscription, types: [type], typeByName: new Map([[name, type]]) } : [];
+  });
 }
 
 /** How many full sets of inputs a subscription can make: `(A, A, B)` makes 2 from 5 As and 3 Bs. */

@@ -22,6 +22,7 @@ import {
   accepts,
   requiredTypes,
   type Subscription,
+  tagsCanPass,
   triggersOf,
 } from "./definition.js";
 import type { Graph } from "./graph.js";
@@ -84,6 +85,7 @@ export class GatherPaths {
     for (const { type, consumer, through } of pending) {
       for (const producer of this.graph.producersOf(type)) {
         if (agents.has(producer.name) || !accepts(consumer, through, producer.name)) continue;
+        if (!tagsCanPass(through, producer, type)) continue;
         agents.add(producer.name);
         for (const next of triggersOf(producer)) {
           if (next === subscription || this.blocked.has(next)) continue;

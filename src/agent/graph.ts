@@ -1,11 +1,18 @@
-import { NONE } from "../board/artifact.js";
-import { type AgentDefinition, triggersOf } from "./definition.js";
+import {
+  type AgentDefinition,
+  tagsCanPass,
+  takesAnyType,
+  takesType,
+  triggersOf,
+} from "./definition.js";
 
 /** Which agents can trigger which. */
 export class Graph {
   /** Whether any subscription has `all`, `optional` or `only`. */
   readonly hasGathers: boolean;
   readonly #consumers = new Map<string, AgentDefinition[]>();
+  /** The agents that consume `AnyArtifact`. They are in each list of `#consumers` too. */
+  readonly #consumersOfAny: AgentDefinition[] = [];
   readonly #producers = new Map<string, AgentDefinition[]>();
   readonly #agents: readonly AgentDefinition[];
   #cycles: string[][] | undefined;
@@ -15,14 +22,25 @@ export class Graph {
     this.#agents = agents;
     this.hasGathers = agents.some((agent) => triggersOf(agent).some(({ gather }) => gather));
     for (const agent of agents) {
-      for (const { types } of triggersOf(agent))
-        for (const type of types) addOnce(this.#consumers, type.name, agent);
+      this.#addConsumer(agent);
       for (const { type } of agent.outputs) addOnce(this.#producers, type.name, agent);
     }
   }
 
+  #addConsumer(agent: AgentDefinition): void {
+    const triggers = triggersOf(agent);
+    if (triggers.some(takesAnyType)) {
+      for (const agents of [this.#consumersOfAny, ...this.#consumers.values()]) agents.push(agent);
+      return;
+    }
+    for (const { name } of triggers.flatMap(({ types }) => types)) {
+      if (!this.#consumers.has(name)) this.#consumers.set(name, [...this.#consumersOfAny]);
+      addOnce(this.#consumers, name, agent);
+    }
+  }
+
   consumersOf(type: string): readonly AgentDefinition[] {
-    return this.#consumers.get(type) ?? NONE;
+    return this.#consumers.get(type) ?? this.#consumersOfAny;
   }
 
   producersOf(type: string): readonly AgentDefinition[] {
@@ -92,8 +110,8 @@ export class Graph {
 
   #predecessors(agent: AgentDefinition): AgentDefinition[] {
     return triggersOf(agent)
-      .flatMap(({ types }) => types)
-      .flatMap(({ name }) =>
+      .flatMap(({ typeByName }) => [...typeByName.keys()])
+      .flatMap((name) =>
         this.producersOf(name).filter((previous) => canTrigger(previous, name, agent)),
       );
   }
@@ -102,8 +120,10 @@ export class Graph {
 function canTrigger(producer: AgentDefinition, type: string, consumer: AgentDefinition): boolean {
   if (producer === consumer && consumer.preventSelfTrigger) return false;
   return consumer.subscriptions.some(
-    ({ types, from }) =>
-      types.some(({ name }) => name === type) && (from?.includes(producer.name) ?? true),
+    (each) =>
+      takesType(each, type) &&
+      (each.from?.includes(producer.name) ?? true) &&
+      tagsCanPass(each, producer, type),
   );
 }
 

@@ -1,5 +1,11 @@
 import { WorkflowError } from "../board/workflow-error.js";
-import { type AgentDefinition, isDirect, type Schedule, type Subscription } from "./definition.js";
+import {
+  type AgentDefinition,
+  isDirect,
+  type Schedule,
+  type Subscription,
+  whereFor,
+} from "./definition.js";
 
 /** An option that an agent was given and that changes nothing. */
 export interface IneffectiveOption {
@@ -104,7 +110,7 @@ function* bypassedFilters(
       (other) =>
         sharesArtifacts(other) &&
         other.typeByName.has(type) &&
-        !(other.from ?? other.tags ?? other.where?.get(type)),
+        !(other.from ?? other.tags ?? whereFor(other, type)),
     );
   for (const option of ["from", "tags", "where"] as const) {
     if (!subscription[option]) continue;

@@ -8,6 +8,7 @@ import {
   type AgentDefinition,
   type Subscription,
   subscriptionOf,
+  takesAnyType,
   triggersOf,
 } from "./definition.js";
 import { describeAgent, describeType, type FlockDescription } from "./describe.js";
@@ -46,7 +47,7 @@ export class AgentRegistry {
 
   define(agent: AgentDefinition): void {
     const types = [
-      ...agent.subscriptions.flatMap(({ types }) => types),
+      ...agent.subscriptions.flatMap((each) => (takesAnyType(each) ? [] : each.types)),
       ...agent.outputs.map(({ type }) => type),
     ];
     for (const type of types) this.register(type);

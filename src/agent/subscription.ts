@@ -1,3 +1,4 @@
+import { AnyArtifact } from "../board/any-artifact.js";
 import {
   checkCount,
   checkFunction,
@@ -9,7 +10,7 @@ import {
 } from "../board/check.js";
 import { toPositiveMillis } from "../board/duration.js";
 import { tagTest } from "../board/tags.js";
-import type { FlockType } from "../board/type.js";
+import { checkType, type FlockType, isFlockType } from "../board/type.js";
 import { WorkflowError } from "../board/workflow-error.js";
 import { givenOptions, splitArguments } from "./arguments.js";
 import type {
@@ -25,14 +26,18 @@ import { isWrapper, showWrapped, type Wrapper } from "./wrappers.js";
 
 const OPTIONS = ["where", "tags", "from", "join", "pair", "surplus", "batch"];
 
-/** Checks the arguments of `consumes`. */
+/** Checks the arguments of `consumes`. `flockTypes` are the flock's types by name, later ones included. */
 export function toSubscription(
   args: readonly unknown[],
   earlier: readonly Subscription[],
+  flockTypes: ReadonlyMap<string, FlockType>,
 ): Subscription {
   const wrappers = args.map((each) => (isWrapper(each) ? each : undefined));
   const unwrapped = args.map((each, at) => wrappers[at]?.type ?? each);
-  const [types, options] = splitArguments<ConsumeOptions>(unwrapped, OPTIONS, "consumes()");
+  const isAny = args[0] === AnyArtifact && !unwrapped.slice(1).some(isFlockType);
+  const check = (type: unknown, method: string) =>
+    isAny && type === AnyArtifact ? AnyArtifact : checkType(type, method);
+  const [types, options] = splitArguments<ConsumeOptions>(unwrapped, OPTIONS, "consumes()", check);
   const gather = wrappers.some(Boolean) ? toGather(options, types, wrappers) : undefined;
   const batch = ifGiven(options.batch, toBatch);
   const names = types.map(({ name }, at) =>
@@ -45,7 +50,7 @@ export function toSubscription(
   return {
     key: sameKeyCount === 0 ? baseKey : `${baseKey}#${sameKeyCount + 1}`,
     types,
-    typeByName: new Map(types.map((type) => [type.name, type])),
+    typeByName: isAny ? flockTypes : new Map(types.map((type) => [type.name, type])),
     where: ifGiven(options.where, (where) => byType(where, types, "where")),
     tags: ifGiven(options.tags, tagTest),
     from: ifGiven(options.from, (names) => checkNames(names, "from")),

@@ -24,9 +24,11 @@ export interface Artifact<Payload = unknown, Name extends string = string> {
 }
 
 /** The {@link Artifact} of a type; of a union of types, a union that `type` tells apart. */
-export type ArtifactOf<Type> = Type extends FlockType
-  ? Artifact<PayloadOf<Type>, Type["name"]>
-  : never;
+export type ArtifactOf<Type> = Type extends { isEveryType: true }
+  ? Artifact
+  : Type extends FlockType
+    ? Artifact<PayloadOf<Type>, Type["name"]>
+    : never;
 
 /** The nearest ancestor of each type, nearest first. Gates pair by it without reading the store. */
 export interface Trail {

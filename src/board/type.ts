@@ -79,7 +79,12 @@ export function isFlockType(value: unknown): value is FlockType {
 }
 
 export function checkType(value: unknown, subject: string): FlockType {
-  if (isFlockType(value)) return value;
+  if (isFlockType(value)) {
+    if (!("isEveryType" in value)) return value;
+    throw invalidArgument(
+      `${subject} cannot take AnyArtifact, which can only be consumed, and by itself: consumes(AnyArtifact, { tags }).`,
+    );
+  }
   if (isSchema(value)) {
     throw invalidArgument(
       `${subject} was given a bare zod schema. Name it first: const Thing = flockType("Thing", schema).`,

@@ -1,9 +1,15 @@
-import { type AgentDefinition, isDirect, type Subscription } from "../agent/definition.js";
+import {
+  type AgentDefinition,
+  isDirect,
+  type Subscription,
+  takesType,
+  whereFor,
+} from "../agent/definition.js";
 import { type Artifact, NONE, type StoredArtifact } from "../board/artifact.js";
 import { syncResult } from "../board/check.js";
 import { readArtifact } from "../board/read.js";
 import { hasAncestor } from "../board/trail.js";
-import type { FlockType } from "../board/type.js";
+import { inputFrom } from "./items.js";
 
 /** The rule by which an agent passes over an artifact it may see. */
 export type FilterRule = "self-trigger" | "from" | "tags" | "where" | "anchor" | "only";
@@ -35,26 +41,27 @@ export function ruleAgainst(
   subscription: Subscription,
   artifact: StoredArtifact,
 ): FilterRule | "type" | undefined {
-  const type = subscription.typeByName.get(artifact.type);
-  if (!type) return "type";
+  if (!takesType(subscription, artifact.type)) return "type";
   if (subscription.from?.includes(artifact.producedBy) === false) return "from";
   if (subscription.tags?.(artifact.tags) === false) return "tags";
-  const where = subscription.where?.get(artifact.type);
+  const where = whereFor(subscription, artifact.type);
   const { gather } = subscription;
   if (!where && !gather) return undefined;
   if (gather && gather.anchor !== artifact.type && !hasAncestor(artifact, gather.anchor))
     return "anchor";
-  if (where && !passes(where, artifact, type, "where")) return "where";
+  if (where && !passes(where, artifact, subscription, "where")) return "where";
   const test = gather?.tests.get(artifact.type);
-  return test && !passes(test, artifact, type, "The predicate of only()") ? "only" : undefined;
+  return test && !passes(test, artifact, subscription, "The predicate of only()")
+    ? "only"
+    : undefined;
 }
 
 function passes(
   predicate: (payload: unknown, artifact: Artifact) => unknown,
   artifact: StoredArtifact,
-  type: FlockType,
+  subscription: Subscription,
   subject: string,
 ): boolean {
-  const own = readArtifact(artifact, type);
-  return Boolean(syncResult(predicate(own.payload, own), subject));
+  const own = readArtifact(artifact, subscription.typeByName.get(artifact.type));
+  return Boolean(syncResult(predicate(inputFrom(subscription, own), own), subject));
 }

@@ -1,6 +1,23 @@
-import type { Subscription } from "../agent/definition.js";
-import type { StoredArtifact } from "../board/artifact.js";
+import { type Subscription, takesAnyType } from "../agent/definition.js";
+import type { Artifact, StoredArtifact } from "../board/artifact.js";
+import { readArtifact, readPayload } from "../board/read.js";
 import type { FlockType } from "../board/type.js";
+
+/** What an agent gets of an artifact: its payload or, through `AnyArtifact`, all of it. */
+export function inputFrom(subscription: Subscription, artifact: Artifact): unknown {
+  return takesAnyType(subscription) ? artifact : artifact.payload;
+}
+
+/** The same from a stored artifact, which fills the subscription's place for `type`. */
+export function readInput(
+  subscription: Subscription,
+  artifact: StoredArtifact,
+  type: FlockType,
+): unknown {
+  return takesAnyType(subscription)
+    ? readArtifact(artifact, subscription.typeByName.get(artifact.type))
+    : readPayload(artifact, type);
+}
 
 /**
  * From a run's flat list of inputs to its items, each in the handler's shape: `A`, `[A, B]` or

@@ -2,10 +2,10 @@ import type { GateRules, Subscription } from "../agent/definition.js";
 import type { StoredArtifact } from "../board/artifact.js";
 import { invalidArgument, syncResult } from "../board/check.js";
 import { show } from "../board/errors.js";
-import { readArtifact, readPayload } from "../board/read.js";
+import { readArtifact } from "../board/read.js";
 import { nearestOf } from "../board/trail.js";
 import type { Delivery } from "../board/work.js";
-import { toItems } from "./items.js";
+import { inputFrom, readInput, toItems } from "./items.js";
 
 /** `undefined` is the one group of all that pairs, or batches, in order of arrival. */
 export type Key = string | number | bigint | boolean | undefined;
@@ -31,9 +31,9 @@ export function batchKey(group: readonly Delivery[], subscription: Subscription)
   if (!by) return undefined;
   const artifacts = group.map(({ artifact }) => artifact);
   const [first] = artifacts as [StoredArtifact];
-  const own = readArtifact(first, subscription.types[0]);
+  const own = readArtifact(first, subscription.typeByName.get(first.type));
   const [item] = toItems(subscription, artifacts, (artifact, type) =>
-    artifact === first ? own.payload : readPayload(artifact, type),
+    artifact === first ? inputFrom(subscription, own) : readInput(subscription, artifact, type),
   );
   return toKey(by(item, own), "batch.by");
 }

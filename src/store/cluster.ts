@@ -77,7 +77,10 @@ export interface Offer {
   readonly agent: string;
   /** The agent's subscriptions that this member declares, with the names of their types. */
   readonly subscriptions: readonly { readonly key: string; readonly types: readonly string[] }[];
-  /** The versions of those types that are above 1, by name. The member cannot read newer payloads. */
+  /**
+   * The versions of those types, by name. The member cannot read newer payloads. A type that is not
+   * listed has the version of `AnyArtifact` if that is listed, and else 1.
+   */
   readonly versions: Readonly<Record<string, number>>;
   /**
    * Whether the member may become the agent's leader: the one member that runs the agent's

@@ -46,6 +46,7 @@ export class Membership {
     const agent: Agent = new Agent(name, {
       limits,
       mcpServers,
+      types: registry.types,
       engineFor: (model, modelSettings) => models.engine(model, modelSettings),
       define: (definition) => {
         if (this.#builders.get(name) !== agent) {

@@ -1,7 +1,7 @@
 import { type AgentDefinition, subscriptionOf } from "../../agent/definition.js";
-import { readArtifact, readPayload } from "../../board/read.js";
+import { readArtifact } from "../../board/read.js";
 import type { QueuedRun } from "../../board/work.js";
-import { toItems } from "../../match/items.js";
+import { readInput, toItems } from "../../match/items.js";
 import { toKey } from "../../match/keys.js";
 
 /** The key by which `maxConcurrency` limits a run, or `""` if it has none. Throws what the agent's `by` throws. */
@@ -9,9 +9,14 @@ export function concurrencyKeyOf(agent: AgentDefinition, run: QueuedRun): string
   const subscription = subscriptionOf(agent, run.subscription);
   const [first] = run.inputs;
   if (!agent.concurrencyBy || !subscription || !first) return "";
-  const items = toItems(subscription, run.inputs, (artifact, type) => readPayload(artifact, type));
+  const items = toItems(subscription, run.inputs, (artifact, type) =>
+    readInput(subscription, artifact, type),
+  );
   const input = subscription.batch ? items : items[0];
-  const given = agent.concurrencyBy(input, readArtifact(first, subscription.types[0]));
+  const given = agent.concurrencyBy(
+    input,
+    readArtifact(first, subscription.typeByName.get(first.type)),
+  );
   const key = toKey(given, "The by of maxConcurrency()");
   return `${typeof key} ${key}`;
 }

@@ -1,5 +1,5 @@
 import type { ContextProvider, RunContext, VisibleBoard } from "../../agent/context.js";
-import type { AgentDefinition } from "../../agent/definition.js";
+import { type AgentDefinition, takesAnyType } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
 import { checkCount, checkOptions, invalidArgument, syncResult } from "../../board/check.js";
@@ -125,7 +125,9 @@ export class BoardReader {
     const limit = limits.contextArtifacts;
     const timer = job.trigger.type === "timer" ? job.trigger : undefined;
     const { after, before } = timer ?? {};
-    const types = agent.subscriptions.flatMap((each) => each.types.map(({ name }) => name));
+    const types = agent.subscriptions.some(takesAnyType)
+      ? undefined
+      : agent.subscriptions.flatMap((each) => each.types.map(({ name }) => name));
     const key: StateKey = { scope: "agent", owner: agent.name, key: "embargoed" };
 
     const embargoed: string[] = [];

@@ -1,14 +1,19 @@
-import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
-import { NONE, type StoredArtifact } from "../../board/artifact.js";
-import { invalidArgument } from "../../board/check.js";
+import {
+  type AgentDefinition,
+  type Subscription,
+  subscriptionOf,
+  takesAnyType,
+} from "../../agent/definition.js";
+import { AnyArtifact, type ArtifactInput } from "../../board/any-artifact.js";
+import { type Artifact, NONE, type StoredArtifact } from "../../board/artifact.js";
+import { checkNames, invalidArgument } from "../../board/check.js";
 import { show, ValidationError } from "../../board/errors.js";
 import type { Limits } from "../../board/limits.js";
 import { parsePayload } from "../../board/parse.js";
-import { readPayload } from "../../board/read.js";
-import type { FlockType } from "../../board/type.js";
+import { type FlockType, flockType } from "../../board/type.js";
 import { PUBLIC } from "../../board/visibility.js";
 import type { EngineRequest } from "../../engine/engine.js";
-import { toItems } from "../../match/items.js";
+import { inputFrom, readInput, toItems } from "../../match/items.js";
 import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 
@@ -19,9 +24,11 @@ export function inputOf({ job, agent, inputs }: Attempt): unknown {
   const { types, batch } = subscription;
   // The fast path: one artifact of one type, as most runs have.
   if (!inputs && !batch && types.length === 1)
-    return readPayload(job.inputs[0] as StoredArtifact, types[0] as FlockType);
+    return readInput(subscription, job.inputs[0] as StoredArtifact, types[0] as FlockType);
   const items = toItems(subscription, job.inputs, (artifact, type, index) =>
-    inputs ? copy(inputs[index]?.payload) : readPayload(artifact, type),
+    inputs
+      ? copy(inputFrom(subscription, inputs[index] as Artifact))
+      : readInput(subscription, artifact, type),
   );
   return batch ? items : items[0];
 }
@@ -73,7 +80,7 @@ export async function parseInput(
   for (const subscription of agent.subscriptions) {
     try {
       const inputs: StoredArtifact[] = [];
-      for (const { type, value } of flatten(agent, subscription, input)) {
+      for (const { type, value, tags = NONE } of flatten(agent, subscription, input)) {
         const subject = `Invalid ${type.name} input for agent "${agent.name}"`;
         const payload = await parsePayload(type.schema, value, {
           code: "invalid_payload",
@@ -86,7 +93,7 @@ export async function parseInput(
           type: type.name,
           payload,
           parents: NONE,
-          tags: NONE,
+          tags,
           visibility: PUBLIC,
           createdAt: Date.now(),
           writtenAs: type,
@@ -118,12 +125,14 @@ function shapeOf({ types, gather, batch }: Subscription): string {
   return `${types.length > 1 ? `[${names}]` : names}${batch ? "[]" : ""}`;
 }
 
+interface Member {
+  readonly type: FlockType;
+  readonly value: unknown;
+  readonly tags?: readonly string[];
+}
+
 /** The reverse of `toItems`: the payloads in a value of the handler's shape, each with its type. */
-function flatten(
-  agent: AgentDefinition,
-  subscription: Subscription,
-  input: unknown,
-): { type: FlockType; value: unknown }[] {
+function flatten(agent: AgentDefinition, subscription: Subscription, input: unknown): Member[] {
   const { types, gather, batch } = subscription;
   const isGroup = (item: unknown): item is unknown[] =>
     Array.isArray(item) &&
@@ -138,6 +147,8 @@ function flatten(
     });
   const items = batch ? input : [input];
   if (Array.isArray(items) && items.length > 0) {
+    if (takesAnyType(subscription))
+      return Array.from(items, (item) => fromEnvelope(agent, subscription, item));
     if (types.length === 1)
       return Array.from(items, (value) => ({ type: types[0] as FlockType, value }));
     if (items.every(isGroup)) return items.flatMap(membersOf);
@@ -146,4 +157,16 @@ function flatten(
   throw new ValidationError("invalid_payload", `Invalid input for agent "${agent.name}"`, [
     { path: "", message },
   ]);
+}
+
+/** A type that this flock does not declare has no schema to check its payload by. */
+function fromEnvelope(agent: AgentDefinition, { typeByName }: Subscription, item: unknown): Member {
+  const { type: name, payload, tags = NONE } = (item ?? {}) as Partial<ArtifactInput>;
+  if (typeof name !== "string" || payload === undefined) {
+    throw new ValidationError("invalid_payload", `Invalid input for agent "${agent.name}"`, [
+      { path: "", message: `expected an artifact, or { type, payload }, received ${show(item)}` },
+    ]);
+  }
+  const type = typeByName.get(name) ?? flockType(name, AnyArtifact.schema);
+  return { type, value: payload, tags: checkNames(tags, "tags") };
 }

@@ -1,4 +1,5 @@
 import type { ContextProvider } from "../../agent/context.js";
+import { takesType } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { syncResult } from "../../board/check.js";
 import { copy } from "../../util/copy.js";
@@ -13,8 +14,7 @@ export function createPayloadRedactor(
   return (type, payload) => {
     const providers = new Set([flockProvider]);
     for (const { contextProvider, subscriptions } of registry.agents.values()) {
-      if (subscriptions.some(({ typeByName }) => typeByName.has(type)))
-        providers.add(contextProvider);
+      if (subscriptions.some((each) => takesType(each, type))) providers.add(contextProvider);
     }
     try {
       return [...providers].reduce(

@@ -1,4 +1,4 @@
-import type { AgentDefinition, Subscription } from "../../agent/definition.js";
+import { type AgentDefinition, type Subscription, takesType } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
@@ -83,9 +83,7 @@ export class Explainer {
       ...waits.map(explainWait),
     ];
     const passedOver = [...registry.agents.values()]
-      .filter(({ subscriptions }) =>
-        subscriptions.some(({ types }) => types.some(({ name }) => name === artifact.type)),
-      )
+      .filter(({ subscriptions }) => subscriptions.some((each) => takesType(each, artifact.type)))
       .filter(({ name }) => !recorded.some(({ agent }) => agent === name));
     const order = [...registry.agents.keys()];
     const place = ({ agent }: Explanation) =>

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { AnyArtifact } from "../../board/any-artifact.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery } from "../../board/work.js";
 import type { Change } from "../change.js";
@@ -91,7 +92,7 @@ export function withOtherConsumers(
   );
   for (const [artifact, known] of routedTo ?? NONE) {
     for (const { agent, types, subscriptions } of consumers) {
-      if (!types.includes(artifact.type) || (routed && routed.agent !== agent)) continue;
+      if (!takes(types, artifact) || (routed && routed.agent !== agent)) continue;
       if (awaitsRouting.has(artifact.id + agent)) continue;
       const knownKeys = known.get(agent);
       if (!knownKeys && !routed) {
@@ -100,10 +101,14 @@ export function withOtherConsumers(
       }
       for (const [escaped, consumed] of Object.entries(subscriptions)) {
         const key = unescapeText(escaped);
-        if (consumed.includes(artifact.type) && !knownKeys?.includes(key))
+        if (takes(consumed, artifact) && !knownKeys?.includes(key))
           add(artifact, agent, UNFILTERED + key);
       }
     }
   }
   return added.length === 0 ? change : { ...change, open: [...(change.open ?? NONE), ...added] };
+}
+
+function takes(types: readonly string[], { type }: StoredArtifact): boolean {
+  return types.includes(type) || types.includes(AnyArtifact.name);
 }

@@ -1,4 +1,5 @@
 // SQL that compares what the members offer with each other, and with the work on the board.
+import { AnyArtifact } from "../../board/any-artifact.js";
 
 /**
  * Tests whether a member's lease has expired. After a restart of the server, every lease counts
@@ -18,7 +19,8 @@ export const offersOf = (schema: string) =>
 const canRead = (offer: string, versions: string) =>
   `(${versions} IS NULL OR NOT EXISTS (
      SELECT FROM jsonb_each_text(${versions}) AS needed
-     WHERE needed.value::bigint > coalesce((${offer}.versions ->> needed.key)::bigint, 1)))`;
+     WHERE needed.value::bigint > coalesce(${offer}.versions ->> needed.key,
+       ${offer}.versions ->> '${AnyArtifact.name}', '1')::bigint))`;
 
 /** Tests whether an offer has the subscription of a row of `runs`, and can read its inputs. */
 export const canRun = (offer: string) =>

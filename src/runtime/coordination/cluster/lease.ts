@@ -1,5 +1,6 @@
-import { triggersOf } from "../../../agent/definition.js";
+import { type Subscription, takesAnyType, triggersOf } from "../../../agent/definition.js";
 import type { AgentRegistry } from "../../../agent/registry.js";
+import { AnyArtifact } from "../../../board/any-artifact.js";
 import type { Cluster, LeaseState, Offer } from "../../../store/cluster.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
@@ -66,16 +67,13 @@ export class Lease {
       const others = lifecycle.isEnding ? this.others.get(name) : undefined;
       const own = subscriptions.filter(({ key }) => !others?.subscriptions.includes(key));
       if (others?.staying && (schedule || own.length === 0)) return [];
-      const types = own.flatMap((subscription) => subscription.types);
       return {
         agent: name,
         subscriptions: own.map(({ key, types }) => ({
           key,
           types: schedule ? [] : types.map((type) => type.name),
         })),
-        versions: Object.fromEntries(
-          types.filter(({ version }) => version > 1).map((type) => [type.name, type.version]),
-        ),
+        versions: readableVersions(own),
         gathers: !schedule && own.some(({ gather }) => gather),
         candidate: !schedule || lifecycle.state === "started",
       };
@@ -92,4 +90,13 @@ export class Lease {
     if (summary !== this.#registered) await this.parts.cluster.register(new Map(consumed));
     this.#registered = summary;
   }
+}
+
+/** `AnyArtifact` reads each declared type up to its version, and any other type as it was stored. */
+function readableVersions(subscriptions: readonly Subscription[]): Offer["versions"] {
+  const types = subscriptions.flatMap(({ typeByName }) => [...typeByName.values()]);
+  const listed = subscriptions.some(takesAnyType)
+    ? [...types, { name: AnyArtifact.name, version: Number.MAX_SAFE_INTEGER }]
+    : types.filter(({ version }) => version > 1);
+  return Object.fromEntries(listed.map(({ name, version }) => [name, version]));
 }
