@@ -1,7 +1,7 @@
 import type { OutputMode } from "./engine.js";
 
-/** A wire protocol: OpenAI's Responses or Chat Completions, or Anthropic's Messages. */
-export type Api = "responses" | "chat" | "messages";
+/** A wire protocol: OpenAI's Responses or Chat Completions, Anthropic's Messages, or a model of the AI SDK. */
+export type Api = "responses" | "chat" | "messages" | "ai-sdk";
 
 /** What sets one vendor's service apart. */
 export interface Provider {

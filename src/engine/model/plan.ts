@@ -67,6 +67,8 @@ export interface Target {
   readonly settings: Settings;
   /** Whether the server is known to show an enforced schema to its model. */
   readonly native: boolean;
+  /** A protocol that is not built in. */
+  readonly protocol?: Protocol;
 }
 
 export function compilePlan(

@@ -12,7 +12,8 @@ import { responses } from "../wire/responses.js";
 import { type Choices, compilePlan, type Plan, type Target, type Task } from "./plan.js";
 import { statedCap, type Topic, topicOf } from "./refusal.js";
 
-const PROTOCOLS: Record<Api, Protocol> = { responses, chat, messages };
+const BUILT_IN: Partial<Record<Api, Protocol>> = { responses, chat, messages };
+const protocolOf = (target: Target, api: Api) => (target.protocol ?? BUILT_IN[api]) as Protocol;
 
 /** Fields that a request can do without, when a model refuses them. */
 const EXPENDABLE = ["temperature", "top_p", "stream_options", "cache_control"];
@@ -55,7 +56,7 @@ export class Route {
   ) {
     this.#way = way;
     const mode = way.modes[0] as OutputMode;
-    this.plan = compilePlan(task, target, PROTOCOLS[api], { ...way, mode });
+    this.plan = compilePlan(task, target, protocolOf(target, api), { ...way, mode });
   }
 
   /** The route that avoids what `error` complains of, if there is one. */
@@ -215,7 +216,7 @@ function follow(route: Route, step: (route: Route) => Route | undefined): Route[
 }
 
 function usableModes(task: Task, target: Target, api: Api): readonly OutputMode[] {
-  const { dialect } = PROTOCOLS[api];
+  const { dialect } = protocolOf(target, api);
   const obstacle = dialect.obstacle([writeSchema(task.answer.shape, dialect).tally]);
   const chosen = target.settings.outputMode;
   if (chosen === "strict" && obstacle) {
@@ -227,7 +228,8 @@ function usableModes(task: Task, target: Target, api: Api): readonly OutputMode[
   }
   if (chosen) return [chosen];
   // Given a format and tools, some servers refuse, and others never call a tool.
-  const formatBlocksTools = task.tools.length > 0 && api === "chat" && !target.native;
+  const formatBlocksTools =
+    task.tools.length > 0 && (api === "chat" || api === "ai-sdk") && !target.native;
   return (target.provider.modes ?? (["strict", "tool", "json", "prompt"] as const)).filter(
     (mode) => {
       if (mode === "strict") return !obstacle && !formatBlocksTools;

@@ -8,6 +8,7 @@ import { type Body, type Protocol, ReportedFailure, type ResponseReader } from "
 const LINGER = 1000;
 /** How long usage may trail the end of a reply, as it does while a gateway works out the cost. */
 const USAGE_LINGER = 10_000;
+const ENDED_EARLY = "The response ended before the reply did.";
 
 /** A response with status 200 that was no reply at all, as from a wrong address. */
 export class NotAReply extends Error {}
@@ -31,7 +32,7 @@ export async function exchange(
   const { signal } = limits;
   const idle = Math.min(limits.idleTimeout, LONGEST_TIMEOUT);
   const controller = new AbortController();
-  let source: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  let source: ReadableStreamDefaultReader<unknown> | undefined;
   const stop = () => {
     controller.abort();
     source?.cancel().catch(() => {});
@@ -45,8 +46,10 @@ export async function exchange(
     signal.throwIfAborted();
     const options = { signal: controller.signal, timeout: LONGEST_TIMEOUT, maxRetries: 0 } as const;
     const response = await protocol.send(client, body, options);
-    source = response.body?.getReader();
-    const parser = new BodyParser(reader);
+    if ("whole" in response) return reader.whole(response.whole);
+    const isParsed = "events" in response;
+    source = (isParsed ? response.events : response.body)?.getReader();
+    const parser: Parser = isParsed ? passOn(reader) : new BodyParser(reader);
     while (source && !controller.signal.aborted) {
       if (!lingering) timer.refresh();
       const { done, value } = await source.read();
@@ -75,8 +78,25 @@ export async function exchange(
   }
 }
 
+/** Takes the pieces of a response, and throws at its end unless a whole reply came. */
+interface Parser {
+  feed(piece: unknown): void;
+  end(): void;
+  readonly sawDone?: boolean;
+}
+
+/** For events that the client has parsed. */
+function passOn(reader: ResponseReader): Parser {
+  return {
+    feed: (event) => reader.event(event),
+    end() {
+      if (!reader.complete) throw new Error(ENDED_EARLY);
+    },
+  };
+}
+
 /** Reads events or one JSON document, whichever came: servers ignore `stream` and mislabel bodies. */
-class BodyParser {
+class BodyParser implements Parser {
   readonly #decoder = new StringDecoder();
   readonly #events = createParser({ onEvent: ({ data }) => this.#event(data) });
   #isStream: boolean | undefined;
@@ -101,7 +121,7 @@ class BodyParser {
     else if (this.#text.startsWith("{")) this.reader.whole(parse(this.#text));
     if (this.reader.complete || this.sawDone) return;
     if (this.#isStream === false) throw new NotAReply(this.#text.trim());
-    throw new Error("The response ended before the reply did.");
+    throw new Error(ENDED_EARLY);
   }
 
   #event(data: string): void {

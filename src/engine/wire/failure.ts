@@ -1,3 +1,4 @@
+import { FlockError } from "../../board/errors.js";
 import { ModelFilteredError, ModelRequestError, type RequestFailure } from "../errors.js";
 import type { Service } from "../service.js";
 import type { Connection } from "./connect.js";
@@ -53,7 +54,8 @@ export function toFailure(
   model: string,
   service: Service,
   { host, redactor }: Connection,
-): ModelRequestError | ModelFilteredError {
+): FlockError {
+  if (thrown instanceof FlockError) return thrown;
   const { status: sent, headers, error, message = String(thrown) } = Object(thrown) as Thrown;
   const body = readErrorBody(error);
   const labels = body.labels.join(" ");

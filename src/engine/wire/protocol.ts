@@ -17,9 +17,13 @@ export interface Protocol {
   assistantItem(text: string): unknown;
   resultItems(results: readonly ToolResult[]): unknown[];
   /** Resolves when the headers are in. The SDK throws for a status other than 2xx. */
-  send(client: object, body: Body, options: SendOptions): Promise<Response>;
+  send(client: object, body: Body, options: SendOptions): Promise<Response | ParsedResponse>;
   reader(sink: Sink): ReplyReader;
 }
+
+/** A response from a client that has read the body itself. */
+export type ParsedResponse =
+  { readonly events: ReadableStream<unknown> } | { readonly whole: unknown };
 
 export type Body = Record<string, unknown>;
 export type Part = string | Media;
@@ -101,6 +105,8 @@ export interface Reply {
   readonly items: readonly unknown[];
   /** Set when the provider found fault with what the model wrote, and sent that in place of it. */
   readonly rejection?: Rejection;
+  /** What the client had to say about the request, such as a setting that it left out. */
+  readonly warnings?: readonly string[];
 }
 
 export interface Rejection {
