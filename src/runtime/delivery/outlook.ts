@@ -15,16 +15,19 @@ export function prospectsOf(index: WorkIndex, subscription: Subscription, key: s
   return (type) => anchor?.byType.get(type);
 }
 
+/** Whether a group lacks a plain type that no agent publishes. */
+export function waitsForHost({ graph }: AgentRegistry, group: AnchoredGroup): boolean {
+  return group.missing().some(({ type }) => graph.producersOf(type).length === 0);
+}
+
 /** Whether a group lacks a plain type that agents publish, though none of them can do so any more. */
 export function isUnreachable(
   registry: AgentRegistry,
   group: AnchoredGroup,
   prospects: Prospects,
 ): boolean {
-  const missing = group.missing();
-  const comesFromHost = (type: string) => registry.graph.producersOf(type).length === 0;
-  if (missing.some(({ type }) => comesFromHost(type))) return false;
-  return missing.some(({ type, held }) => {
+  if (waitsForHost(registry, group)) return false;
+  return group.missing().some(({ type, held }) => {
     const { open = 0, deadLetters = NONE } = prospects(type) ?? {};
     return open <= held && deadLetters[Symbol.iterator]().next().done;
   });

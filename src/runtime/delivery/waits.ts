@@ -9,11 +9,14 @@ import { withInputs } from "../commit/stored-runs.js";
 import type { Deliveries } from "./deliveries.js";
 import type { Exhaustion } from "./exhaustion.js";
 import { readOpenWork } from "./open-work.js";
-import { prospectsOf, withOutlook } from "./outlook.js";
+import { prospectsOf, waitsForHost, withOutlook } from "./outlook.js";
 import { WorkIndex } from "./work-index.js";
 
-/** For the groups of more workflows than this, one read of all open work costs less than a read for each. */
-const FEW_WORKFLOWS = 20;
+/**
+ * For the groups of more workflows than this, all open work is read at once. A report lists at most
+ * 100 groups, so its cost does not grow with the board. A shared board's report reads it all anyway.
+ */
+const FEW_WORKFLOWS = { alone: 100, shared: 5 };
 
 interface Parts {
   readonly backend: StoreBackend;
@@ -61,7 +64,10 @@ export class Waits {
     const live = exhaustion.index;
     const untracked = waits
       .flatMap((wait) => anchoredGroups.get(wait) ?? [])
-      .filter(({ subscription }) => !live?.watches(subscription));
+      .filter(
+        (group) =>
+          !live?.watches(group.subscription) && (group.awaited || !waitsForHost(registry, group)),
+      );
     const read =
       untracked.length === 0
         ? undefined
@@ -80,7 +86,7 @@ export class Waits {
   async #readIndex(subscriptions: Subscription[], workflows?: Set<string>): Promise<WorkIndex> {
     const { backend, registry } = this.parts;
     const queries =
-      workflows && workflows.size <= FEW_WORKFLOWS
+      workflows && workflows.size <= FEW_WORKFLOWS[backend.cluster ? "shared" : "alone"]
         ? [...workflows].map((correlationId) => ({ correlationId }))
         : [{}];
     const found = await Promise.all(queries.map((query) => readOpenWork(backend, query)));

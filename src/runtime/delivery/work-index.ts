@@ -49,8 +49,11 @@ interface Effect {
  */
 export class WorkIndex {
   readonly #watches = new Map<Subscription, Watch>();
-  /** By agent, subscription and kind of work. */
-  readonly #effects = new Map<string, readonly Effect[]>();
+  /** By agent, by subscription, and by the types that wait, which are `""` for a run. */
+  readonly #effects = new Map<
+    string,
+    Map<string | null, Map<string | undefined, readonly Effect[]>>
+  >();
 
   constructor(
     private readonly registry: AgentRegistry,
@@ -119,14 +122,15 @@ export class WorkIndex {
     const { agent, subscription, trigger, inputs } = work;
     // What failed in matching is a run in name only: a retry makes deliveries of it again.
     const isRun = trigger !== undefined && trigger.type !== "match";
-    const types = isRun ? [] : [...new Set(inputs.map(({ type }) => type))];
-    const key = `${agent}\0${subscription}\0${types.join("\0")}`;
-    let effects = this.#effects.get(key);
+    const kind = isRun ? "" : inputs.length === 1 ? inputs[0]?.type : typesOf(work).join("\0");
+    const byKind = mapAt(mapAt(this.#effects, agent), subscription);
+    let effects = byKind.get(kind);
     if (!effects) {
+      const types = isRun ? [] : typesOf(work);
       effects = [...this.#watches.values()]
         .map((watch) => this.#effectOn(watch, work, isRun, types))
         .filter((effect) => effect.types.length > 0);
-      this.#effects.set(key, effects);
+      byKind.set(kind, effects);
     }
     return effects;
   }
@@ -154,15 +158,29 @@ export class WorkIndex {
 
   #waitsForEverything(subscription: Subscription): boolean {
     if (!subscription.gather) return false;
-    const { byType } = this.registry.pathsOf(subscription) as GatherPaths;
+    const byType = this.registry.pathsOf(subscription)?.byType;
     return subscription.gather.slots.some(
-      ({ type, wrapper }) => wrapper && !byType.get(type)?.isDeclared,
+      ({ type, wrapper }) => wrapper && !byType?.get(type)?.isDeclared,
     );
   }
 }
 
+function mapAt<Key, InnerKey, Value>(
+  maps: Map<Key, Map<InnerKey, Value>>,
+  key: Key,
+): Map<InnerKey, Value> {
+  if (!maps.has(key)) maps.set(key, new Map());
+  return maps.get(key) as Map<InnerKey, Value>;
+}
+
+const typesOf = ({ inputs }: OpenWork) => [...new Set(inputs.map(({ type }) => type))];
+
 function anchorsOf({ inputs }: OpenWork, types: readonly string[]): string[] {
-  const ids = inputs.flatMap((input) => nearestOf(input, types) ?? []);
+  const ids: string[] = [];
+  for (const input of inputs) {
+    const id = nearestOf(input, types);
+    if (id !== undefined && id !== ids.at(-1)) ids.push(id);
+  }
   return ids.length > 1 ? [...new Set(ids)] : ids;
 }
 
