@@ -5,18 +5,15 @@ import { outputSchema } from "./output-schema.js";
 import { issuesOf, reparse } from "./parse.js";
 import type { FlockType } from "./type.js";
 
+const NEWER_CODE = "it was written by newer code";
+
 /** A reader's own copy of a payload as today's `type`: migrated if older, checked if it was stored. */
 export function readPayload(artifact: StoredArtifact, type: FlockType): unknown {
   if (artifact.writtenAs === type) return copy(artifact.payload);
   checkUndamaged(artifact);
   const { version } = artifact.writtenAs;
   if (version > type.version) {
-    throw stale(
-      artifact,
-      type,
-      [{ path: "", message: "it was written by newer code" }],
-      "Upgrade this process.",
-    );
+    throw stale(artifact, type, [{ path: "", message: NEWER_CODE }], "Upgrade this process.");
   }
   if (version < type.version && type.migrate) return migrated(artifact, type, type.migrate);
 
@@ -44,6 +41,11 @@ export function readEntry(
     const { metadata: _, ...envelope } = toArtifact(artifact, null);
     return { ...envelope, payload: undefined, unreadable: explain(toError(error)) };
   }
+}
+
+/** Whether an error says that a payload has a higher version than its reader knows. */
+export function needsNewerCode(error: unknown): boolean {
+  return error instanceof ValidationError && error.issues[0]?.message === NEWER_CODE;
 }
 
 /** Refuses an artifact whose stored bytes could not be decoded. */

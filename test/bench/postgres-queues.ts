@@ -3,6 +3,7 @@
 import { Logger, runMigrations, runTaskList } from "graphile-worker";
 import pg from "pg";
 import PgBoss from "pg-boss";
+import { JOBS_PER_QUEUE } from "../../src/store/postgres/job-queue.js";
 import { startPostgres } from "../postgres/postgres-server.js";
 
 const [JOBS, GROUP, SLOTS] = [8000, 16, 32];
@@ -58,13 +59,17 @@ async function boss() {
   });
   const queue = await new PgBoss({ db: db(pool), supervise: false, schedule: false }).start();
   await queue.createQueue("agent");
-  await pool.query(
-    "CREATE INDEX ON pgboss.job (name, priority DESC, created_on, id) WHERE state < 'active'",
-  );
   const jobs = group.map((data) => ({ name: "agent", data }));
   const added = await adding((client) => queue.insert(jobs, { db: db(client) }));
+  await queue.clearStorage();
+  // As in the store, the queue is refilled when it is empty, and the time for that counts as work.
+  const refill = Array.from({ length: JOBS_PER_QUEUE }, (_, run) => ({
+    name: "agent",
+    data: { run },
+  }));
   const worked = await perSecond(async () => {
     for (let left = JOBS; left > 0; ) {
+      if ((JOBS - left) % JOBS_PER_QUEUE === 0) await queue.insert(refill);
       const ids = (await queue.fetch("agent", { batchSize: SLOTS })).map(({ id }) => id);
       await queue.deleteJob("agent", ids);
       left -= ids.length;

@@ -158,3 +158,26 @@ test("a subscription that gathers gets all that an old instance publishes", asyn
   expect((await old.runUntilIdle()).waiting).toEqual([]);
   expect((await outputs(old)).map(({ n }) => n)).toEqual([0, 1, 103, 103]);
 });
+
+test("a run whose context holds a newer payload is handed back for new code", async () => {
+  const release = (Person: typeof A) => (flock: Flock) => {
+    flock
+      .agent("knows")
+      .consumes(Person, { where: () => false })
+      .handle(() => {});
+    flock
+      .agent("reader")
+      .consumes(B)
+      .withContext({ select: ({ board }) => board.latest({ type: "A" }) })
+      .publishes(C)
+      .handle((_, { context }) => ({ n: context.length }));
+  };
+  const old = await world.started(release(A), SHORT_LEASE);
+  const fresh = await world.started(release(NewA), SHORT_LEASE);
+  fresh.pause();
+  await fresh.publishMany(NewA, noted(1));
+  const result = old.run(B, { n: 0 });
+  await eventually(() => expect(inspect(world.logged)).toContain("handed back"));
+  fresh.resume();
+  expect((await result).get(C)).toEqual([{ n: 1 }]);
+});

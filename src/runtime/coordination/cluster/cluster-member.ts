@@ -24,9 +24,11 @@
  */
 import type { StoredArtifact } from "../../../board/artifact.js";
 import { FlockError } from "../../../board/errors.js";
+import { needsNewerCode } from "../../../board/read.js";
 import type { Change, Refusal } from "../../../store/change.js";
 import type { Cluster, LeaseState, LogEntry, Member } from "../../../store/cluster.js";
 import { mayPass } from "../../../store/errors.js";
+import { CONFLICT } from "../../../store/outcome.js";
 import { sleep } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { TimeSlice } from "../../../util/time-slice.js";
@@ -178,6 +180,7 @@ export class ClusterMember implements Coordination {
   }
 
   async write(change: Change): Promise<Refusal | undefined> {
+    if (this.#handsBack(change)) return CONFLICT;
     const published = change.run ? undefined : change.artifacts?.[0];
     const call = published && this.parts.calls.concernedWithArtifact(published)[0];
     const account = call?.rootId === published?.id ? call?.account : undefined;
@@ -316,6 +319,16 @@ export class ClusterMember implements Coordination {
     } finally {
       this.#queueCounts.reset(new Map());
     }
+  }
+
+  /** A run can meet a newer payload beyond its inputs too, in its context or as a timer's input. */
+  #handsBack({ run, from, thrown }: Change): boolean {
+    if (!run || from !== "queued" || !needsNewerCode(thrown) || !this.#claims.handBack(run))
+      return false;
+    this.parts.events.warnOnce(
+      `Agent "${run.agent}" has read a payload that newer code wrote. Such runs are handed back, for a process that has that code.`,
+    );
+    return true;
   }
 
   async #commit(change: Change): Promise<Refusal | undefined> {

@@ -16,6 +16,8 @@ import type { QueueCounts } from "./queue-counts.js";
 const PAUSED_MS = 25;
 /** After it has claimed a run that it cannot execute, a process has the store choose that agent's runs for this long. */
 const SELECTIVE_MS = 60_000;
+/** How often a process hands back one run before it lets the run fail. */
+const MOST_HAND_BACKS = 20;
 
 interface Claim {
   readonly record: RunRecord;
@@ -50,6 +52,10 @@ export class JobClaims {
   readonly #delayed = new Set<string>();
   /** For each agent, until when its claims are selective. */
   readonly #selectiveUntil = new Map<string, number>();
+  /** How often each run has been handed back, by id. */
+  readonly #handedBack = new Map<string, number>();
+  /** For each agent, until when its runs are left to other processes. */
+  readonly #restsUntil = new Map<string, number>();
   /** While a claim is on its way: the log position at which each run last changed. */
   #changed: Map<string, number> | undefined;
   /** Whether the store may list claims of this process that are not in `#claims`. */
@@ -64,6 +70,7 @@ export class JobClaims {
       this.#askSoon(agent, inputs.length !== 1 || inputs[0]?.parents.length !== 0);
     if (!run) return;
     this.#changed?.set(run.id, position);
+    this.#handedBack.delete(run.id);
     // The end of any run may be what an agent with a limit has waited for.
     if (run.status === "queued" || this.#limitOf(run.agent) !== Infinity)
       this.#askSoon(run.agent, true);
@@ -86,6 +93,18 @@ export class JobClaims {
       if (claim.record.id === id)
         claim.ended ||= status !== "queued" || attempts > claim.record.attempts;
     }
+  }
+
+  /**
+   * Call when a run has turned out to need newer code. Says whether to leave its failure uncommitted,
+   * so that its claim is released. The agent's other runs may need that code too, so they are left alone for a while.
+   */
+  handBack({ id, agent }: RunRecord): boolean {
+    const count = (this.#handedBack.get(id) ?? 0) + 1;
+    if (count > MOST_HAND_BACKS) return false;
+    this.#handedBack.set(id, count);
+    this.#restsUntil.set(agent, performance.now() + this.parts.cluster.renewMs);
+    return true;
   }
 
   /** Asks for the runs of every agent, in case a notification was missed. With `check`, it also releases stale claims. */
@@ -157,6 +176,7 @@ export class JobClaims {
     // Started workflows go before new ones, so that first results come early.
     const asked = [...this.#toAsk]
       .filter(([agent]) => this.offered.has(agent) && this.parts.queueCounts.of(agent) > 0)
+      .filter(([agent]) => performance.now() >= (this.#restsUntil.get(agent) ?? 0))
       .sort(([, a], [, b]) => Number(b) - Number(a));
     this.#toAsk.clear();
     if (asked.length === 0) return;
