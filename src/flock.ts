@@ -15,6 +15,7 @@ import { type Duration, toMillis } from "./board/duration.js";
 import { FlockError, showName } from "./board/errors.js";
 import type { ArtifactFilter } from "./board/filter.js";
 import { readArtifact } from "./board/read.js";
+import type { TranscriptEntry } from "./board/transcript.js";
 import type { FlockType, InputOf, PayloadOf } from "./board/type.js";
 import type { Waiting } from "./match/waiting.js";
 import type { Budget } from "./runtime/budget/account.js";
@@ -22,7 +23,7 @@ import type { WorkFilter } from "./runtime/commit/stored-runs.js";
 import type { FlockComponent } from "./runtime/delivery/flock-component.js";
 import type { FlockEvents } from "./runtime/events/events.js";
 import type { WaitOptions } from "./runtime/lifecycle/deadline.js";
-import type { HumanRequest } from "./runtime/people/requests.js";
+import type { OpenRequest } from "./runtime/people/requests.js";
 import {
   type PublishAfterCommitOptions,
   publishAfterCommit,
@@ -35,7 +36,7 @@ import type { RunUntilIdleOptions } from "./runtime/report/reporter.js";
 import type { InvokeOptions } from "./runtime/run/invoke.js";
 import { createRuntime, type Runtime } from "./runtime/runtime.js";
 import { type FlockOptions, toSettings } from "./runtime/settings.js";
-import type { DeadLetter } from "./runtime/workflow/dead-letters.js";
+import type { DeadLetter, RetryRunOptions } from "./runtime/workflow/dead-letters.js";
 import type { Explanation } from "./runtime/workflow/explain.js";
 import type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
 import type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
@@ -269,8 +270,8 @@ export class Flock {
   }
 
   /** Queues a dead letter again. */
-  retry(runId: string): Promise<void> {
-    return this.#asActivity(({ deadLetters }) => deadLetters.retry(runId));
+  retry(runId: string, options: RetryRunOptions = {}): Promise<void> {
+    return this.#asActivity(({ deadLetters }) => deadLetters.retry(runId, options));
   }
 
   /** Takes a dead letter off the list without running it, so that retention may remove its inputs. */
@@ -278,14 +279,22 @@ export class Flock {
     return this.#asActivity(({ deadLetters }) => deadLetters.dismiss(runId));
   }
 
-  /** The open requests of agents with `askHuman()`, oldest first. */
-  requests(filter: WorkFilter = {}): Promise<HumanRequest[]> {
+  /** The open requests of agents with `askHuman()` and of tools with `needsApproval`, oldest first. */
+  requests(filter: WorkFilter = {}): Promise<OpenRequest[]> {
     return this.#runtime.requests.list(filter);
   }
 
-  /** Answers a request and resolves to what was published. A bad answer leaves it open; a second is refused. */
+  /**
+   * Answers a request. A bad answer leaves it open; a second is refused. It resolves to what was
+   * published, which is nothing for an approval or a called agent: their run goes on in the background.
+   */
   respond(id: string, output: unknown): Promise<Artifact[]> {
     return this.#asActivity(({ requests }) => requests.respond(id, output));
+  }
+
+  /** What a run's model was sent, called and answered, with its steps and requests. It needs `new Flock({ transcripts: true })`. */
+  transcript(runId: string): Promise<TranscriptEntry[]> {
+    return this.#runtime.transcripts.read(runId);
   }
 
   /** Delivers stored artifacts to the named agents, whether or not they had them before. Resolves to the number of deliveries. */

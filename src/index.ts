@@ -45,6 +45,7 @@ export type { Limits } from "./board/limits.js";
 export type { Memory } from "./board/memory.js";
 export type { CallContext, Locals } from "./board/origin.js";
 export type { TagFilter } from "./board/tags.js";
+export type { TranscriptEntry } from "./board/transcript.js";
 export {
   type FlockType,
   type FlockTypeOptions,
@@ -67,7 +68,7 @@ export type { WorkFilter } from "./runtime/commit/stored-runs.js";
 export type { FlockComponent, ScheduleDecision } from "./runtime/delivery/flock-component.js";
 export type { FlockEvents, LogEvent, RunEndEvent, RunEvent } from "./runtime/events/events.js";
 export type { WaitOptions } from "./runtime/lifecycle/deadline.js";
-export type { HumanRequest } from "./runtime/people/requests.js";
+export type { HumanRequest, OpenRequest } from "./runtime/people/requests.js";
 export type { PublishAfterCommitOptions } from "./runtime/publish/after-commit.js";
 export type { PublishOptions } from "./runtime/publish/envelope.js";
 export type { PublishManyOptions } from "./runtime/publish/publish-many.js";
@@ -78,7 +79,7 @@ export type { RetentionOptions } from "./runtime/retention/retention.js";
 export type { InvokeOptions } from "./runtime/run/invoke.js";
 export type { FlockOptions } from "./runtime/settings.js";
 export type { TracingOptions } from "./runtime/spans/spans.js";
-export type { DeadLetter } from "./runtime/workflow/dead-letters.js";
+export type { DeadLetter, RetryRunOptions } from "./runtime/workflow/dead-letters.js";
 export type { Explanation } from "./runtime/workflow/explain.js";
 export type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
 export type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";

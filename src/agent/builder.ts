@@ -36,6 +36,7 @@ import {
   toRetry,
 } from "./settings.js";
 import type {
+  CallableAgent,
   FanOutSlots,
   Group,
   HandlerOutput,
@@ -87,6 +88,12 @@ export class Agent<
     this.#host = host;
     this.#definition = blankDefinition(name);
   }
+
+  /** It does not exist, and only carries the agent's types to `ctx.call`. */
+  "~call"?(types: {
+    input: InputUnless<Scheduled, [RawInput] extends [never] ? undefined : RawInput>;
+    output: ParsedOutput<Outputs, Returned>;
+  }): void;
 
   /** What the agent is for. The text goes into its model's prompt. */
   description(text: string): this {
@@ -203,7 +210,7 @@ export class Agent<
     return this.#change(() => ({ preventSelfTrigger: Boolean(on) }));
   }
 
-  /** Whether other agents may queue this one with `ctx.instruct`. On by default. */
+  /** Whether other agents may run this one with `ctx.instruct` or `ctx.call`. On by default. */
   acceptInstructions(on = true): this {
     return this.#change(() => ({ acceptsInstructions: Boolean(on) }));
   }
@@ -261,9 +268,12 @@ export class Agent<
     }));
   }
 
-  /** Lets the agent's model call these tools. */
-  withTools(...added: Tool[]): this {
-    return this.#change(({ tools }) => ({ tools: addTools(tools, added) }));
+  /** Lets the agent's model call these tools. An agent among them is run as by `ctx.call`. */
+  withTools(...added: (Tool | (CallableAgent & { readonly consumes: unknown }))[]): this {
+    const given = added.map((each) =>
+      each instanceof Agent ? ({ name: each.name, isAgent: true } as const) : (each as Tool),
+    );
+    return this.#change(({ tools }) => ({ tools: addTools(tools, given) }));
   }
 
   /** Lets the agent's model call tools of the flock's `mcpServers`: `["files"]`, or `{ files: ["read"] }`. */

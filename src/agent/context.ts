@@ -2,8 +2,9 @@ import type { Artifact, ArtifactOf } from "../board/artifact.js";
 import type { ArtifactFilter } from "../board/filter.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
-import type { FlockType, PayloadOf } from "../board/type.js";
-import type { EngineRequest, Logger } from "../engine/engine.js";
+import type { FlockType, InputOf, PayloadOf } from "../board/type.js";
+import type { EngineRequest, Logger, StepFunction } from "../engine/engine.js";
+import type { CallableAgent } from "./shapes.js";
 
 /** What started a run. */
 export type Trigger =
@@ -21,8 +22,10 @@ export type Trigger =
     }
   | {
       readonly type: "invoke";
-      /** The agent that called `ctx.instruct`; absent for `flock.invoke`. */
+      /** The agent that called `ctx.instruct` or `ctx.call`; absent for `flock.invoke`. */
       readonly by?: string;
+      /** Set under `ctx.call`. */
+      readonly called?: true;
       /** Set when `flock.invoke` was given an `engine` in place of what runs the agent. */
       readonly standIn?: true;
     };
@@ -59,7 +62,22 @@ export interface AgentContext {
 }
 
 /** The second argument of a handler. It gives no way round visibility. */
-export interface RunContext extends AgentContext, CallContext {}
+export interface RunContext extends AgentContext, CallContext {
+  /**
+   * Calls `work` and records its result. After a retry, a crash or a pause, it gives that result without calling `work`.
+   *
+   * @example
+   * const charge = await ctx.step("charge", () => payments.charge(order, ctx.runId));
+   */
+  readonly step: StepFunction;
+  /** A step that runs another agent, within this run's budget and stream, and gives its output. Nothing is published. */
+  call<Input, Output>(agent: CallableAgent<Input, Output>, input: NoInfer<Input>): Promise<Output>;
+  call(agent: string, input: unknown): Promise<unknown>;
+  /** A step that commits one of the declared outputs now. The handler then returns the rest, or nothing. */
+  publish<Type extends FlockType>(type: Type, payload: InputOf<Type>): Promise<void>;
+  /** Whether the run has used `publish`, so that what it returns is not its whole output. */
+  readonly hasPublished: boolean;
+}
 
 /** The part of the board that one agent may see. */
 export interface VisibleBoard {

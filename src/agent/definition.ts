@@ -102,6 +102,12 @@ export interface RetryRules {
   delay(failures: number): number;
 }
 
+/** Another agent of the flock, given to `withTools`. Each run looks it up by its name. */
+export interface AgentTool {
+  readonly name: string;
+  readonly isAgent: true;
+}
+
 /** An agent as plain, checked data. Each builder call makes a new one. */
 export interface AgentDefinition {
   readonly name: string;
@@ -126,7 +132,7 @@ export interface AgentDefinition {
   readonly schedule: Schedule | undefined;
   readonly contextProvider: ContextProvider | undefined;
   readonly components: readonly AgentComponent[];
-  readonly tools: readonly Tool[];
+  readonly tools: readonly (Tool | AgentTool)[];
   /** The allowed tools of each MCP server; `undefined` allows all. */
   readonly mcps: ReadonlyMap<string, readonly string[] | undefined>;
 }

@@ -11,7 +11,7 @@ import {
 import { toMillis } from "../board/duration.js";
 import { show, showName } from "../board/errors.js";
 import type { Identity } from "../board/visibility.js";
-import type { Engine, Tool } from "../engine/engine.js";
+import type { Engine } from "../engine/engine.js";
 import type { ContextProvider } from "./context.js";
 import type { AgentDefinition, RetryRules } from "./definition.js";
 import type { McpGrants, RetryOptions } from "./options.js";
@@ -64,12 +64,16 @@ export function checkContextProvider(provider: ContextProvider): ContextProvider
   return provider;
 }
 
-export function addTools(current: readonly Tool[], added: readonly Tool[]): Tool[] {
+export function addTools(
+  current: AgentDefinition["tools"],
+  added: AgentDefinition["tools"],
+): AgentDefinition["tools"] {
   const tools = [...current];
   for (const tool of added) {
-    if (typeof tool?.execute !== "function" || typeof tool.name !== "string") {
+    const { execute, isAgent } = Object(tool);
+    if ((typeof execute !== "function" && !isAgent) || typeof tool.name !== "string") {
       throw invalidArgument(
-        `withTools() takes tools made by tool({ … }), one by one, not ${show(tool)}.`,
+        `withTools() takes tools made by tool({ … }), one by one, or agents, not ${show(tool)}.`,
       );
     }
     if (tools.some(({ name }) => name === tool.name))

@@ -69,6 +69,13 @@ export type ParsedOutput<
                 | UndefinedIf<NonNullable<Returned>[K & keyof NonNullable<Returned>]>;
             });
 
+/** An agent, as `ctx.call` and `withTools` take it. */
+export interface CallableAgent<Input = unknown, Output = unknown> {
+  readonly name: string;
+  /** It does not exist, and only carries the types. */
+  "~call"?(types: { input: Input; output: Output }): void;
+}
+
 /** A scheduled agent has no input. */
 export type InputUnless<Scheduled extends boolean, Input> = Scheduled extends true
   ? undefined

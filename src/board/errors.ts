@@ -15,6 +15,7 @@ export type ErrorCode =
   | "circuit_breaker"
   | "budget_exceeded"
   | "guardrail_blocked"
+  | "approval_refused"
   | "handler_failed"
   | "match_failed"
   | "process_crashed"

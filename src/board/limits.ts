@@ -17,11 +17,17 @@ export interface Limits {
   contextArtifacts: number;
   /** The size of that context, counted like `payloadBytes`. Default 256 KiB. */
   contextBytes: number;
+  /** Steps that one run records with `step` and `call`. Default 10,000. */
+  steps?: number;
+  /** The size of their results, counted like `payloadBytes`, after which no further one starts. Default 256 MiB. */
+  stepBytes?: number;
+  /** How deeply agents may call agents. Default 8. */
+  callDepth?: number;
 }
 
 const DEEPEST = 1000;
 
-const DEFAULT_LIMITS: Readonly<Limits> = {
+const DEFAULT_LIMITS: Readonly<Required<Limits>> = {
   payloadBytes: 16 * 1024 * 1024,
   depth: 100,
   fanOut: 10_000,
@@ -29,9 +35,12 @@ const DEFAULT_LIMITS: Readonly<Limits> = {
   waitingArtifacts: 1_000_000,
   contextArtifacts: 100,
   contextBytes: 256 * 1024,
+  steps: 10_000,
+  stepBytes: 256 * 1024 * 1024,
+  callDepth: 8,
 };
 
-export function resolveLimits(given: Partial<Limits> = {}): Limits {
+export function resolveLimits(given: Partial<Limits> = {}): Required<Limits> {
   checkOptions(given, Object.keys(DEFAULT_LIMITS), "limits");
   const limits = { ...DEFAULT_LIMITS };
   for (const [name, value] of Object.entries(given)) {

@@ -103,6 +103,8 @@ export interface RunRecord extends Omit<QueuedRun, "inputs"> {
   readonly isSuspect?: boolean;
   /** Summed over its attempts. */
   readonly usage?: Usage;
+  /** The ids of the requests that its steps wait for. After an answer has queued it again, the others. */
+  readonly requests?: readonly string[];
 }
 
 /** The record of a run that has not been attempted. */

@@ -3,6 +3,7 @@ import type { Artifact } from "../board/artifact.js";
 import type { Duration } from "../board/duration.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
+import type { TranscriptEntry } from "../board/transcript.js";
 import type { FlockType } from "../board/type.js";
 import type { ReportedUsage } from "../board/usage.js";
 
@@ -68,6 +69,10 @@ export interface EngineRequest extends Partial<CallContext> {
   /** Emits a `run:chunk` event. */
   stream(chunk: unknown): void;
   readonly log: Logger;
+  /** As `ctx.step`. A flock always gives it. */
+  readonly step?: StepFunction;
+  /** @internal */
+  readonly loopSteps?: LoopSteps;
   /** Call before each request to a model: it waits for room in the budgets, or rejects. */
   reserve(call: ModelCall): Promise<Reservation>;
   /** Runs `work` in a child span of the run, which records what it throws. Without tracing, `span` is undefined. */
@@ -78,8 +83,24 @@ export interface EngineRequest extends Partial<CallContext> {
   ): Promise<T>;
 }
 
-/** An {@link EngineRequest} as a flock makes it, which always has `locals` and `origin`. */
-export type RunEngineRequest = EngineRequest & CallContext;
+/** An {@link EngineRequest} as a flock makes it, which always has `locals`, `origin` and `step`. */
+export type RunEngineRequest = EngineRequest & CallContext & { readonly step: StepFunction };
+
+/** Calls `work` once in a run, and records its result, which must be a value that a payload may hold. */
+export type StepFunction = <Result>(
+  name: string,
+  work: () => Result | Promise<Result>,
+) => Promise<Result>;
+
+/** The steps of the library's own engines. They may overlap, and no limit applies to them. */
+export interface LoopSteps {
+  /** Keeps the names of the steps inside apart from others. If `work` throws, the next scope of this name gets those steps. */
+  scope<Result>(name: string, work: () => Promise<Result>): Promise<Result>;
+  /** A step, unless its result is `undefined`: then nothing is recorded. */
+  record<Result>(name: string, work: () => Promise<Result>): Promise<Result>;
+  /** Adds to the run's transcript, if the flock keeps them. */
+  readonly note: ((entry: TranscriptEntry) => void) | undefined;
+}
 
 /** An output that has passed its schemas. */
 export class ValidatedOutput {
@@ -140,6 +161,22 @@ export interface Tool<Input = unknown> {
   /** A zod schema, or the JSON Schema of an MCP tool, which its server checks. */
   readonly input: z.core.$ZodType | { readonly jsonSchema: Record<string, unknown> };
   execute(input: Input, context: ToolContext & Partial<ToolCallContext>): unknown;
+  /** Whether a person must approve a call first. The flock sees to that: an engine just calls `execute`. */
+  readonly needsApproval?: boolean | ApprovalTest<Input>["test"];
+}
+
+/** As a method, it lets a `Tool<Input>` pass for a `Tool`. */
+interface ApprovalTest<Input> {
+  test(input: Input, context: ToolCallContext): boolean | Promise<boolean>;
+}
+
+/** A person's answer to a request for approval. */
+export interface Approval {
+  readonly approved: boolean;
+  /** Goes to the model with a refusal. */
+  readonly reason?: string;
+  /** Is executed in place of the model's input. */
+  readonly input?: unknown;
 }
 
 /** The least that an engine, or a test, passes to a tool's `execute`. */
@@ -158,6 +195,14 @@ export interface ToolCallContext extends ToolContext, CallContext {
   /** As `ctx.memory`. */
   readonly memory: { readonly agent: Memory; readonly workflow: Memory };
   readonly log: Logger;
+  /** As `ctx.step`, with names of this call's own. */
+  readonly step: StepFunction;
+  /**
+   * An engine passes it to hear that a person has replaced the call's input.
+   *
+   * @internal
+   */
+  readonly onInputEdited?: (input: unknown) => void;
 }
 
 /**
@@ -184,6 +229,10 @@ export interface ModelSettings {
   maxRepairs?: number;
   /** How many rounds of tool calls one run may make. Default 20. */
   maxSteps?: number;
+  /** After `maxSteps` tool rounds, asks for an answer without tools, where the run would fail. Default `false`. */
+  answerAtLimit?: boolean;
+  /** A tool's result is cut to this size, with a notice to the model. Default: no limit. */
+  maxToolResultBytes?: number;
   /** Uses this mode alone. By default the best one that works is found. */
   outputMode?: OutputMode;
   /** `false` asks for each reply in one piece. Default `true`. */

@@ -2,6 +2,7 @@ export type { Embed, EmbedOptions } from "./embed/embed.js";
 export { type OpenAIEmbedOptions, openaiEmbed } from "./embed/openai-embed.js";
 export type {
   AgentSpec,
+  Approval,
   Engine,
   EngineRequest,
   EngineSpan,
@@ -14,6 +15,7 @@ export type {
   Reservation,
   RunEngineRequest,
   SpanOptions,
+  StepFunction,
   Tool,
   ToolCallContext,
   ToolContext,

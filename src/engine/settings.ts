@@ -21,6 +21,8 @@ export const SETTING_NAMES = [
   "maxRetries",
   "maxRepairs",
   "maxSteps",
+  "answerAtLimit",
+  "maxToolResultBytes",
   "outputMode",
   "stream",
   "hostedTools",
@@ -64,6 +66,9 @@ export function resolveSettings(
     checkOneOf(outputMode, ["strict", "tool", "json", "prompt"], `${subject}: outputMode`);
   }
   if (typeof stream !== "boolean") throw refuse("stream", "true or false");
+  if (typeof (given.answerAtLimit ?? false) !== "boolean")
+    throw refuse("answerAtLimit", "true or false");
+  checkCount(given.maxToolResultBytes ?? Infinity, `${subject}: maxToolResultBytes`);
   if (extraBody !== undefined && !isPlain(extraBody)) throw refuse("extraBody", "an object");
   const { hostedTools = [] } = given;
   if (

@@ -13,6 +13,8 @@ export interface ToolOptions<Schema extends z.core.$ZodType> {
   input: Schema;
   /** What it returns goes back to the model, and so does the message of what it throws. */
   execute(input: z.output<Schema>, context: ToolCallContext): unknown;
+  /** Parks the run until a person has approved the call: see `flock.requests()`. Default `false`. */
+  needsApproval?: Tool<z.output<Schema>>["needsApproval"];
 }
 
 /**
@@ -29,8 +31,8 @@ export interface ToolOptions<Schema extends z.core.$ZodType> {
 export function tool<Schema extends z.core.$ZodType>(
   options: ToolOptions<Schema>,
 ): Tool<z.output<Schema>> {
-  checkOptions(options, ["name", "description", "input", "execute"], "tool()");
-  const { name, description, input, execute } = options;
+  checkOptions(options, ["name", "description", "input", "execute", "needsApproval"], "tool()");
+  const { name, description, input, execute, needsApproval } = options;
   const subject = `tool("${checkName(name, "The name given to tool()")}")`;
   if (typeof description !== "string") {
     throw invalidArgument(
@@ -39,5 +41,19 @@ export function tool<Schema extends z.core.$ZodType>(
   }
   checkSchema(input, `${subject}: input`);
   checkFunction(execute, `${subject}: execute`);
-  return Object.freeze({ name, description, input, execute });
+  checkNeedsApproval(needsApproval, subject);
+  return Object.freeze({
+    name,
+    description,
+    input,
+    execute,
+    ...(needsApproval && { needsApproval }),
+  });
+}
+
+export function checkNeedsApproval(value: unknown, subject: string): void {
+  if (["undefined", "boolean", "function"].includes(typeof value)) return;
+  throw invalidArgument(
+    `${subject}: needsApproval must be true, false or a function, not ${show(value)}.`,
+  );
 }

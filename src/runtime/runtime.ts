@@ -47,17 +47,21 @@ import { AgentHooks } from "./run/agent-hooks.js";
 import { AttemptRunner } from "./run/attempt-runner.js";
 import { AttemptSpans } from "./run/attempt-span.js";
 import { BoardReader } from "./run/board-reader.js";
+import { AgentCalls } from "./run/call.js";
 import { CircuitBreaker } from "./run/circuit-breaker.js";
-import { AttemptContext, type NewContext } from "./run/context.js";
+import { AttemptContext, type ContextParts, type NewContext } from "./run/context.js";
+import { ContextSteps } from "./run/context-steps.js";
 import { EngineCaller } from "./run/engine-request.js";
 import { Invoker } from "./run/invoke.js";
 import { RunPlans } from "./run/plan.js";
 import { Producer } from "./run/produce.js";
+import { publishStep } from "./run/publish-step.js";
 import { QueuedRuns } from "./run/queued-runs.js";
 import type { Settings } from "./settings.js";
 import { createHookCaller } from "./spans/hook-caller.js";
 import { createPayloadRedactor } from "./spans/redact-payload.js";
 import { Spans } from "./spans/spans.js";
+import { Transcripts } from "./steps/transcripts.js";
 import { Timers } from "./timers/timers.js";
 import { Cancellations } from "./workflow/cancellations.js";
 import { DeadLetters } from "./workflow/dead-letters.js";
@@ -77,6 +81,7 @@ export type Runtime = ReturnType<typeof createRuntime>;
 export function createRuntime(settings: Settings) {
   const { limits, concurrency, contextProvider, maxAgeMs, maxArtifacts } = settings;
   const { backend } = settings.store;
+  const { keepsTranscripts } = settings;
 
   // The calls to parts that are built further down.
   const leads = (agent: string): boolean => coordination.leads(agent);
@@ -233,11 +238,39 @@ export function createRuntime(settings: Settings) {
   const mcp = createMcpPool(settings.mcpServers);
   const plans = new RunPlans({ registry, spans, flockContextProvider: contextProvider });
   const boardReader = new BoardReader({ backend, registry, limits, meter, spans });
-  const contextParts = { backend, registry, boardReader, events, limits };
+  const contextSteps = new ContextSteps({
+    backend,
+    committer,
+    limits,
+    keepsTranscripts,
+    reportUsage,
+    newId,
+    onStepRecorded: (runId): Promise<void> => suspects.onStepRecorded(runId),
+  });
+  const contextParts: ContextParts = {
+    backend,
+    registry,
+    boardReader,
+    events,
+    limits,
+    contextSteps,
+    callAgent: (...call) => agentCalls.call(...call),
+    publish: (...call) => publishStep({ agentHooks, contextSteps, router, newId }, ...call),
+  };
   const newContext: NewContext = (attempt, effects) =>
     new AttemptContext(contextParts, attempt, effects);
-  const agentHooks = new AgentHooks({ callHook, events, newContext });
-  const engineCaller = new EngineCaller({ defaultEngine, mcp, meter, spans, boardReader });
+  const agentHooks: AgentHooks = new AgentHooks({ callHook, events, newContext });
+  const engineCaller = new EngineCaller({
+    defaultEngine,
+    mcp,
+    meter,
+    spans,
+    boardReader,
+    registry,
+    contextSteps,
+    limits,
+    callAsTool: (...call): Promise<unknown> => agentCalls.callAsTool(...call),
+  });
   const producer = new Producer({
     agentHooks,
     boardReader,
@@ -263,6 +296,15 @@ export function createRuntime(settings: Settings) {
     agentHooks,
     committer,
     reportUsage,
+  });
+  const agentCalls: AgentCalls = new AgentCalls({
+    registry,
+    plans,
+    runner,
+    contextSteps,
+    boardReader,
+    limits,
+    newId,
   });
 
   // The three that make attempts: the queue, invoke() and respond().
@@ -295,8 +337,10 @@ export function createRuntime(settings: Settings) {
     queue,
     activeAttempts,
     invoker,
+    keepsTranscripts,
   });
   const queued: QueuedRuns = new QueuedRuns({
+    origins,
     registry,
     plans,
     runner,
@@ -319,6 +363,8 @@ export function createRuntime(settings: Settings) {
     execute: (job) => queued.execute(job),
   });
   const requests = new Requests({
+    committer,
+    limits,
     origins,
     registry,
     backend,
@@ -373,7 +419,15 @@ export function createRuntime(settings: Settings) {
     catchUp,
     waitForMatching,
   });
-  const deadLetters = new DeadLetters({ backend, committer, lifecycle, waits, newId });
+  const deadLetters = new DeadLetters({
+    backend,
+    keepsTranscripts,
+    committer,
+    lifecycle,
+    waits,
+    newId,
+  });
+  const transcripts = new Transcripts({ backend, keepsTranscripts });
   const statusReader = new StatusReader({
     backend,
     registry,
@@ -503,6 +557,7 @@ export function createRuntime(settings: Settings) {
     queue,
     cancellations,
     deadLetters,
+    transcripts,
     statusReader,
     runList,
     explainer,

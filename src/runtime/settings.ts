@@ -43,6 +43,8 @@ export interface FlockOptions {
   mcpServers?: Record<string, McpServer>;
   /** What the board keeps. Default: everything. */
   retention?: RetentionOptions;
+  /** Keeps each run's steps, and what its model was sent and answered, for `flock.transcript()`. Default `false`. */
+  transcripts?: boolean;
   limits?: Partial<Limits>;
   /** Default: warnings and errors go to the console. */
   logger?: Logger;
@@ -61,6 +63,7 @@ const KNOWN = [
   "locals",
   "mcpServers",
   "retention",
+  "transcripts",
   "limits",
   "logger",
   "tracing",
@@ -70,7 +73,9 @@ export type Settings = ReturnType<typeof toSettings>;
 
 export function toSettings(options: FlockOptions) {
   checkOptions(options, KNOWN, "new Flock()");
-  const { retention = {}, tracing = {}, logger = CONSOLE_LOGGER } = options;
+  const { retention = {}, tracing = {}, logger = CONSOLE_LOGGER, transcripts = false } = options;
+  if (typeof transcripts !== "boolean")
+    throw invalidArgument(`transcripts must be true or false, not ${show(transcripts)}.`);
   checkOptions(retention, ["maxAge", "maxArtifacts", "unreachable"], "retention");
   checkOptions(tracing, ["capturePayloads"], "tracing");
   for (const level of ["debug", "info", "warn", "error"] as const)
@@ -93,6 +98,7 @@ export function toSettings(options: FlockOptions) {
     unreachableMs: ifGiven(retention.unreachable, (time) =>
       toPositiveMillis(time, "retention.unreachable"),
     ),
+    keepsTranscripts: transcripts,
     limits: resolveLimits(options.limits),
     logger,
     tracing,

@@ -18,6 +18,11 @@ export interface Change {
   readonly run?: RunRecord;
   /** The unfinished status `run` must have, else the commit is a conflict. Absent for a new record. */
   readonly from?: RunStatus;
+  /**
+   * The run that makes this change on its way, with its input ids. Unless that run is queued, the
+   * commit is a conflict. A backend that serves one process may leave this check out.
+   */
+  readonly during?: Pick<RunRecord, "id" | "inputs">;
   /** Applied in order. */
   readonly state?: readonly StateWrite[];
   /**

@@ -9,6 +9,7 @@ import { PLAIN } from "../engine/schema/dialects.js";
 import { readParsedSchema, readSchema } from "../engine/schema/read.js";
 import type { Shape } from "../engine/schema/shape.js";
 import { writeSchema } from "../engine/schema/write.js";
+import { onAbort } from "../util/abort.js";
 import { copy } from "../util/copy.js";
 import {
   addToCassette,
@@ -77,7 +78,7 @@ export function cassette(
       recordings ??= mode === "record" ? new Map() : readCassette(file);
       const key = keyOf(request);
       // Equal requests get one answer while recording, as they will in the replay.
-      while (underWay.has(key)) await underWay.get(key)?.catch(() => {});
+      while (underWay.has(key)) await underWay.get(key);
       const recording = recordings.get(key);
       if (recording) return outputOf(recording);
       if (mode === "replay") {
@@ -87,8 +88,19 @@ export function cassette(
           { retryable: false },
         );
       }
-      const recorded = record(key, request).finally(() => underWay.delete(key));
-      underWay.set(key, recorded);
+      const recorded = record(key, request);
+      // The evaluation of a parked run never settles.
+      const ended = new Promise<void>((resolve) => {
+        const stopListening = onAbort(request.signal, resolve);
+        recorded.finally(stopListening).then(
+          () => resolve(),
+          () => resolve(),
+        );
+      });
+      underWay.set(
+        key,
+        ended.then(() => underWay.delete(key)),
+      );
       return recorded;
     },
   };

@@ -86,10 +86,13 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
     onPostEvaluate(output, ctx) {
       const lookup = lookups.get(ctx.signal);
       if (!lookup || lookup.hit) return;
+      // A hit could not publish what this run has.
+      if (ctx.hasPublished) return void lookups.delete(ctx.signal);
       const { bytes } = measure(output, { payloadBytes: Infinity, depth: Infinity });
       lookup.entry = { agent: ctx.agent, output: copy(output), bytes, expiresAt: Date.now() + ttl };
-      if (ctx.trigger.type !== "invoke" || ctx.trigger.by !== undefined) return;
-      // `flock.invoke` may end without a commit, so its output is kept now, and dropped if it fails or is cancelled.
+      if (ctx.trigger.type !== "invoke" || (ctx.trigger.by !== undefined && !ctx.trigger.called))
+        return;
+      // `flock.invoke` and `ctx.call` may end without a commit, so its output is kept now, and dropped if it fails or is cancelled.
       keep(ctx);
       ctx.signal.addEventListener("abort", () => drop(ctx));
     },

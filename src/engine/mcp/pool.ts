@@ -41,7 +41,7 @@ export function createMcpPool(servers: Record<string, McpServer>): McpPool {
       const tools = await link.tools();
       return (allowed ?? [...tools.keys()]).map((wanted) => {
         const tool = tools.get(wanted);
-        if (tool) return tool;
+        if (tool) return withApproval(tool, server);
         throw new FlockError(
           "mcp_failed",
           `The MCP server "${name}" has no tool ${showName(wanted)}. ${suggest(wanted, [...tools.keys()])}`,
@@ -53,5 +53,14 @@ export function createMcpPool(servers: Record<string, McpServer>): McpPool {
       closed = true;
       await Promise.all([...links.values()].map((link) => link.close()));
     },
+  };
+}
+
+function withApproval(tool: Tool, { needsApproval }: McpServer): Tool {
+  if (typeof needsApproval !== "function") return needsApproval ? { ...tool, needsApproval } : tool;
+  return {
+    ...tool,
+    needsApproval: (input, context) =>
+      needsApproval(input as Record<string, unknown>, { ...context, tool: tool.name }),
   };
 }

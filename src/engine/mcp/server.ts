@@ -1,6 +1,8 @@
 import { checkFunction, checkName, checkOptions, invalidArgument } from "../../board/check.js";
 import { type Duration, toPositiveMillis } from "../../board/duration.js";
 import { checkAddress, checkSecrets } from "../check-connection.js";
+import type { ToolCallContext } from "../engine.js";
+import { checkNeedsApproval } from "../tool.js";
 
 /**
  * How to reach an MCP server: a command to start, or the address of a streamable HTTP endpoint.
@@ -11,6 +13,13 @@ import { checkAddress, checkSecrets } from "../check-connection.js";
 export type McpServer = {
   /** How long connecting, or a tool call that reports no progress, may take. Default 60 seconds. */
   timeout?: Duration;
+  /** Whether a person must approve a call of one of its tools. A function gets the call's input, and the tool's name as `tool`. */
+  needsApproval?:
+    | boolean
+    | ((
+        input: Record<string, unknown>,
+        context: ToolCallContext & { readonly tool: string },
+      ) => boolean | Promise<boolean>);
 } & (
   | {
       command: string;
@@ -33,7 +42,7 @@ export function checkServer(server: McpServer, subject: string): void {
     throw invalidArgument(`${subject} must be { command, args } or { url }.`);
   }
   if ("command" in server) {
-    checkOptions(server, ["command", "args", "env", "cwd", "timeout"], subject);
+    checkOptions(server, ["command", "args", "env", "cwd", "timeout", "needsApproval"], subject);
     checkName(server.command, `${subject}.command`);
     const { args = [], env = {}, cwd } = server;
     if (!Array.isArray(args) || args.some((arg) => typeof arg !== "string")) {
@@ -42,7 +51,11 @@ export function checkServer(server: McpServer, subject: string): void {
     checkSecrets(env, `${subject}.env`);
     if (cwd !== undefined) checkName(cwd, `${subject}.cwd`);
   } else {
-    checkOptions(server, ["url", "headers", "fetch", "authProvider", "timeout"], subject);
+    checkOptions(
+      server,
+      ["url", "headers", "fetch", "authProvider", "timeout", "needsApproval"],
+      subject,
+    );
     checkAddress(server.url, `${subject}.url`);
     checkSecrets(server.headers ?? {}, `${subject}.headers`);
     if (server.fetch !== undefined) checkFunction(server.fetch, `${subject}.fetch`);
@@ -53,5 +66,6 @@ export function checkServer(server: McpServer, subject: string): void {
       );
     }
   }
+  checkNeedsApproval(server.needsApproval, subject);
   if (server.timeout !== undefined) toPositiveMillis(server.timeout, `${subject}.timeout`);
 }

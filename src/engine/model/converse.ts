@@ -7,44 +7,65 @@ import {
   ModelRefusalError,
   ModelTruncatedError,
 } from "../errors.js";
-import type { Media } from "../media.js";
-import type { Reply, ToolCall } from "../wire/protocol.js";
+import { loopStepsOf } from "../loop-steps.js";
+import type { Reply } from "../wire/protocol.js";
 import { readAnswer } from "./answer.js";
-import { callModel, type Model, type Session } from "./call.js";
+import type { Model, Session } from "./call.js";
+import { Conversation, type FindRoute } from "./conversation.js";
 import type { Plan } from "./plan.js";
-import { withLabels } from "./render.js";
+import type { Round } from "./round.js";
 import { runTool } from "./run-tool.js";
-import { userItem } from "./user-item.js";
 
 const ISSUES_SENT = 20;
 
+/** What one evaluation keeps from round to round. */
+interface Loop {
+  readonly session: Session;
+  readonly conversation: Conversation;
+  invalidAnswers: number;
+  answer: ValidatedOutput | undefined;
+}
+
 /**
- * The model loop, from the first reply on: runs tools and asks for repairs until there is a valid
- * answer. It only ever appends to `items`, since providers sign reasoning over all that precedes it.
+ * The model loop: runs tool rounds until there is a valid answer. Each reply that calls tools and
+ * each result is a step, so a later attempt, or the next engine of a `fallback`, goes through the
+ * finished rounds without a call.
  */
-export async function converse(
-  session: Session,
-  plan: Plan,
-  items: unknown[],
-  first: Reply,
-): Promise<ValidatedOutput> {
+export function converse(session: Session, findRoute: FindRoute): Promise<ValidatedOutput> {
+  const steps = loopStepsOf(session.request);
+  const conversation = new Conversation(session, findRoute);
+  const loop: Loop = { session, conversation, invalidAnswers: 0, answer: undefined };
+  return steps.scope("model", async () => {
+    for (let number = 0; ; number++) {
+      const round = await steps.record(`round ${number}`, () => nextRound(loop));
+      if (!round) return loop.answer as ValidatedOutput;
+      const outcomes = await Promise.all(
+        round.calls.map((call, index) =>
+          steps.record(`round ${number} call ${index}`, () => runTool(session, call)),
+        ),
+      );
+      conversation.addRound({ ...round, outcomes });
+    }
+  });
+}
+
+/** Asks, and asks for repairs, until the model calls tools. If it answers instead, this sets `loop.answer`. */
+async function nextRound(loop: Loop): Promise<Round | undefined> {
+  const { session, conversation } = loop;
   const { request, model, chunks } = session;
-  let steps = 0;
-  let invalidAnswers = 0;
   /** Since the last round of tools, so that a long loop is not ended by slips far apart. */
   let rejections = 0;
-  for (let reply = first; ; reply = await callModel(session, plan, items)) {
+  for (;;) {
+    const reply = await conversation.nextReply();
+    const { plan } = conversation;
     const answerCall = reply.calls.find((call) => call.name === plan.answerTool);
     const text = answerCall?.arguments ?? reply.text;
     checkFinished(reply, model, text);
-    items.push(...reply.items);
 
     if (reply.stop === "paused" || reply.calls.length > (answerCall ? 1 : 0)) {
-      if (++steps > model.settings.maxSteps) throw tooManySteps(session);
-      rejections = 0;
+      if (conversation.ownRounds >= model.settings.maxSteps) throw tooManySteps(session);
       chunks.discard("interim");
-      if (reply.calls.length > 0) items.push(...(await runTools(session, plan, reply.calls)));
-      continue;
+      return conversation.toRound(reply);
     }
 
     let issues: readonly ValidationIssue[];
@@ -54,23 +75,21 @@ export async function converse(
     } else {
       chunks.whole(text);
       const answer = await readAnswer(request, plan, text);
-      if (!answer.issues) return answer.value;
+      if (!answer.issues) {
+        loop.answer = answer.value;
+        return undefined;
+      }
       issues = answer.issues;
-      invalidAnswers++;
+      loop.invalidAnswers++;
     }
-    const failures = invalidAnswers + rejections;
+    const failures = loop.invalidAnswers + rejections;
     if (failures > model.settings.maxRepairs) {
       const shown = model.connection.redactor.text(text);
       throw new ModelInvalidReplyError(model.id, shown, issues, failures);
     }
     chunks.discard("repair");
     request.log.debug(`${model.id} is asked to repair its answer.`, { issues });
-    const complaint = describeIssues(plan, reply, issues);
-    if (!answerCall) items.push(userItem(model, plan, [complaint]));
-    else
-      items.push(
-        ...plan.protocol.resultItems([{ id: answerCall.id, text: complaint, failed: true }]),
-      );
+    conversation.complain(describeIssues(plan, reply, issues), answerCall?.id);
   }
 }
 
@@ -95,33 +114,11 @@ function checkFinished(reply: Reply, { id: model, connection }: Model, answer: s
   throw new ModelTruncatedError(model, text, reply.reason);
 }
 
-async function runTools(
-  session: Session,
-  plan: Plan,
-  calls: readonly ToolCall[],
-): Promise<unknown[]> {
-  const attached: Media[] = [];
-  const early =
-    "Error: answer once, by itself, after you have read the results of your other calls.";
-  const results = await Promise.all(
-    calls.map((call) =>
-      call.name === plan.answerTool
-        ? { id: call.id, text: early, failed: true }
-        : runTool(session, plan, call, attached),
-    ),
-  );
-  const items = plan.protocol.resultItems(results);
-  if (attached.length === 0) return items;
-  // Not every protocol takes media inside a tool's result.
-  if (session.model.service.provider.repliesAfterTools)
-    items.push(plan.protocol.assistantItem("I will look at the attachments."));
-  return [...items, userItem(session.model, plan, withLabels(attached))];
-}
-
 function tooManySteps({ request, model }: Session): FlockError {
+  const advice = model.settings.answerAtLimit ? "" : ", or set answerAtLimit";
   return new FlockError(
     "tool_step_limit",
-    `Agent "${request.agent.name}" was still calling tools after ${model.settings.maxSteps} rounds. Raise the model setting maxSteps if the task needs more.`,
+    `Agent "${request.agent.name}" was still calling tools after ${model.settings.maxSteps} rounds. Raise the model setting maxSteps if the task needs more${advice}.`,
     { retryable: false },
   );
 }

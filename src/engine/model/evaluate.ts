@@ -4,15 +4,14 @@ import { answerRoot } from "../schema/root.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
 import { type Connection, connect } from "../wire/connect.js";
-import { callModel, type Model, type Session } from "./call.js";
+import type { Reply } from "../wire/protocol.js";
+import type { Model, Session } from "./call.js";
 import { Chunks } from "./chunks.js";
 import { converse } from "./converse.js";
 import type { Plan, ToolSpec } from "./plan.js";
-import { userPrompt } from "./prompt.js";
 import { Route } from "./route.js";
 import { RouteFinder } from "./route-finder.js";
 import { Throttle } from "./throttle.js";
-import { userItem } from "./user-item.js";
 
 /** What the engines of one service share. */
 interface Shared {
@@ -78,18 +77,20 @@ export function createEvaluator(service: Service, name: string, settings: Settin
   }
 
   /** Finds a route that the server takes. After the first reply nothing about the request may change. */
-  async function begin(session: Session) {
+  async function findRoute(session: Session, send: (plan: Plan) => Promise<Reply>) {
     const { request, model } = session;
     const { connection } = model;
     const mayChangeApi = !service.api && (connection.relocated || !service.provider.baseURL);
-    const send = async ({ plan }: Route) => {
+    const sendBy = ({ plan }: Route) => {
       session.chunks.discard("retry");
-      const items = [userItem(model, plan, userPrompt(request, plan.mode))];
       warnOfReplaced(request, plan);
       session.chunks.answerTool = plan.answerTool;
-      return { plan, items, reply: await callModel(session, plan, items) };
+      return send(plan);
     };
-    const { route, result, concessions } = await finderFor(request, model).find(send, mayChangeApi);
+    const { route, result, concessions } = await finderFor(request, model).find(
+      sendBy,
+      mayChangeApi,
+    );
     if (concessions.length > 0) shared.get(service)?.spoken.set(name, route.api);
     for (const { level, message } of concessions) request.log[level](`${id} ${message}`);
     return result;
@@ -104,8 +105,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
       });
       const session = { request, model: await opening, chunks: new Chunks(request) };
       try {
-        const { plan, items, reply } = await begin(session);
-        return await converse(session, plan, items, reply);
+        return await converse(session, (send) => findRoute(session, send));
       } catch (error) {
         session.chunks.discard("failed");
         throw error;

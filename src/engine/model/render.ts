@@ -24,6 +24,12 @@ export function withLabels(attached: readonly Media[]): (string | Media)[] {
   return attached.flatMap((media, index) => [label(media, index + 1), media]);
 }
 
+/** For a text that was rendered by itself, and whose attachments now come after `before` others. */
+export function renumberLabels(text: string, before: number): string {
+  const label = /(?<=\[attachment )\d+(?=: (?:image|pdf)\])/g;
+  return text.replace(label, (number) => String(Number(number) + before));
+}
+
 function label({ media }: Media, number: number): string {
   return `[attachment ${number}: ${media}]`;
 }

@@ -6,7 +6,9 @@ import type { Part, Protocol } from "./protocol.js";
 
 /** Chat Completions, as OpenAI and the many servers that imitate it speak it. */
 export const chat: Protocol = {
+  api: "chat",
   dialect: OPENAI_STRICT,
+  noToolChoice: "none",
   fixedFields: ({ model, provider, settings, system, tools, format }) => ({
     model,
     messages: [{ role: "system", content: system }],
@@ -37,6 +39,13 @@ export const chat: Protocol = {
         : parts.map((part) => contentPart(part, provider)),
   }),
   assistantItem: (content) => ({ role: "assistant", content }),
+  callItems: (text, calls) => [
+    {
+      role: "assistant",
+      content: text || null,
+      tool_calls: calls.map(({ id, ...call }) => ({ id, type: "function", function: call })),
+    },
+  ],
   resultItems: (results) =>
     results.map(({ id, text }) => ({ role: "tool", tool_call_id: id, content: text })),
   send: (client, body, options) =>

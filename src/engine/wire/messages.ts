@@ -7,7 +7,10 @@ const DEFAULT_MAX_TOKENS = 16_000;
 
 /** Anthropic's Messages API. */
 export const messages: Protocol = {
+  api: "messages",
   dialect: ANTHROPIC_STRICT,
+  signsRequest: true,
+  noToolChoice: { type: "none" },
   propertyNames: /^[\w.-]{1,64}$/,
   fixedFields({ model, settings, system, tools, format, manyTurns }) {
     const schema = typeof format === "object" ? format.schema : undefined;
@@ -44,6 +47,20 @@ export const messages: Protocol = {
   withConversation: (fixed, items) => ({ ...fixed, messages: items }),
   userItem: (parts) => ({ role: "user", content: parts.map(contentBlock) }),
   assistantItem: (text) => ({ role: "assistant", content: [{ type: "text", text }] }),
+  callItems: (text, calls) => [
+    {
+      role: "assistant",
+      content: [
+        ...(text.trim() ? [{ type: "text", text }] : []),
+        ...calls.map(({ id, name, arguments: json }) => ({
+          type: "tool_use",
+          id,
+          name,
+          input: JSON.parse(json),
+        })),
+      ],
+    },
+  ],
   resultItems: (results) => [
     {
       role: "user",

@@ -1,13 +1,18 @@
 import type { ReportedUsage } from "../../board/usage.js";
 import type { Media } from "../media.js";
-import type { Provider } from "../providers.js";
+import type { Api, Provider } from "../providers.js";
 import type { Dialect } from "../schema/dialects.js";
 import type { JsonSchema } from "../schema/shape.js";
 import type { Settings } from "../settings.js";
 
 /** All that the model loop knows of a wire protocol. A conversation is a list of its own items. */
 export interface Protocol {
+  readonly api: Api;
   readonly dialect: Dialect;
+  /** Whether its reasoning is signed over the system prompt and the tools, and is refused once they change. */
+  readonly signsRequest?: boolean;
+  /** The `tool_choice` that forbids calls. */
+  readonly noToolChoice: unknown;
   /** The property names that it takes in a tool's schema, if not all. */
   readonly propertyNames?: RegExp;
   /** The fields of a request that stay the same from turn to turn. */
@@ -15,6 +20,8 @@ export interface Protocol {
   withConversation(fixed: Body, items: unknown[]): Body;
   userItem(parts: readonly Part[], provider: Provider): unknown;
   assistantItem(text: string): unknown;
+  /** A reply that calls tools, for one that this model did not write. `arguments` is a JSON object. */
+  callItems(text: string, calls: readonly ToolCall[]): unknown[];
   resultItems(results: readonly ToolResult[]): unknown[];
   /** Resolves when the headers are in. The SDK throws for a status other than 2xx. */
   send(client: object, body: Body, options: SendOptions): Promise<Response | ParsedResponse>;

@@ -14,7 +14,9 @@ type Item = OpenAI.Responses.ResponseOutputItem;
 
 /** OpenAI's Responses API, with nothing stored at the provider. */
 export const responses: Protocol = {
+  api: "responses",
   dialect: OPENAI_STRICT,
+  noToolChoice: "none",
   fixedFields: ({ model, settings, system, tools, format }) => ({
     model,
     instructions: system,
@@ -38,6 +40,10 @@ export const responses: Protocol = {
   // OpenAI infers an item's type, but Azure AI Foundry requires it.
   userItem: (parts) => ({ type: "message", role: "user", content: parts.map(contentPart) }),
   assistantItem: (content) => ({ type: "message", role: "assistant", content }),
+  callItems: (text, calls) => [
+    ...(text ? [responses.assistantItem(text)] : []),
+    ...calls.map(({ id, ...call }) => ({ type: "function_call", call_id: id, ...call })),
+  ],
   resultItems: (results) =>
     results.map(({ id, text }) => ({ type: "function_call_output", call_id: id, output: text })),
   send: (client, body, options) => (client as OpenAI).responses.create(body, options).asResponse(),

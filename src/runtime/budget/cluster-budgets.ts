@@ -54,14 +54,15 @@ export class ClusterBudgets {
 
   /** The budgets under which a change's new work comes. `account` is that of the call which publishes it, if any. */
   scopeOf(
-    { run, artifacts = NONE, queue = NONE }: Change,
+    { run, during, artifacts = NONE, queue = NONE }: Change,
     account?: Account,
   ): BudgetScope | undefined {
     const [first] = artifacts;
     if (account && first) return opening(first.id, account, [first.id]);
     if (this.#bySubject.size === 0) return undefined;
-    const budgets = run
-      ? this.over(subjectOf(run.id, run.inputs))
+    const maker = run ?? (first && during);
+    const budgets = maker
+      ? this.over(subjectOf(maker.id, maker.inputs))
       : budgetsIn(this.#byOrigin, [first?.origin?.id ?? ""]);
     if (budgets.length === 0) return undefined;
     const instructed = queue.flatMap(({ id, inputs }) => (inputs.length === 0 ? id : []));

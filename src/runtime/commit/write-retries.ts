@@ -11,8 +11,9 @@ interface Parts {
   readonly events: { log(event: { level: "info" | "warn"; message: string }): void };
 }
 
-/** Whether a change says how an attempt or a request ended, which only doing the work again could bring back. */
-export function isRunOutcome({ run, from }: Change): boolean {
+/** Whether a change says how a step, an attempt or a request ended, which only doing the work again could bring back. */
+export function isRunOutcome({ run, from, during }: Change): boolean {
+  if (during) return true;
   if (!run || run.status === "cancelled") return false;
   return from === "queued" || from === undefined || run.status === "failed";
 }

@@ -62,7 +62,8 @@ export class SingleProcess implements Coordination {
 
   dispatch({ queue, run, from }: Change): void {
     for (let index = 0; queue && index < queue.length; index++) this.#queue(queue[index] as Job);
-    if (run?.status === "queued" && from === "failed") this.#loadAndQueue(run);
+    if (run?.status === "queued" && (from === "failed" || from === "waiting"))
+      this.#loadAndQueue(run);
     else if (run?.status === "cancelled")
       this.#stranded = this.#stranded.filter(({ id }) => id !== run.id);
   }

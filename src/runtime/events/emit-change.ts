@@ -34,11 +34,12 @@ function emitRunEnd(events: Events, run: RunRecord, change: Change): void {
   });
   const subject = subjectOf(run.id, run.inputs);
   const failed = () => ({ ...ended(), error: errorOf(change) });
+  const waiting = () => ({ ...ended(), ...(run.requests && { requestIds: [...run.requests] }) });
   if (run.status === "completed")
     events.emit("run:completed", () => ({ ...ended(), outputIds: [...run.outputs] }), subject);
   else if (run.status === "failed") events.emit("run:failed", failed, subject);
   else if (run.status === "cancelled") events.emit("run:cancelled", ended, subject);
-  else if (run.status === "waiting") events.emit("run:waiting", ended, subject);
+  else if (run.status === "waiting") events.emit("run:waiting", waiting, subject);
   else if (run.status === "queued" && change.from === "queued")
     events.emit("run:retrying", failed, subject);
 }

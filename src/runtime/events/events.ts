@@ -48,8 +48,8 @@ export interface FlockEvents {
   "run:retrying": RunEndEvent & { readonly error: Error };
   "run:failed": RunEndEvent & { readonly error: Error };
   "run:cancelled": RunEndEvent;
-  /** A person is asked: `runId` is the request's id. */
-  "run:waiting": RunEndEvent;
+  /** A person is asked. The request's id is `runId`, unless the run's steps ask: then `requestIds` has theirs. */
+  "run:waiting": RunEndEvent & { readonly requestIds?: readonly string[] };
   "agent:added": { readonly agent: string };
   "agent:removed": { readonly agent: string };
   log: LogEvent;

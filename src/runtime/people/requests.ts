@@ -1,12 +1,8 @@
-import { z } from "zod";
-import type { AgentDefinition } from "../../agent/definition.js";
-import type { AgentRegistry } from "../../agent/registry.js";
 import { type Artifact, toArtifact } from "../../board/artifact.js";
 import { checkName } from "../../board/check.js";
-import { FlockError, showId, toError } from "../../board/errors.js";
-import { jsonSchemaOf } from "../../board/json-schema.js";
-import type { StoreBackend } from "../../store/backend.js";
-import { selectRuns, type WorkFilter, withInputs } from "../commit/stored-runs.js";
+import { parseRequestId, type RequestEntry } from "../../store/journal.js";
+import { copy } from "../../util/copy.js";
+import { type StoredRun, selectRuns, type WorkFilter, withInputs } from "../commit/stored-runs.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { Origins } from "../origin/origins.js";
 import { Attempt } from "../run/attempt.js";
@@ -14,7 +10,16 @@ import type { AttemptPolicy, AttemptRunner } from "../run/attempt-runner.js";
 import type { BoardReader } from "../run/board-reader.js";
 import { type CompletionParts, completionChange } from "../run/completion.js";
 import type { RunPlans } from "../run/plan.js";
+import { partlyAnsweredRuns } from "../steps/parking.js";
+import { answerSchema, requireOutput } from "./answers.js";
 import { shownInput } from "./shown-input.js";
+import {
+  answerStepRequest,
+  noLongerOpen,
+  noSuchRequest,
+  openRequestsOf,
+  type StepRequestParts,
+} from "./step-requests.js";
 
 /** A run that waits for a person. */
 export interface HumanRequest {
@@ -30,9 +35,19 @@ export interface HumanRequest {
   readonly expiresAt: Date | undefined;
 }
 
-interface Parts extends CompletionParts {
-  readonly registry: AgentRegistry;
-  readonly backend: StoreBackend;
+/** What `flock.requests()` lists: a {@link HumanRequest} for an agent's output, or for the approval of one tool call. */
+export type OpenRequest = HumanRequest & {
+  /** The run that waits. If `agent` was called by another agent, it is the caller's run. */
+  readonly runId: string;
+} & (
+    | { readonly kind: "output"; readonly tool?: undefined }
+    | {
+        readonly kind: "approval";
+        readonly tool: { readonly name: string; readonly input: unknown };
+      }
+  );
+
+interface Parts extends CompletionParts, StepRequestParts {
   readonly lifecycle: Lifecycle;
   readonly origins: Origins;
   readonly plans: RunPlans;
@@ -50,35 +65,28 @@ export class Requests {
 
   constructor(private readonly parts: Parts) {}
 
-  async list(filter: WorkFilter): Promise<HumanRequest[]> {
-    const { registry, backend, plans, boardReader } = this.parts;
-    const runs = await selectRuns(backend, "waiting", filter, "requests()");
-    return runs
-      .filter((run) => registry.declares(run))
-      .map((run) => {
-        const agent = registry.require(run.agent);
-        return {
-          id: run.id,
-          agent: run.agent,
-          correlationId: run.correlationId,
-          inputs: run.inputs.map((input) => shownInput(boardReader, plans.of(agent), input)),
-          schema: answerSchema(agent),
-          askedAt: new Date(run.record.startedAt ?? 0),
-          expiresAt: run.dueAt === undefined ? undefined : new Date(run.dueAt),
-        };
-      });
+  async list(filter: WorkFilter): Promise<OpenRequest[]> {
+    const runs = await this.#askingRuns(filter);
+    const requests: OpenRequest[] = [];
+    for (const run of runs.filter((each) => this.parts.registry.declares(each))) {
+      if (requests.length >= (filter.limit ?? Infinity)) break;
+      for (const request of await this.#requestsOf(run))
+        if ([undefined, run.agent, request.agent].includes(filter.agent)) requests.push(request);
+    }
+    return requests.slice(0, filter.limit);
   }
 
-  /** Resumes the waiting run with the answer in place of an engine's output, so that it passes all hooks and rules. */
+  /** The run of an `askHuman` agent is resumed here, with the answer in place of an engine's output, so that it passes all hooks and rules. */
   async respond(id: string, output: unknown): Promise<Artifact[]> {
     const { registry, backend, lifecycle, plans, runner } = this.parts;
     await lifecycle.open();
-    const records = await backend.runs({ id: checkName(id, "The id of respond()") });
-    const [run] = await withInputs(backend, records);
-    if (!run) {
-      const message = `There is no request ${showId(id)}. Pass an id from flock.requests().`;
-      throw new FlockError("not_found", message);
+    if (parseRequestId(checkName(id, "The id of respond()"))) {
+      await answerStepRequest(this.parts, id, output);
+      return [];
     }
+    const [run] = await withInputs(backend, await backend.runs({ id }));
+    // Each request of a parked run has an id of its own, so that an answer can never reach a later one.
+    if (!run || run.record.requests) throw noSuchRequest(id);
     if (run.record.status !== "waiting") throw noLongerOpen(id);
 
     plans.checkTracing();
@@ -86,42 +94,61 @@ export class Requests {
     const attempt = new Attempt({ ...run, attempts: run.record.attempts - 1 }, plan);
     attempt.isResumed = true;
     this.parts.origins.expireLocals(attempt.origin);
-    attempt.standIn = {
-      evaluate: ({ agent, validate }) =>
-        validate(output ?? (agent.outputs.length > 0 ? missingAnswer() : undefined)),
-    };
+    attempt.standIn = { evaluate: ({ validate }) => validate(requireOutput(plan.agent, output)) };
     const outcome = await runner.run(attempt, this.#policy);
     if (outcome.status === "succeeded")
       return (outcome.change?.artifacts ?? []).map((artifact) => toArtifact(artifact));
     if (outcome.status === "failed") throw outcome.thrown;
     throw lifecycle.isStopped ? lifecycle.stopSignal.reason : noLongerOpen(id);
   }
-}
 
-function noLongerOpen(id: string): FlockError {
-  return new FlockError(
-    "conflict",
-    `The request ${id} is no longer open: it was answered or cancelled, or timed out.`,
-  );
-}
+  /** The waiting runs that the filter selects, and the other runs that may hold a request that it selects. */
+  async #askingRuns(filter: WorkFilter): Promise<StoredRun[]> {
+    const { backend } = this.parts;
+    const partlyAnswered = await partlyAnsweredRuns(backend);
+    const waiting = await selectRuns(backend, "waiting", filter, "requests()");
+    const { agent, correlationId } = filter;
+    // The agent may have been called by another.
+    const callers = agent === undefined ? [] : await backend.runs({ statuses: ["waiting"] });
+    const woken = await Promise.all(partlyAnswered.map((id) => backend.runs({ id })));
+    const known = new Set(waiting.map(({ id }) => id));
+    const records = [...callers, ...woken.flat()].filter(
+      ({ id, requests }) => requests && !known.has(id) && known.add(id),
+    );
+    if (records.length === 0) return waiting;
+    const others = (await withInputs(backend, records)).filter((run) =>
+      [run, ...run.inputs].some(
+        (each) => each.correlationId === (correlationId ?? each.correlationId),
+      ),
+    );
+    // Ids sort by the time at which their runs were queued.
+    return [...waiting, ...others].sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
 
-function missingAnswer(): never {
-  throw new FlockError(
-    "invalid_output",
-    "respond() needs an answer that fits the request's schema. To end a request without one, cancel() its workflow.",
-  );
-}
-
-function answerSchema({ outputs }: AgentDefinition): Record<string, unknown> {
-  const schemas = outputs.map(({ type, fanOut }) => {
-    const { name: title, description } = type;
-    const one = z.lazy(() => type.schema).meta({ title, ...(description && { description }) });
-    return fanOut ? z.array(one).min(fanOut.min).max(fanOut.max) : one;
-  });
-  const [first = z.null(), ...others] = schemas;
-  try {
-    return jsonSchemaOf(others.length === 0 ? first : z.tuple([first, ...others]));
-  } catch (error) {
-    return { $comment: `The answer's schema has no JSON Schema: ${toError(error).message}` };
+  async #requestsOf(run: StoredRun): Promise<OpenRequest[]> {
+    const { registry, backend, plans, boardReader } = this.parts;
+    const { id: runId, agent, correlationId, record } = run;
+    const plan = plans.of(registry.require(agent));
+    const asked: Omit<RequestEntry, "type" | "path">[] = record.requests
+      ? await openRequestsOf(backend, record)
+      : [
+          {
+            id: runId,
+            question: { kind: "output", agent },
+            askedAt: record.startedAt ?? 0,
+            expiresAt: record.dueAt,
+          },
+        ];
+    return asked.map(({ id, question, askedAt, expiresAt }) => ({
+      id,
+      runId,
+      correlationId,
+      ...copy(question),
+      inputs:
+        copy(question.inputs) ?? run.inputs.map((input) => shownInput(boardReader, plan, input)),
+      schema: answerSchema(registry, question),
+      askedAt: new Date(askedAt),
+      expiresAt: expiresAt === undefined ? undefined : new Date(expiresAt),
+    }));
   }
 }

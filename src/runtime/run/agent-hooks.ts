@@ -10,6 +10,7 @@ import type { Attempt } from "./attempt.js";
 import type { NewContext } from "./context.js";
 import { flattenInput, inputOf } from "./input.js";
 import { joinOutput, type Payloads, parseOutput } from "./output.js";
+import { definitionForOutput } from "./published.js";
 
 type Hook = (typeof AGENT_HOOKS)[number];
 
@@ -184,11 +185,12 @@ function* componentsWith(attempt: Attempt, hook: Hook): Generator<AgentComponent
 }
 
 function parseHookOutput(
-  { agent }: Attempt,
+  attempt: Attempt,
   result: unknown,
   hook: Hook,
 ): Payloads | Promise<Payloads> {
-  if (isPlain(result) && "output" in result) return parseOutput(agent, result.output, true);
+  if (isPlain(result) && "output" in result)
+    return parseOutput(definitionForOutput(attempt), result.output, true);
   throw invalidArgument(
     `${hook} must return nothing, ${hook === "onPreEvaluate" ? "{ input } " : ""}or { output }, not ${show(result)}.`,
   );

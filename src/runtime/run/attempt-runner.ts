@@ -14,18 +14,20 @@ import type { AttemptSpans } from "./attempt-span.js";
 import type { CircuitBreaker } from "./circuit-breaker.js";
 import type { Producer, Product } from "./produce.js";
 
-/** All that differs between a queued run, `invoke` and `respond`: how they commit and how they retry. */
+/** All that differs between a queued run, `invoke`, `ctx.call` and `respond`: how they commit and how they retry. */
 export interface AttemptPolicy {
   /** The change that records what an attempt made, or `undefined` to leave the board alone. */
   changeFor(attempt: Attempt, product: Product): Change | undefined;
   /** Records a failed attempt. Gives the job of the next one, if there is to be one. */
   onFailure(attempt: Attempt, error: Error): Job | undefined | Promise<Job | undefined>;
+  /** Records that the run waits for people. If one has answered meanwhile, it gives the attempt that goes on instead. */
+  onParked?(attempt: Attempt): Promise<Attempt | undefined>;
 }
 
 /** How an attempt ended. It is abandoned if something else ended its run first, such as a cancellation. */
 export type AttemptOutcome = { readonly retry: Job | undefined } & (
   | { readonly status: "succeeded"; readonly product: Product; readonly change: Change | undefined }
-  | { readonly status: "failed" | "abandoned"; readonly thrown: unknown }
+  | { readonly status: "failed" | "abandoned" | "parked"; readonly thrown: unknown }
 );
 
 interface Parts {
@@ -49,27 +51,30 @@ export class AttemptRunner {
 
   /** Never rejects. */
   run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
+    // A called agent is a part of its caller's attempt, and stays in its async context.
+    if (attempt.caller) return this.#run(attempt, policy);
     return this.parts.scopes.enter(attempt, this.#run, policy);
   }
 
   readonly #run = async (attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> => {
     const { activeAttempts, breaker, meter, events, producer, agentHooks, committer } = this.parts;
-    const { job, plan } = attempt;
-    activeAttempts.add(attempt);
+    const { job, plan, caller } = attempt;
+    if (!caller) activeAttempts.add(attempt);
     try {
       // Ask the circuit breaker and the budgets whether the run may start.
       const mayLoop = plan.isOnCycle || plan.consumesErrors || job.trigger.type === "invoke";
-      if (mayLoop && breaker.counts(job, plan))
+      if (mayLoop && !caller && breaker.counts(job, plan))
         attempt.iteration = await breaker.beginIteration(job);
       attempt.throwIfAborted();
       if (!attempt.isResumed) {
         const counting = attempt.number === 1 && meter.countRun(attempt);
         if (counting) await attempt.race(counting, () => attempt.throwIfAborted());
-        if (events.hasListeners) events.emit("run:started", () => attempt.event(), attempt.subject);
+        if (events.hasListeners && !caller)
+          events.emit("run:started", () => attempt.event(), attempt.subject);
       }
 
       // Fetch the origin and its locals, if they are not at hand.
-      const loading = this.parts.origins.prepare(attempt);
+      const loading = caller ? undefined : this.parts.origins.prepare(attempt);
       if (loading) await attempt.race(loading, () => attempt.throwIfAborted());
 
       // Run the agent: hooks, context, handler or engine, and output rules.
@@ -92,6 +97,10 @@ export class AttemptRunner {
       return { status: "succeeded", product, change, retry: undefined };
     } catch (thrown) {
       attempt.end();
+      if (attempt.parkedFor && !attempt.abandoned) {
+        const next = await policy.onParked?.(attempt);
+        return next ? this.run(next, policy) : { status: "parked", thrown, retry: undefined };
+      }
       const error = toError(thrown);
       if (plan.hasHooks && !attempt.abandoned) await agentHooks.error(attempt, error);
       if (attempt.abandoned) return { status: "abandoned", thrown, retry: undefined };
@@ -100,7 +109,7 @@ export class AttemptRunner {
       if (attempt.usage && !attempt.committed)
         this.parts.reportUsage(attempt.subject, attempt.usage);
       attempt.iteration?.end();
-      activeAttempts.remove(attempt);
+      if (!caller) activeAttempts.remove(attempt);
     }
   };
 

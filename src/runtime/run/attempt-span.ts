@@ -13,37 +13,49 @@ interface Parts {
 export class AttemptSpans {
   constructor(private readonly parts: Parts) {}
 
-  produceInSpan(attempt: Attempt): Promise<Product> {
+  async produceInSpan(attempt: Attempt): Promise<Product> {
     const { spans, producer, redactPayload } = this.parts;
     const { agent } = attempt;
     // Asking a person gets no span. Their answer does.
     if (agent.human && !attempt.standIn) return producer.produce(attempt);
-    return spans.within(`invoke_agent ${agent.name}`, describe(attempt), async (span) => {
-      attempt.span = span;
-      try {
-        const product = await producer.produce(attempt);
-        span.capture("flock.output", outputsOf(attempt, product, redactPayload));
-        return product;
-      } finally {
-        span.capture("flock.input", inputsOf(attempt));
-        span.setAttributes({
-          "flock.usage.input_tokens": attempt.usage?.inputTokens,
-          "flock.usage.output_tokens": attempt.usage?.outputTokens,
-          "flock.usage.usd": attempt.usage?.usd ?? undefined,
-          "flock.usage.estimated.input_tokens": attempt.usage?.estimated?.inputTokens,
-          "flock.usage.estimated.output_tokens": attempt.usage?.estimated?.outputTokens,
-          "flock.usage.estimated.usd": attempt.usage?.estimated?.usd ?? undefined,
-        });
-      }
-    });
+    const product = await spans.within(
+      `invoke_agent ${agent.name}`,
+      describe(attempt),
+      async (span) => {
+        attempt.span = span;
+        try {
+          const product = await producer.produce(attempt);
+          span.capture("flock.output", outputsOf(attempt, product, redactPayload));
+          return product;
+        } catch (error) {
+          // Waiting for a person is no failure.
+          if (!attempt.root.parkedFor) throw error;
+          span.setAttributes({ "flock.run.parked": true });
+          return undefined;
+        } finally {
+          const usage = attempt.ownUsage;
+          span.capture("flock.input", inputsOf(attempt));
+          span.setAttributes({
+            "flock.usage.input_tokens": usage?.inputTokens,
+            "flock.usage.output_tokens": usage?.outputTokens,
+            "flock.usage.usd": usage?.usd ?? undefined,
+            "flock.usage.estimated.input_tokens": usage?.estimated?.inputTokens,
+            "flock.usage.estimated.output_tokens": usage?.estimated?.outputTokens,
+            "flock.usage.estimated.usd": usage?.estimated?.usd ?? undefined,
+          });
+        }
+      },
+    );
+    attempt.throwIfAborted();
+    return product as Product;
   }
 }
 
-function describe({ job, number, isInvoked }: Attempt): TraceOptions {
+function describe({ job, number, isInvoked, caller }: Attempt): TraceOptions {
   const { trigger } = job;
   return {
     // Only invoke() has a caller. Whatever is active in the queue belongs to someone else.
-    parent: isInvoked ? "active" : "root",
+    parent: caller?.attempt.span ?? (isInvoked ? "active" : "root"),
     inputs: job.inputs,
     service: "agent",
     shared: {

@@ -1,17 +1,22 @@
 import { setMaxListeners } from "node:events";
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { Artifact, OriginRef } from "../../board/artifact.js";
-import { TimeoutError } from "../../board/errors.js";
+import { CancelledError, TimeoutError } from "../../board/errors.js";
 import { type Locals, originOf } from "../../board/origin.js";
 import { addUsage, type Usage } from "../../board/usage.js";
 import { inherit, type Visibility } from "../../board/visibility.js";
 import type { Engine } from "../../engine/engine.js";
 import type { StateWrite } from "../../store/change.js";
+import type { RequestEntry } from "../../store/journal.js";
 import { setAlarm } from "../../util/alarm.js";
 import { idsOf, type RunProgress } from "../commit/records.js";
 import { type RunEvent, type Subject, subjectOf } from "../events/events.js";
 import type { Job } from "../queue/job.js";
 import type { TraceSpan } from "../spans/spans.js";
+import type { Journal, Published } from "../steps/journal.js";
+import { unlistWrites } from "../steps/parking.js";
+import type { StepScope } from "../steps/step-scope.js";
+import type { Steps } from "../steps/steps.js";
 import type { Iteration } from "./circuit-breaker.js";
 import type { RunPlan } from "./plan.js";
 
@@ -33,10 +38,27 @@ export class Attempt {
   /** Takes the place of the agent's handler, engine or person. */
   standIn: Engine | undefined;
   /** It continues an attempt that waited for a person, which has been counted and announced already. */
-  isResumed = false;
+  isResumed: boolean;
+  /** For an agent that runs under `ctx.call`: the attempt that called it, and the step of that call. */
+  caller: { readonly attempt: Attempt; readonly scope: StepScope } | undefined;
+  /** Made at the first step, and only for a `root`. */
+  steps: Steps | undefined;
+  /** Under `invoke`, whose steps are not stored: the journal of the attempt before. */
+  previousJournal: Journal | undefined;
+  /** Set when it has been parked: the requests that its run waits for. */
+  parkedFor: readonly RequestEntry[] | undefined;
+  /** Whether it serves an `invoke` with `publishOutputs`. */
+  publishesOutputs = false;
+  /** Set from its first call of `ctx.publish`. */
+  isPublishing = false;
   /** The inputs after redaction and hooks, if any applied. */
   inputs: readonly Artifact[] | undefined;
   context: readonly Artifact[] | undefined;
+  /** What the attempts before it used. */
+  earlierUsage: Usage | undefined;
+  /** What it has used and committed with its steps. */
+  stepUsage: Usage | undefined;
+  /** What it has used since. */
   usage: Usage | undefined;
   span: TraceSpan | undefined;
   /** The runtime's own state, to be committed with the run's outputs. */
@@ -55,6 +77,8 @@ export class Attempt {
   #controller: AbortController | undefined;
   #rejectRace: ((reason: Error) => void) | undefined;
   #cleanups: (() => void)[] | undefined;
+  /** The attempts under way of the agents that it has called. */
+  #called: Set<Attempt> | undefined;
 
   constructor(job: Job, plan: RunPlan) {
     this.job = job;
@@ -64,6 +88,8 @@ export class Attempt {
     this.inputIds = idsOf(job.inputs);
     this.origin = originOf(job);
     this.shown = job.inputs;
+    this.isResumed = job.requests !== undefined;
+    this.earlierUsage = job.usage;
   }
 
   /** Made on demand: most handlers never ask, and a controller costs more than the rest of a run. */
@@ -83,8 +109,51 @@ export class Attempt {
     return trigger.type === "invoke" && trigger.by === undefined;
   }
 
+  /** Whether it is an attempt that the queue makes, at a run that is queued on the board. */
+  get isQueued(): boolean {
+    return !this.isInvoked && !this.standIn && !this.caller;
+  }
+
+  /** Itself, or for a called agent the outermost caller, which has the steps and the usage of both. */
+  get root(): Attempt {
+    return this.caller ? this.caller.attempt.root : this;
+  }
+
   get subject(): Subject {
-    return subjectOf(this.job.id, this.inputIds);
+    return this.caller ? this.root.subject : subjectOf(this.job.id, this.inputIds);
+  }
+
+  /** What the run has given to `ctx.publish`, in this attempt and those before. */
+  get published(): Published | undefined {
+    return this.root.steps?.journal.published.get(this.job.id);
+  }
+
+  get hasPublished(): boolean {
+    return this.isPublishing || this.published !== undefined;
+  }
+
+  get ownUsage(): Usage | undefined {
+    return sum(this.stepUsage, this.usage);
+  }
+
+  /** Makes it a part of `caller`, with the same origin and locals. It ends when `caller` does. */
+  calledBy(caller: Attempt, scope: StepScope): void {
+    caller.throwIfAborted();
+    this.caller = { attempt: caller, scope };
+    this.origin = caller.origin;
+    caller.locals ??= {};
+    this.locals = caller.locals;
+    caller.#called ??= new Set();
+    caller.#called.add(this);
+    this.onEnd(() => caller.#called?.delete(this));
+    if (caller.ended) caller.end();
+  }
+
+  /** The runtime's own writes for the commit after which the agent's code will not run again. */
+  closingWrites(): StateWrite[] | undefined {
+    if (!this.steps && !this.job.requests) return undefined;
+    const writes = [...(this.steps?.journal.closingWrites() ?? []), ...unlistWrites(this.job)];
+    return writes.length > 0 ? writes : undefined;
   }
 
   /** A scheduled agent has no stored inputs. What it reads from the board takes their place. */
@@ -98,16 +167,14 @@ export class Attempt {
   }
 
   progress(now: number): RunProgress {
-    const usage =
-      this.usage && this.job.usage
-        ? addUsage(this.usage, this.job.usage)
-        : (this.usage ?? this.job.usage);
+    const usage = sum(this.ownUsage, this.earlierUsage);
     return { attempts: this.number, startedAt: this.startedAt, endedAt: now, usage };
   }
 
   /** The job of the next attempt. */
   nextJob(dueAt: number): Job {
-    return { ...this.job, attempts: this.number, usage: this.progress(dueAt).usage, dueAt };
+    const { usage } = this.progress(dueAt);
+    return { ...this.job, attempts: this.number, usage, dueAt, requests: undefined };
   }
 
   /**
@@ -144,6 +211,9 @@ export class Attempt {
   end(): void {
     this.ended = true;
     if (this.#cleanups) for (const cleanup of this.#cleanups.splice(0)) cleanup();
+    if (!this.#called) return;
+    for (const called of this.#called)
+      called.abandon(this.#abortReason ?? new CancelledError("The calling run has ended."));
   }
 
   /** Fails the attempt with `reason`. */
@@ -160,6 +230,12 @@ export class Attempt {
     this.abort(reason);
   }
 
+  /** Stops the attempt without failing it, so that its run can wait for `requests` and hold no slot. */
+  park(requests: readonly RequestEntry[]): void {
+    this.parkedFor = requests;
+    this.abort(new CancelledError("The run waits for a person, and will go on from its steps."));
+  }
+
   throwIfAborted(): void {
     if (this.#abortReason) throw this.#abortReason;
   }
@@ -169,4 +245,8 @@ export class Attempt {
     const message = `Agent "${this.agent.name}" did not finish within ${millis} ms. Raise its .timeout(), or make it faster.`;
     return setAlarm(this.startedAt + millis, () => this.abort(new TimeoutError(message)));
   }
+}
+
+function sum(a: Usage | undefined, b: Usage | undefined): Usage | undefined {
+  return a && b ? addUsage(a, b) : (a ?? b);
 }

@@ -91,7 +91,7 @@ export class BoardReader {
       get log() {
         return ctx.log;
       },
-      reserve: (call) => meter.reserve(attempt, call),
+      reserve: (call) => meter.reserve(attempt.root, call),
       trace: (name, options, work) =>
         attempt.span
           ? spans.within(name, { ...options, parent: attempt.span }, work)

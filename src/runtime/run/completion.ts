@@ -8,7 +8,9 @@ import type { Change } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
 import { idsOf, recordOf } from "../commit/records.js";
 import type { Router } from "../commit/router.js";
+import { toStateWrite } from "../steps/effects.js";
 import type { Attempt } from "./attempt.js";
+import type { Payloads } from "./output.js";
 import type { Product } from "./produce.js";
 
 export interface CompletionParts {
@@ -21,21 +23,51 @@ export interface CompletionParts {
  * and its record. `from` is the run's stored status; an invoked run has none, nor stored inputs.
  */
 export function completionChange(
-  { router, newId }: CompletionParts,
+  parts: CompletionParts,
   attempt: Attempt,
   product: Product,
   from?: RunStatus,
 ): Change {
-  const { job, agent, span, iteration, origin } = attempt;
+  const { job, iteration, published } = attempt;
   const now = Date.now();
-  const parents = from ? attempt.inputIds : NONE;
-  const trail = from && trailAfter(job.inputs);
+  const artifacts = outputArtifacts(parts, attempt, product.payloads, from !== undefined, now);
+  let { open, queue } = parts.router.route(artifacts);
+  if (product.instructed) {
+    for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
+    queue = [...(queue ?? []), ...product.instructed];
+  }
+  if (from) parts.router.recordForks(artifacts, job);
+  const outputs = published
+    ? [...published.all.flatMap(({ artifactIds }) => artifactIds), ...idsOf(artifacts)]
+    : idsOf(artifacts);
+  const inputs = from ? attempt.inputIds : NONE;
+  const run = recordOf(job, "completed", attempt.progress(now), inputs, outputs);
+  const memory = product.writes?.map(toStateWrite);
+  const closing = attempt.closingWrites();
+  const state =
+    attempt.writes || iteration || closing
+      ? [memory ?? [], attempt.writes ?? [], iteration?.write ?? [], closing ?? []].flat()
+      : memory;
+  return { artifacts, open, queue, run, from, state, usage: attempt.usage };
+}
+
+/** Makes artifacts of an attempt's checked payloads. Its inputs are their parents if those are on the board. */
+export function outputArtifacts(
+  { newId }: CompletionParts,
+  attempt: Attempt,
+  payloads: Payloads,
+  hasStoredInputs: boolean,
+  now: number,
+): StoredArtifact[] {
+  const { job, agent, span, origin } = attempt;
+  const parents = hasStoredInputs ? attempt.inputIds : NONE;
+  const trail = hasStoredInputs ? trailAfter(job.inputs) : undefined;
   const extras = span && { traceparent: span.traceparent };
-  const artifacts: StoredArtifact[] = new Array(product.payloads.reduce(addLength, 0));
+  const artifacts: StoredArtifact[] = new Array(payloads.reduce(addLength, 0));
   let filled = 0;
-  for (let index = 0; index < product.payloads.length; index++) {
+  for (let index = 0; index < payloads.length; index++) {
     const output = agent.outputs[index] as Output;
-    const list = product.payloads[index] ?? NONE;
+    const list = payloads[index] ?? NONE;
     for (let at = 0; at < list.length; at++) {
       const payload = list[at];
       artifacts[filled++] = {
@@ -47,10 +79,7 @@ export function completionChange(
         correlationId: job.correlationId,
         parents,
         tags: typeof output.tags === "function" ? computeTags(output.tags, payload) : output.tags,
-        visibility:
-          typeof output.visibility === "object"
-            ? output.visibility
-            : computeVisibility(output.visibility, payload, attempt.shown),
+        visibility: visibilityOf(output, payload, attempt.shown),
         createdAt: now,
         writtenAs: output.type,
         trail,
@@ -59,18 +88,7 @@ export function completionChange(
       };
     }
   }
-  let { open, queue } = router.route(artifacts);
-  if (product.instructed) {
-    for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
-    queue = [...(queue ?? []), ...product.instructed];
-  }
-  if (from) router.recordForks(artifacts, job);
-  const run = recordOf(job, "completed", attempt.progress(now), parents, idsOf(artifacts));
-  const state =
-    attempt.writes || iteration
-      ? [product.writes ?? [], attempt.writes ?? [], iteration?.write ?? []].flat()
-      : product.writes;
-  return { artifacts, open, queue, run, from, state, usage: attempt.usage };
+  return artifacts;
 }
 
 const addLength = (sum: number, list: unknown[] | undefined) => sum + (list?.length ?? 0);
@@ -79,11 +97,12 @@ function computeTags(tags: (payload: unknown) => unknown, payload: unknown): rea
   return checkNames(syncResult(tags(copy(payload)), "tags"), "the result of tags");
 }
 
-function computeVisibility(
-  rule: Exclude<Output["visibility"], Visibility>,
+export function visibilityOf(
+  { visibility: rule }: Output,
   payload: unknown,
   shown: Attempt["shown"],
 ): Visibility {
+  if (typeof rule === "object") return rule;
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
   return chosen === "inherit" ? inherit(shown) : checkVisibility(chosen);
 }

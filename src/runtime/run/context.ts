@@ -11,19 +11,14 @@ import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { StoredTrigger } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
 import type { StoreBackend } from "../../store/backend.js";
-import type { StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
 import type { Events } from "../events/events.js";
+import { addEffects, type Effects } from "../steps/effects.js";
 import type { Attempt } from "./attempt.js";
 import { type BoardReader, redact } from "./board-reader.js";
-import type { Instruction } from "./instructions.js";
+import type { ContextSteps } from "./context-steps.js";
 import { createMemory } from "./memory.js";
-
-/** What a run's code has asked for beside its output. It takes effect with the commit. */
-export interface Effects {
-  writes?: StateWrite[];
-  instructions?: Instruction[];
-}
+import type { Evaluation } from "./tools.js";
 
 /** Makes a `ctx` whose memory writes and instructions go to `effects`. */
 export type NewContext = (attempt: Attempt, effects: Effects) => RunContext;
@@ -34,6 +29,9 @@ export interface ContextParts {
   readonly boardReader: BoardReader;
   readonly events: Events;
   readonly limits: Limits;
+  readonly contextSteps: ContextSteps;
+  callAgent(caller: Attempt, effects: Effects, agent: unknown, input: unknown): Promise<unknown>;
+  publish(evaluation: Evaluation, type: FlockType, payload: unknown): Promise<void>;
 }
 
 /** The `ctx` of a run. Its members are made on demand, and work when destructured. */
@@ -89,7 +87,8 @@ export class AttemptContext implements RunContext {
   }
 
   get trigger(): Trigger {
-    const { job, standIn, isInvoked } = this.#attempt;
+    const { job, standIn, isInvoked, caller } = this.#attempt;
+    if (caller) return { type: "invoke", by: caller.attempt.agent.name, called: true };
     return isInvoked && standIn ? { type: "invoke", standIn: true } : toTrigger(job.trigger);
   }
 
@@ -102,10 +101,10 @@ export class AttemptContext implements RunContext {
   }
 
   get memory(): AgentContext["memory"] {
-    this.#effects.writes ??= [];
+    const currentStep = () => this.#parts.contextSteps.scopeOf(this.#attempt, this.#effects);
     return {
-      agent: createMemory(this.#parts, "agent", this.agent, this.#effects.writes),
-      workflow: createMemory(this.#parts, "workflow", this.correlationId, this.#effects.writes),
+      agent: createMemory(this.#parts, "agent", this.agent, currentStep),
+      workflow: createMemory(this.#parts, "workflow", this.correlationId, currentStep),
     };
   }
 
@@ -146,9 +145,27 @@ export class AttemptContext implements RunContext {
         subject: `Invalid input for agent "${agent}"`,
         limits,
       });
-      this.#effects.instructions ??= [];
-      this.#effects.instructions.push({ agent, input });
+      const { effects } = this.#parts.contextSteps.scopeOf(this.#attempt, this.#effects);
+      addEffects(effects, { instructions: [{ agent, input }] });
     };
+  }
+
+  get step(): RunContext["step"] {
+    return this.#parts.contextSteps.stepFunction(this.#attempt, this.#effects);
+  }
+
+  get call(): RunContext["call"] {
+    return (agent: unknown, input: unknown) =>
+      this.#parts.callAgent(this.#attempt, this.#effects, agent, input) as Promise<never>;
+  }
+
+  get publish(): RunContext["publish"] {
+    const evaluation = { attempt: this.#attempt, ctx: this, effects: this.#effects };
+    return (type, payload) => this.#parts.publish(evaluation, type, payload);
+  }
+
+  get hasPublished(): boolean {
+    return this.#attempt.hasPublished;
   }
 }
 

@@ -1,22 +1,25 @@
-import type { RunContext } from "../../agent/context.js";
 import type { AgentDefinition } from "../../agent/definition.js";
+import type { AgentRegistry } from "../../agent/registry.js";
 import { checkText } from "../../agent/settings.js";
 import { FlockError } from "../../board/errors.js";
 import {
   type AgentSpec,
   type Engine,
-  type EngineRequest,
+  type RunEngineRequest,
+  type Tool,
   ValidatedOutput,
 } from "../../engine/engine.js";
 import type { McpPool } from "../../engine/mcp/pool.js";
 import { copy } from "../../util/copy.js";
 import type { Meter } from "../budget/meter.js";
 import type { Spans } from "../spans/spans.js";
+import type { Effects } from "../steps/effects.js";
+import { describeAgentTool } from "./agent-tool.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
 import { gatheredOf } from "./input.js";
 import { joinOutput, parseOutput } from "./output.js";
-import { bindTools } from "./tools.js";
+import { bindTools, type Evaluation, type ToolParts } from "./tools.js";
 
 const specs = new WeakMap<AgentDefinition, AgentSpec>();
 
@@ -31,13 +34,15 @@ function specOf(agent: AgentDefinition): AgentSpec {
   return spec;
 }
 
-interface Parts {
+interface Parts extends ToolParts {
   /** For agents that have no engine of their own. */
   readonly defaultEngine: Engine;
   readonly mcp: McpPool;
   readonly meter: Meter;
   readonly spans: Spans;
   readonly boardReader: BoardReader;
+  readonly registry: AgentRegistry;
+  callAsTool(caller: Attempt, effects: Effects, agent: string, input: unknown): Promise<unknown>;
 }
 
 /** Builds the request that an engine gets. */
@@ -45,13 +50,9 @@ export class EngineCaller {
   constructor(private readonly parts: Parts) {}
 
   /** Gets the output from the attempt's stand-in, or else from the agent's engine or the flock's. */
-  async evaluate(
-    attempt: Attempt,
-    input: unknown,
-    ctx: RunContext,
-    candidate: number,
-  ): Promise<unknown> {
-    const { defaultEngine, mcp, meter, spans, boardReader } = this.parts;
+  async evaluate(evaluation: Evaluation, input: unknown): Promise<unknown> {
+    const { defaultEngine, mcp, meter, spans, boardReader, contextSteps } = this.parts;
+    const { attempt, ctx, effects } = evaluation;
     const { agent } = attempt;
     const { instructions, outputs, mcps, name } = agent;
     const engine = attempt.standIn ?? agent.engine;
@@ -65,8 +66,11 @@ export class EngineCaller {
     const granted = await Promise.all(
       [...mcps].map(([server, allowed]) => mcp.tools(server, allowed)),
     );
+    const loopSteps = contextSteps.loopSteps(attempt, effects);
+    // A note must reach the journal before the run's commit does.
+    if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.loading;
     const computed = typeof instructions === "function";
-    const request: EngineRequest = {
+    const request: RunEngineRequest = {
       agent: specOf(agent),
       instructions: computed
         ? checkText(await instructions(input, ctx), "The result of instructions()")
@@ -76,18 +80,20 @@ export class EngineCaller {
       inputs: agent.schedule ? await boardReader.arrivedSinceLastFiring(attempt) : ctx.inputs,
       gathered: gatheredOf(attempt),
       context: ctx.context,
-      tools: bindTools([...agent.tools, ...granted.flat()], ctx, candidate),
+      tools: this.#toolsOf(evaluation, granted.flat()),
       locals: ctx.locals,
       get origin() {
         return ctx.origin;
       },
-      candidate,
+      candidate: effects.candidate ?? 0,
+      step: ctx.step,
+      loopSteps,
       signal: attempt.signal,
       validate: async (output) =>
         new ValidatedOutput(joinOutput(agent, await parseOutput(agent, output))),
       stream: ctx.stream,
       log: ctx.log,
-      reserve: (call) => meter.reserve(attempt, call),
+      reserve: (call) => meter.reserve(attempt.root, call),
       trace: (spanName, options, work) =>
         attempt.span
           ? spans.within(spanName, { ...options, parent: attempt.span }, work)
@@ -96,5 +102,21 @@ export class EngineCaller {
     attempt.throwIfAborted();
     const output = await (engine ?? defaultEngine).evaluate(request);
     return output instanceof ValidatedOutput ? new ValidatedOutput(copy(output.value)) : output;
+  }
+
+  #toolsOf(evaluation: Evaluation, granted: readonly Tool[]): Tool[] {
+    const { registry, callAsTool } = this.parts;
+    const { attempt, effects } = evaluation;
+    const declared = [...attempt.agent.tools, ...granted];
+    const tools = declared.map((tool) =>
+      "isAgent" in tool
+        ? {
+            ...describeAgentTool(registry.require(tool.name)),
+            execute: (input: unknown) => callAsTool(attempt, effects, tool.name, input),
+          }
+        : tool,
+    );
+    const mayPark = declared.some((tool) => "isAgent" in tool || tool.needsApproval);
+    return bindTools(this.parts, evaluation, tools, mayPark);
   }
 }

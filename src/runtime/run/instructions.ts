@@ -4,14 +4,9 @@ import { trailAfter } from "../../board/trail.js";
 import { hiddenFor, inherit, Visibility } from "../../board/visibility.js";
 import type { QueuedRun } from "../../board/work.js";
 import { idsOf } from "../commit/records.js";
+import type { Instruction } from "../steps/effects.js";
 import type { Attempt } from "./attempt.js";
 import { type InputParts, parseInput } from "./input.js";
-
-/** One call of `ctx.instruct`. */
-export interface Instruction {
-  readonly agent: string;
-  readonly input: unknown;
-}
 
 export interface InstructionParts extends InputParts {
   readonly registry: AgentRegistry;

@@ -17,12 +17,14 @@ import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { Origins } from "../origin/origins.js";
 import type { Job } from "../queue/job.js";
+import type { Journal } from "../steps/journal.js";
 import { Attempt } from "./attempt.js";
 import type { AttemptPolicy, AttemptRunner } from "./attempt-runner.js";
 import { type CompletionParts, completionChange } from "./completion.js";
 import { type InputParts, parseInput } from "./input.js";
 import { joinOutput } from "./output.js";
 import type { RunPlans } from "./plan.js";
+import { withPublished } from "./published.js";
 
 /** Options of `invoke`. */
 export interface InvokeOptions extends WaitOptions {
@@ -86,7 +88,11 @@ export class Invoker {
           lifecycle.stopSignal.throwIfAborted();
           const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
           const newAttempt = (next: Job) =>
-            Object.assign(new Attempt(next, this.parts.plans.of(agent)), { standIn, origin });
+            Object.assign(new Attempt(next, this.parts.plans.of(agent)), {
+              standIn,
+              origin,
+              publishesOutputs: publishes,
+            });
           return await this.#attemptUntilDone(job, newAttempt, publishes, stop.signal);
         } finally {
           origins.endCall(state);
@@ -112,8 +118,10 @@ export class Invoker {
     const { plans, runner, lifecycle } = this.parts;
     const policy = this.#policy(publishes, signal);
     plans.checkTracing();
+    let journal: Journal | undefined;
     for (let job = first; ; ) {
       const attempt = newAttempt(job);
+      attempt.previousJournal = journal;
       const stopListening = onAbort(signal, () => {
         // `close()` abandons the active attempts itself. A timeout is a failure, and no cancellation.
         if (signal.reason instanceof CancelledError) attempt.abandon(signal.reason);
@@ -121,10 +129,11 @@ export class Invoker {
       });
       const outcome = await runner.run(attempt, policy).finally(stopListening);
       if (outcome.status === "succeeded")
-        return joinOutput(attempt.agent, outcome.product.payloads);
+        return joinOutput(attempt.agent, withPublished(attempt, outcome.product.payloads));
       if (outcome.status === "abandoned") this.#emitEnd(attempt, "cancelled");
       if (!outcome.retry) throw outcome.thrown;
       job = outcome.retry;
+      journal = attempt.steps?.journal ?? journal;
       await sleep((job.dueAt ?? 0) - Date.now(), signal).catch((reason: unknown) => {
         this.#emitEnd(attempt, "cancelled");
         throw reason;

@@ -10,14 +10,16 @@ import { isPlain } from "../../util/copy.js";
 import type { Events } from "../events/events.js";
 import type { DeadlockGuard } from "../lifecycle/deadlock-guard.js";
 import { concurrencyKeyOf } from "../queue/concurrency-key.js";
+import { addEffects, type Effects } from "../steps/effects.js";
 import type { AgentHooks } from "./agent-hooks.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
-import type { Effects, NewContext } from "./context.js";
+import type { NewContext } from "./context.js";
 import type { EngineCaller } from "./engine-request.js";
 import { inputOf } from "./input.js";
 import { type InstructionParts, instructedRuns } from "./instructions.js";
 import { applyRules, joinOutput, type Payloads, parseOutput, splitOutput } from "./output.js";
+import { checkTotals, definitionForOutput } from "./published.js";
 
 /** What an attempt has made, ready to commit. */
 export interface Product extends Effects {
@@ -45,7 +47,7 @@ export class Producer {
   produce(attempt: Attempt): Promise<Product> {
     checkInputsVisible(attempt);
     // The queue cannot fail a run whose key it could not make, so the key is made again here.
-    if (attempt.agent.concurrencyBy && !attempt.isInvoked)
+    if (attempt.agent.concurrencyBy && !attempt.isInvoked && !attempt.caller)
       concurrencyKeyOf(attempt.agent, attempt.job);
     const product: Product = {
       payloads: NO_PAYLOADS,
@@ -58,7 +60,7 @@ export class Producer {
       return attempt.race(this.#produceInStages(attempt, ctx, product), () => product);
 
     // The fast path: the same as the stages below, for an agent that has none of the optional ones.
-    return attempt.race(this.#evaluate(attempt, ctx, 0), (output) => {
+    return attempt.race(this.#evaluate(attempt, ctx, product), (output) => {
       const payloads = this.#parse(attempt, output);
       return payloads instanceof Promise
         ? payloads.then((parsed) => this.#finish(attempt, product, parsed))
@@ -84,19 +86,19 @@ export class Producer {
       supplied ??
       (agent.bestOf && !agent.human
         ? await this.#bestOf(attempt, agent.bestOf, product)
-        : await this.#parse(attempt, await this.#evaluate(attempt, ctx, 0)));
+        : await this.#parse(attempt, await this.#evaluate(attempt, ctx, product)));
     await this.#finish(attempt, product, await agentHooks.postEvaluate(attempt, payloads, ctx));
   }
 
-  #evaluate(attempt: Attempt, ctx: RunContext, candidate: number): unknown {
+  #evaluate(attempt: Attempt, ctx: RunContext, effects: Effects): unknown {
     const { handler } = attempt.agent;
     const input = inputOf(attempt);
     if (handler && !attempt.standIn) return this.parts.guard.call(handler, input, ctx);
-    return this.parts.engineCaller.evaluate(attempt, input, ctx, candidate);
+    return this.parts.engineCaller.evaluate({ attempt, ctx, effects }, input);
   }
 
   #parse(attempt: Attempt, output: unknown): Payloads | Promise<Payloads> {
-    const { agent } = attempt;
+    const agent = definitionForOutput(attempt);
     attempt.throwIfAborted();
     if (output instanceof ValidatedOutput) return splitOutput(agent, output.value);
     if (agent.outputs.length === 0 && agent.handler && isPlain(output)) {
@@ -109,6 +111,7 @@ export class Producer {
 
   /** Applies the output rules, and checks the inputs that `ctx.instruct` was given. */
   #finish(attempt: Attempt, product: Product, payloads: Payloads): Product | Promise<Product> {
+    if (attempt.hasPublished) checkTotals(attempt, payloads, true);
     product.payloads = attempt.plan.hasOutputRules ? applyRules(attempt.agent, payloads) : payloads;
     if (!product.instructions) return product;
     return instructedRuns(this.parts, attempt, product.instructions).then((instructed) =>
@@ -123,9 +126,9 @@ export class Producer {
     product: Product,
   ): Promise<Payloads> {
     const candidate = async (index: number) => {
-      const effects: Effects = {};
+      const effects: Effects = { candidate: index };
       const ctx = this.parts.newContext(attempt, effects);
-      const payloads = await this.#parse(attempt, await this.#evaluate(attempt, ctx, index));
+      const payloads = await this.#parse(attempt, await this.#evaluate(attempt, ctx, effects));
       const output = joinOutput(attempt.agent, applyRules(attempt.agent, payloads));
       const points = output === undefined ? -Infinity : await score(output);
       if (typeof points !== "number" || Number.isNaN(points))
@@ -140,9 +143,7 @@ export class Producer {
     const { payloads, effects } = finished.reduce((best, next) =>
       next.points > best.points ? next : best,
     );
-    product.writes ??= [];
-    product.writes.push(...(effects.writes ?? []));
-    product.instructions = [...(product.instructions ?? []), ...(effects.instructions ?? [])];
+    addEffects(product, effects);
     return payloads;
   }
 }

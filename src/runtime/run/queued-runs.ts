@@ -5,7 +5,9 @@ import type { Change } from "../../store/change.js";
 import type { Committer } from "../commit/committer.js";
 import { type FailureParts, failureChange } from "../commit/failure.js";
 import { recordOf, storedError } from "../commit/records.js";
+import type { Origins } from "../origin/origins.js";
 import type { Job } from "../queue/job.js";
+import { Outdated, parkWrites, unlistWrites } from "../steps/parking.js";
 import { Attempt } from "./attempt.js";
 import type { AttemptOutcome, AttemptPolicy, AttemptRunner } from "./attempt-runner.js";
 import { completionChange } from "./completion.js";
@@ -17,6 +19,7 @@ interface Parts extends FailureParts {
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
   readonly committer: Committer;
+  readonly origins: Origins;
   readonly cancellations: { isCancelling(job: Job): boolean };
   onCommitFailed(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void;
 }
@@ -31,7 +34,9 @@ export class QueuedRuns implements AttemptPolicy {
     if (cancellations.isCancelling(job) || !agent) return undefined;
     // The agent has been replaced by one that consumes something else. Its removal drops this run.
     if (job.subscription !== null && !subscriptionOf(agent, job.subscription)) return undefined;
-    return runner.run(new Attempt(job, plans.of(agent)), this);
+    const attempt = new Attempt(job, plans.of(agent));
+    if (attempt.isResumed) this.parts.origins.expireLocals(attempt.origin);
+    return runner.run(attempt, this);
   }
 
   changeFor(attempt: Attempt, product: Product): Change {
@@ -39,7 +44,32 @@ export class QueuedRuns implements AttemptPolicy {
     if (!human) return completionChange(this.parts, attempt, product, "queued");
     const record = recordOf(attempt.job, "waiting", attempt.progress(attempt.startedAt));
     const dueAt = human.timeoutMs && attempt.startedAt + human.timeoutMs;
-    return { run: { ...record, dueAt }, from: "queued" };
+    const state = attempt.closingWrites();
+    return { run: { ...record, dueAt }, from: "queued", state, usage: attempt.usage };
+  }
+
+  async onParked(attempt: Attempt): Promise<Attempt | undefined> {
+    const { committer, onCommitFailed } = this.parts;
+    const { job, parkedFor = [], usage } = attempt;
+    const requests = parkedFor.map(({ id }) => id);
+    const expiry = parkedFor.reduce(
+      (first, each) => Math.min(first, each.expiresAt ?? first),
+      Infinity,
+    );
+    const dueAt = expiry === Infinity ? undefined : expiry;
+    const progress = attempt.progress(Date.now());
+    const run = { ...recordOf(job, "waiting", progress), requests, dueAt };
+    const state = [...parkWrites(job, requests), ...unlistWrites(job)];
+    try {
+      attempt.committed = !(await committer.commit({ run, from: "queued", state, usage }));
+    } catch (thrown) {
+      if (!(thrown instanceof Outdated)) onCommitFailed(job.agent, thrown, job.inputs);
+      else if (!attempt.abandoned) {
+        const again = { ...job, attempts: attempt.number - 1, usage: progress.usage, requests };
+        return new Attempt(again, attempt.plan);
+      }
+    }
+    return undefined;
   }
 
   async onFailure(attempt: Attempt, error: Error): Promise<Job | undefined> {
@@ -65,9 +95,10 @@ export class QueuedRuns implements AttemptPolicy {
               shown: attempt.shown,
               origin: attempt.origin,
             }),
-            state: iteration && [iteration.write],
           };
-      if (await committer.commit({ ...change, from: "queued", usage: attempt.usage }))
+      const writes = [...(iteration && !retry ? [iteration.write] : []), ...unlistWrites(job)];
+      const state = writes.length > 0 ? writes : undefined;
+      if (await committer.commit({ ...change, state, from: "queued", usage: attempt.usage }))
         return undefined;
       attempt.committed = true;
       if (!retry) iteration?.markCommitted();

@@ -126,7 +126,8 @@ export class Spans {
 
   #start(name: string, options: TraceOptions): { span: Span; traced: TraceSpan } {
     const { parent, links } = placeAfter(options.inputs ?? NONE, this.#contextOf(options.parent));
-    const shared = typeof options.parent === "object" ? options.parent.shared : options.shared;
+    const shared =
+      options.shared ?? (typeof options.parent === "object" ? options.parent.shared : undefined);
     const operation = options.operation ?? name.split(" ", 1)[0];
     const attributes = {
       "flock.service": options.service ?? (operation === "execute_tool" ? "tool" : "engine"),

@@ -16,6 +16,7 @@ import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { RunQueue } from "../queue/run-queue.js";
 import type { ActiveAttempts } from "../run/active-attempts.js";
 import type { Invoker } from "../run/invoke.js";
+import { endingWrites } from "../steps/parking.js";
 
 type Work = QueuedRun | Delivery;
 type Reason = Extract<DropReason, "cancelled" | "removed">;
@@ -40,6 +41,7 @@ interface Parts {
   readonly queue: RunQueue;
   readonly activeAttempts: ActiveAttempts;
   readonly invoker: Invoker;
+  readonly keepsTranscripts: boolean;
 }
 
 /** Ends open work without running it. */
@@ -168,15 +170,23 @@ export class Cancellations {
       backend,
       await backend.runs({ ...query, statuses: ["queued", "waiting"] }),
     );
+    const stopped = runs.filter((run) => stops(cancellation, run));
+    // A backlog that has not started has no steps, and costs no reads.
+    const mayHaveSteps = ({ id, attempts, requests }: RunRecord) =>
+      attempts > 0 || requests || cancellation.usage?.has(id);
+    const states = await Promise.all(
+      stopped.map(({ record }) =>
+        mayHaveSteps(record) ? endingWrites(this.parts, record) : undefined,
+      ),
+    );
+    const changes: Change[] = stopped.map(({ record, agent, inputs }, index) => ({
+      state: states[index],
+      run: cancelled(record, reason, cancellation.usage?.get(record.id)),
+      from: record.status,
+      drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
+    }));
     // Read after the runs, so that every group which waits for one of those runs is among them.
     const settle = (await backend.deliveries(query)).filter(cancellation.selects);
-    const changes: Change[] = runs
-      .filter((run) => stops(cancellation, run))
-      .map(({ record, agent, inputs }) => ({
-        run: cancelled(record, reason, cancellation.usage?.get(record.id)),
-        from: record.status,
-        drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
-      }));
     if (settle.length > 0)
       changes.unshift({ settle, drops: settle.map((delivery) => dropOf(delivery, reason)) });
     return changes;

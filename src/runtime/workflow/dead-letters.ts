@@ -1,13 +1,15 @@
 import { type Artifact, toArtifact } from "../../board/artifact.js";
-import { checkName } from "../../board/check.js";
-import { FlockError, showId } from "../../board/errors.js";
+import { checkName, checkOptions, invalidArgument } from "../../board/check.js";
+import { FlockError, show, showId } from "../../board/errors.js";
 import type { RunRecord, StoredError } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
+import { deleteJournal, readHead } from "../../store/journal.js";
 import type { Committer } from "../commit/committer.js";
 import { selectRuns, type WorkFilter } from "../commit/stored-runs.js";
 import type { Waits } from "../delivery/waits.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
+import { endingWrites, setParkedFor } from "../steps/parking.js";
 
 /** A run that failed for good. It keeps its inputs on the board until it is retried or dismissed. */
 export interface DeadLetter {
@@ -20,7 +22,17 @@ export interface DeadLetter {
   readonly failedAt: Date;
 }
 
+/** Options of `flock.retry`. */
+export interface RetryRunOptions {
+  /**
+   * Whether the run keeps its recorded steps. By default it does if it used `step`, `call` or
+   * `publish`, or asked a person. A plain tool loop starts over.
+   */
+  resume?: boolean;
+}
+
 interface Parts {
+  readonly keepsTranscripts: boolean;
   readonly backend: StoreBackend;
   readonly committer: Committer;
   readonly lifecycle: Lifecycle;
@@ -46,8 +58,12 @@ export class DeadLetters {
   }
 
   /** Queues a dead letter under the same id, and resets its attempt count. One that failed in matching is matched again. */
-  async retry(runId: string): Promise<void> {
+  async retry(runId: string, options: RetryRunOptions): Promise<void> {
     const { backend, waits, newId } = this.parts;
+    checkOptions(options, ["resume"], "flock.retry()");
+    const { resume } = options;
+    if (resume !== undefined && typeof resume !== "boolean")
+      throw invalidArgument(`resume must be true or false, not ${show(resume)}.`);
     const record = await this.#find(runId);
     const { agent, subscription } = record;
     if (!waits.isServed(record)) {
@@ -58,7 +74,13 @@ export class DeadLetters {
     }
     if (record.trigger.type !== "match") {
       const reset = { attempts: 0, error: undefined, endedAt: undefined, dueAt: undefined };
-      return this.#commit(runId, { run: { ...record, ...reset, status: "queued" } });
+      const head = await readHead(backend, record);
+      const state =
+        head &&
+        ((resume ?? head.resumes)
+          ? [setParkedFor(record, undefined)]
+          : deleteJournal(record, head.length));
+      return this.#commit(runId, { run: { ...record, ...reset, status: "queued" }, state });
     }
     const artifacts = await backend.artifacts({ ids: record.inputs });
     const at = Date.now();
@@ -68,7 +90,8 @@ export class DeadLetters {
 
   async dismiss(runId: string): Promise<void> {
     const record = await this.#find(runId);
-    return this.#commit(runId, { run: { ...record, status: "dismissed" } });
+    const state = await endingWrites(this.parts, record);
+    return this.#commit(runId, { run: { ...record, status: "dismissed" }, state });
   }
 
   async #find(runId: string): Promise<RunRecord> {

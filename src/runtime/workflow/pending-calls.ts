@@ -163,8 +163,9 @@ export class PendingCalls {
       for (const call of calls) changed.add(call);
       return calls;
     };
-    if (run) {
-      for (const call of callsOf(subjectOf(run.id, run.inputs))) {
+    const maker = run ?? change.during;
+    if (maker) {
+      for (const call of callsOf(subjectOf(maker.id, maker.inputs))) {
         // The outputs of one run share their parents, so those are looked at once for all of them.
         const descends = artifacts[0] !== undefined && call.descendsFromRoot(artifacts[0]);
         for (const artifact of artifacts) {
@@ -172,7 +173,8 @@ export class PendingCalls {
           call.recordArtifact(artifact, descends);
         }
         for (const { id, inputs } of queue) if (inputs.length === 0) this.link(call, id);
-        call.recordRun(run, change);
+        if (run) call.recordRun(run, change);
+        else call.tally.countRun(change);
       }
     } else {
       for (const artifact of artifacts) {

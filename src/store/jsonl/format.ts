@@ -115,6 +115,7 @@ const run = z.strictObject({
   dueAt: time.optional(),
   error: z.strictObject({ name: z.string(), code: z.string(), message: z.string() }).optional(),
   usage: usage.optional(),
+  requests: z.array(name).optional(),
 });
 
 const drop = z.strictObject({

@@ -68,7 +68,7 @@ function toRunLine(run: RunRecord): Line {
       status,
     },
     ...{ inputs: [...inputs], outputs: [...outputs], attempts },
-    ...{ startedAt, endedAt, dueAt, error, usage },
+    ...{ startedAt, endedAt, dueAt, error, usage, requests: run.requests && [...run.requests] },
   };
 }
 

@@ -34,6 +34,7 @@ export class MemoryBoard {
     } = change;
     const { deliveries, runs } = this;
     if (run && from && runs.unfinishedStatus(run.id) !== from) return CONFLICT;
+    if (change.during && runs.unfinishedStatus(change.during.id) !== "queued") return CONFLICT;
     for (let at = 0; at < settle.length; at++)
       if (!deliveries.get((settle[at] as Delivery).id)) return CONFLICT;
     for (let at = 0; at < artifacts.length; at++) {

@@ -8,7 +8,7 @@ import { assignSeqs } from "./write-set.js";
 type LoggedDelivery = Omit<Delivery, "artifact"> & { readonly artifact: string };
 
 /** A change as the log stores it, with ids in place of its artifacts. */
-interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "usage"> {
+interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "during" | "usage"> {
   readonly artifacts?: readonly string[];
   readonly open?: readonly LoggedDelivery[];
   readonly settle?: readonly LoggedDelivery[];
@@ -38,19 +38,28 @@ export function serializeEntryBody(changes: readonly Change[], flush?: readonly 
     older.has(artifact.id)
       ? artifact.id
       : referWithPayload({ ...artifact, payload: null, extras: undefined });
-  const logged = changes.map(({ artifacts, open, settle, queue, drops, run, from, usage }) => ({
-    artifacts: artifacts?.map(referWithPayload),
-    open: open?.map((delivery) => ({ ...delivery, artifact: referWithPayload(delivery.artifact) })),
-    settle: settle?.map((delivery) => ({
-      ...delivery,
-      artifact: referWithoutPayload(delivery.artifact),
-    })),
-    queue: queue?.map((queued) => ({ ...queued, inputs: queued.inputs.map(referWithoutPayload) })),
-    drops,
-    run,
-    from,
-    usage,
-  }));
+  const logged = changes.map(
+    ({ artifacts, open, settle, queue, drops, run, from, during, usage }) => ({
+      artifacts: artifacts?.map(referWithPayload),
+      open: open?.map((delivery) => ({
+        ...delivery,
+        artifact: referWithPayload(delivery.artifact),
+      })),
+      settle: settle?.map((delivery) => ({
+        ...delivery,
+        artifact: referWithoutPayload(delivery.artifact),
+      })),
+      queue: queue?.map((queued) => ({
+        ...queued,
+        inputs: queued.inputs.map(referWithoutPayload),
+      })),
+      drops,
+      run,
+      from,
+      during,
+      usage,
+    }),
+  );
   return JSON.stringify({
     changes: logged,
     older: [...older.values()].map(toBase64Row),

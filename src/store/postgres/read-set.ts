@@ -23,6 +23,8 @@ export interface PendingCommit {
    * `undefined` if no flock has joined the cluster through this store.
    */
   readonly routedTo: ReadonlyMap<StoredArtifact, KnownConsumers> | undefined;
+  /** The committing flock's id in the cluster. */
+  readonly memberId?: string;
 }
 
 /** The registered agents and the types they consume. */
@@ -42,6 +44,8 @@ export interface ConsumerRegistry {
 export interface ReadSet {
   /** The status of each run that the group updates, by run id. */
   readonly statuses: Map<string, RunStatus>;
+  /** For each run that the group records a step of, the member that has claimed it. */
+  readonly claimedBy: Map<string, string>;
   /** Of the deliveries that the group settles, the ids of those that are open. */
   readonly openDeliveries: Set<string>;
   /** The artifacts that already use the group's idempotency keys, by `key_hash`. */
@@ -79,6 +83,7 @@ export function assumeReadSet(
 ): ReadSet | undefined {
   const readSet: ReadSet = {
     statuses: new Map(),
+    claimedBy: new Map(),
     openDeliveries: new Set(),
     artifactsByKey: new Map(),
     state: new Map(),
@@ -90,7 +95,8 @@ export function assumeReadSet(
   const [writtenRuns, opened] = [new Set<string>(), new Set<string>()];
   for (const { change, rows } of group) {
     const { run, from, settle = NONE, open = NONE, queue = NONE, state = NONE } = change;
-    if (state.length > 0 || rows.some((row) => row.key_hash !== null)) return undefined;
+    if (change.during || state.length > 0 || rows.some((row) => row.key_hash !== null))
+      return undefined;
     if (change.fromOutbox || replayedArtifactIds(change).length > 0) return undefined;
     if (run && from && !writtenRuns.has(run.id)) readSet.statuses.set(run.id, from);
     for (const { id } of settle) if (!opened.has(id)) readSet.openDeliveries.add(id);
@@ -143,7 +149,7 @@ export function checkReadSetStatement(
 
 type ReadSetRows = [
   earlier: LogReceipt[],
-  runs: { id: string; status: RunStatus }[],
+  runs: { id: string; status: RunStatus; member: string | null }[],
   open: { id: string }[],
   artifactsByKey: (Base64ArtifactRow & { key_hash: string })[],
   state: { id: string; value: string }[],
@@ -169,8 +175,9 @@ export async function loadReadSet(
       send,
       [`SELECT position, seq, attempt FROM ${schema}.log WHERE token = $1`, token],
       [
-        `SELECT id, status FROM ${schema}.runs WHERE id = ANY ($1)`,
-        changes.flatMap(({ run }) => run?.id ?? []),
+        `SELECT id, status, (SELECT member FROM ${schema}.holds WHERE run = runs.id) AS member
+         FROM ${schema}.runs WHERE id = ANY ($1)`,
+        changes.flatMap(({ run, during }) => (run ?? during)?.id ?? []),
       ],
       [
         `SELECT id FROM ${schema}.deliveries WHERE id = ANY ($1)`,
@@ -198,6 +205,7 @@ export async function loadReadSet(
     );
   const readSet: ReadSet = {
     statuses: new Map(runs.map(({ id, status }) => [id, status])),
+    claimedBy: new Map(runs.flatMap(({ id, member }) => (member ? [[id, member]] : []))),
     openDeliveries: new Set(open.map(({ id }) => unescapeText(id))),
     artifactsByKey: new Map(artifactsByKey.map((row) => [row.key_hash, fromBase64Row(row)])),
     state: new Map(state.map(({ id, value }) => [id, valueFromBase64(value)])),

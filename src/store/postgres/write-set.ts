@@ -54,9 +54,15 @@ export function assignSeqs(changes: readonly Change[], lastSeq: number): void {
   });
 }
 
-function refusalOf({ change, rows }: PendingCommit, readSet: ReadSet): Refusal | undefined {
-  const { run, from, settle = NONE } = change;
+function refusalOf(
+  { change, rows, memberId }: PendingCommit,
+  readSet: ReadSet,
+): Refusal | undefined {
+  const { run, from, during, settle = NONE } = change;
   if (run && from && readSet.statuses.get(run.id) !== from) return CONFLICT;
+  if (during && readSet.statuses.get(during.id) !== "queued") return CONFLICT;
+  // A worker that has lost its claim must not add to the steps that its successor has read.
+  if (during && memberId && readSet.claimedBy.get(during.id) !== memberId) return CONFLICT;
   if (settle.some(({ id }) => !readSet.openDeliveries.has(id))) return CONFLICT;
   if (outboxIds(change).some((id) => !readSet.inOutbox.has(id))) return CONFLICT;
   for (const { key_hash } of rows) {
@@ -109,6 +115,7 @@ function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: W
   }
   for (const run of [change.run ?? [], (change.queue ?? NONE).map(queuedRecord)].flat()) {
     readSet.statuses.set(run.id, run.status);
+    readSet.claimedBy.delete(run.id);
     writeSet.runs.set(run.id, run);
   }
 }

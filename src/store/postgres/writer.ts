@@ -48,7 +48,14 @@ export class Writer {
       const routed = delivery ? [delivery.artifact] : artifacts;
       const routedTo =
         member && new Map(routed.map((artifact) => [artifact, member.consumersOf(artifact.type)]));
-      this.#queue.push({ change, rows: artifacts.map(toBase64Row), routedTo, resolve, reject });
+      this.#queue.push({
+        change,
+        rows: artifacts.map(toBase64Row),
+        routedTo,
+        memberId: this.joined?.id,
+        resolve,
+        reject,
+      });
       if (!this.#writing) void this.#writeQueued();
     });
     this.#allSettled = Promise.all([this.#allSettled, result.catch(() => {})]).then(() => {});

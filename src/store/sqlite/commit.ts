@@ -43,12 +43,14 @@ export function writeChange(db: Connection, change: Change, nextSeq: () => numbe
 
 function refusalOf(
   db: Connection,
-  { run, from, state, settle, artifacts }: Change,
+  { run, from, during, state, settle, artifacts }: Change,
 ): Refusal | undefined {
   // putRun() finds this conflict at no cost, so it is looked up only where it must come first.
   const overtaken = () =>
     run && from && db.value("SELECT status FROM runs WHERE id = ?", run.id) !== from;
   if (state && overtaken()) return CONFLICT;
+  if (during && db.value("SELECT status FROM runs WHERE id = ?", during.id) !== "queued")
+    return CONFLICT;
   for (const { id } of settle ?? NONE) {
     if (!db.get("SELECT 1 FROM deliveries WHERE id = ?", escapeText(id))) return CONFLICT;
   }

@@ -1,0 +1,55 @@
+import { invalidArgument } from "../../board/check.js";
+import type { StateKey, StateWrite } from "../../store/change.js";
+import type { RecordedWrite } from "../../store/journal.js";
+
+/** A write to `ctx.memory` that has not been committed. */
+export type MemoryWrite =
+  RecordedWrite | (StateKey & { readonly kind: "update"; readonly apply: StateWrite["apply"] });
+
+/** One call of `ctx.instruct`. */
+export interface Instruction {
+  readonly agent: string;
+  readonly input: unknown;
+}
+
+/** What a run's code has asked for beside its output. It takes effect with the run's commit. */
+export interface Effects {
+  /** The candidate of `bestOf` whose effects these are. */
+  readonly candidate?: number;
+  writes?: MemoryWrite[];
+  instructions?: Instruction[];
+}
+
+export const MEMORY_PREFIX = "memory:";
+
+export function addEffects(
+  target: Effects,
+  added: { writes?: readonly MemoryWrite[]; instructions?: readonly Instruction[] },
+): void {
+  for (const write of added.writes ?? []) {
+    target.writes ??= [];
+    target.writes.push(write);
+  }
+  for (const instruction of added.instructions ?? []) {
+    target.instructions ??= [];
+    target.instructions.push(instruction);
+  }
+}
+
+export function isSameKey(a: StateKey, b: StateKey): boolean {
+  return a.key === b.key && a.scope === b.scope && a.owner === b.owner;
+}
+
+export function applyWrite(current: unknown, write: MemoryWrite): unknown {
+  if (write.kind === "update") return write.apply(current);
+  if (write.kind === "set") return write.value;
+  if (current === undefined || Array.isArray(current)) return [...(current ?? []), write.value];
+  throw invalidArgument(
+    `Memory "${write.key.slice(MEMORY_PREFIX.length)}" is not a list, so nothing can be appended. Use set(), or another key.`,
+  );
+}
+
+export function toStateWrite(write: MemoryWrite): StateWrite {
+  const { scope, owner, key } = write;
+  return { scope, owner, key, apply: (current) => applyWrite(current, write) };
+}

@@ -1,0 +1,78 @@
+import { invalidArgument } from "../../board/check.js";
+import type { StepEntry } from "../../store/journal.js";
+import type { Effects, MemoryWrite } from "./effects.js";
+
+/** What a scope needs of the attempt whose code runs in it. For a called agent, that is the agent's own attempt. */
+export interface ScopeAttempt {
+  readonly job: { readonly agent: string };
+  readonly agent: { readonly bestOf: object | undefined };
+  readonly ended: boolean;
+  throwIfAborted(): void;
+}
+
+/** A `"scope"` only gives names to the steps inside it, and is never recorded. */
+export type StepKind = StepEntry["kind"] | "scope";
+
+/** How often a name has been used in one scope. */
+interface NameUse {
+  count: number;
+  running: number;
+}
+
+/** The inside of one step, or the whole of one `ctx`. It names the steps made in it, and collects their effects. */
+export class StepScope {
+  isFinished = false;
+  #names: Map<string, NameUse> | undefined;
+  #use: NameUse | undefined;
+  #count = 0;
+
+  constructor(
+    readonly attempt: ScopeAttempt,
+    readonly path: string,
+    readonly effects: Effects,
+    readonly parent: StepScope | undefined,
+    /** The kind of its step; `undefined` for the scope of a `ctx`. */
+    readonly kind?: StepKind,
+  ) {}
+
+  /** Makes the scope of a step. The second use of the name "charge" gets the path `…/step:"charge"#1`. */
+  startChild(kind: StepKind, name: string, digest = ""): StepScope {
+    const key = `${kind}:${JSON.stringify(name)}${digest}`;
+    this.#names ??= new Map();
+    const use = this.#names.get(key) ?? { count: 0, running: 0 };
+    this.#names.set(key, use);
+    if (kind === "step" && use.running > 0) {
+      throw invalidArgument(
+        `Two steps named "${name}" overlap, so a retry could not tell which is which. Give each a name of its own, as by adding its item's id.`,
+      );
+    }
+    const child = new StepScope(this.attempt, `${this.path}/${key}#${use.count}`, {}, this, kind);
+    child.#use = use;
+    child.#count = use.count++;
+    use.running++;
+    return child;
+  }
+
+  /** A step that failed gives its count back, unless a later one has been counted. */
+  finish(failed: boolean): void {
+    this.isFinished = true;
+    if (!this.#use) return;
+    this.#use.running--;
+    if (failed && this.#use.count === this.#count + 1) this.#use.count--;
+  }
+
+  /** Itself, or the nearest scope around it whose step is still running. */
+  get open(): StepScope {
+    return this.isFinished && this.parent ? this.parent.open : this;
+  }
+
+  /** Whether it is part of a `bestOf`, where only the winner's effects count. */
+  get isCandidate(): boolean {
+    return this.attempt.agent.bestOf !== undefined || this.parent?.isCandidate === true;
+  }
+
+  /** The memory writes that code in this scope can see, oldest first. */
+  pendingWrites(): MemoryWrite[] {
+    return [...(this.parent?.open.pendingWrites() ?? []), ...(this.effects.writes ?? [])];
+  }
+}

@@ -1,0 +1,53 @@
+import type { StoreBackend } from "../../store/backend.js";
+import type { RecordedWrite } from "../../store/journal.js";
+import { applyWrite, isSameKey, type MemoryWrite } from "./effects.js";
+import type { StepScope } from "./step-scope.js";
+
+/** What becomes of the memory writes that were made inside a step. */
+export interface StepWrites {
+  /** They go into the step's entry. A replay gives them to the run again. */
+  readonly recorded: RecordedWrite[];
+  /** They go into the step's commit, and so take effect at once. */
+  readonly committed: MemoryWrite[];
+}
+
+export const hasUpdate = ({ effects }: StepScope) =>
+  effects.writes?.some(({ kind }) => kind === "update") === true;
+
+/**
+ * The function of `memory.update` cannot be stored, and recording its result would make a replay undo
+ * what other runs have written since. So an update is committed with its step. Only where that
+ * would be wrong is its result recorded: without `mayCommit`, or after a write to the same key that
+ * waits for the run's commit.
+ */
+export async function splitUpdates(
+  backend: StoreBackend,
+  step: StepScope,
+  mayCommit: boolean,
+): Promise<StepWrites> {
+  const outside = step.parent?.open.pendingWrites() ?? [];
+  const split: StepWrites = { recorded: [], committed: [] };
+  for (const writes of byKey(step.effects.writes ?? [])) {
+    const { scope, owner, key } = writes[0] as MemoryWrite;
+    const stateKey = { scope, owner, key };
+    const earlier = outside.filter((write) => isSameKey(write, stateKey));
+    if (writes.every(({ kind }) => kind !== "update")) {
+      for (const write of writes) split.recorded.push(write as RecordedWrite);
+    } else if (mayCommit && earlier.length === 0) {
+      for (const write of writes) split.committed.push(write);
+    } else {
+      const value = [...earlier, ...writes].reduce(applyWrite, await backend.state(stateKey));
+      split.recorded.push({ ...stateKey, kind: "set", value });
+    }
+  }
+  return split;
+}
+
+function byKey(writes: readonly MemoryWrite[]): Iterable<MemoryWrite[]> {
+  const groups = new Map<string, MemoryWrite[]>();
+  for (const write of writes) {
+    const id = `${write.scope}\0${write.owner}\0${write.key}`;
+    if (!groups.get(id)?.push(write)) groups.set(id, [write]);
+  }
+  return groups.values();
+}

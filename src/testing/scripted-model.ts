@@ -1,0 +1,149 @@
+import { z } from "zod";
+import { checkName, invalidArgument, suggest } from "../board/check.js";
+import { FlockError, show, toError } from "../board/errors.js";
+import { issuesOf } from "../board/parse.js";
+import type { Engine, EngineRequest, Tool } from "../engine/engine.js";
+import { formatIssue } from "../engine/errors.js";
+import { loopStepsOf } from "../engine/loop-steps.js";
+import { render } from "../engine/model/render.js";
+import { isPlain } from "../util/copy.js";
+
+class ScriptedCall {
+  constructor(
+    readonly tool: string,
+    readonly input: unknown,
+  ) {}
+}
+
+/** What a {@link scriptedModel} was told of one of its calls. */
+export interface ScriptedToolResult {
+  readonly tool: string;
+  /** The result as a model reads it, or the message of the error or refusal. */
+  readonly text: string;
+  readonly failed: boolean;
+}
+
+/** One reply: a {@link callTool}, a list of them, the answer, an `Error`, or a function that gives one of these. */
+export type ModelTurn =
+  | ((results: readonly ScriptedToolResult[], request: EngineRequest) => unknown)
+  | object
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | undefined;
+
+/** An engine that acts as a model with tools would. */
+export interface ScriptedModel extends Engine {
+  /** The results of the calls that it has made, as they came. A resumed run does not add them again. */
+  readonly results: readonly ScriptedToolResult[];
+}
+
+/** A turn in which a {@link scriptedModel} calls a tool. */
+export function callTool(tool: string | { readonly name: string }, input: unknown = {}): object {
+  const name = typeof tool === "string" ? tool : tool?.name;
+  return new ScriptedCall(checkName(name, "The tool of callTool()"), input);
+}
+
+/**
+ * A model that follows a script of turns from the top in each run. Its calls go through the tools'
+ * schemas and approvals, and are recorded like a real model's. An `Error` is thrown once, and then passed over.
+ *
+ * @example
+ * const engine = scriptedModel([callTool("refund", { cents: 500 }), { text: "Refunded." }]);
+ */
+export function scriptedModel(
+  script: readonly ModelTurn[] | Readonly<Record<string, readonly ModelTurn[]>>,
+): ScriptedModel {
+  if (!Array.isArray(script) && !(isPlain(script) && Object.values(script).every(Array.isArray))) {
+    throw invalidArgument(
+      `scriptedModel() takes an array of turns, or such an array for each agent by name, not ${show(script)}.`,
+    );
+  }
+  const byAgent = new Map<string, readonly ModelTurn[]>(Object.entries(script));
+  const thrown = new Set<string>();
+  const all: ScriptedToolResult[] = [];
+
+  async function follow(request: EngineRequest): Promise<unknown> {
+    const { name } = request.agent;
+    const steps = loopStepsOf(request);
+    const turns: readonly ModelTurn[] = Array.isArray(script) ? script : (byAgent.get(name) ?? []);
+    const results: ScriptedToolResult[] = [];
+    for (const [number, turn] of turns.entries()) {
+      if (turn instanceof Error) {
+        if (thrown.has(`${number} ${name}`)) continue;
+        thrown.add(`${number} ${name}`);
+        throw turn;
+      }
+      let answer: unknown;
+      const calls = await steps.record(`turn ${number}`, async () => {
+        answer = typeof turn === "function" ? await turn([...results], request) : turn;
+        if (answer instanceof Error) throw answer;
+        return callsIn(answer);
+      });
+      if (!calls) return answer;
+      const round = calls.map(({ tool, input }, index) => {
+        const known = toolOf(request, tool);
+        return steps.record(`turn ${number} call ${index}`, async () => {
+          const result = await runCall(request, known, input, `call_${number}_${index}`);
+          all.push(result);
+          return result;
+        });
+      });
+      results.push(...(await Promise.all(round)));
+    }
+    throw scriptError(
+      `scriptedModel() has no answer for agent "${name}". End its script with one.`,
+    );
+  }
+
+  return {
+    results: all,
+    evaluate: (request) => loopStepsOf(request).scope("script", () => follow(request)),
+  };
+}
+
+function callsIn(reply: unknown): { tool: string; input: unknown }[] | undefined {
+  const calls = [reply].flat();
+  const areCalls = calls.length > 0 && calls.every((call) => call instanceof ScriptedCall);
+  return areCalls ? calls.map(({ tool, input }) => ({ tool, input })) : undefined;
+}
+
+/** A real model would be told, but in a script a wrong name is a mistake in the test. */
+function toolOf({ tools, agent }: EngineRequest, name: string): Tool {
+  const tool = tools.find((each) => each.name === name);
+  if (tool) return tool;
+  const names = tools.map((each) => each.name);
+  throw scriptError(`Agent "${agent.name}" has no tool "${name}". ${suggest(name, names)}`);
+}
+
+async function runCall(
+  { agent, signal, candidate, stream }: EngineRequest,
+  { name: tool, input: schema, execute }: Tool,
+  input: unknown,
+  id: string,
+): Promise<ScriptedToolResult> {
+  let result: ScriptedToolResult;
+  stream({ type: "tool_call", id, tool, candidate });
+  try {
+    const parsed = "_zod" in schema ? await z.safeParseAsync(schema, input) : undefined;
+    if (parsed?.error)
+      throw new Error(`invalid arguments: ${issuesOf(parsed.error).map(formatIssue).join("; ")}`);
+    const output = await execute(parsed ? parsed.data : input, { agent: agent.name, signal });
+    result = {
+      tool,
+      text: typeof output === "string" ? output : render(output, []),
+      failed: false,
+    };
+  } catch (error) {
+    signal.throwIfAborted();
+    result = { tool, text: toError(error).message, failed: true };
+  }
+  stream({ type: "tool_result", id, tool, failed: result.failed, candidate });
+  return result;
+}
+
+function scriptError(message: string): FlockError {
+  return new FlockError("not_found", message, { retryable: false });
+}
