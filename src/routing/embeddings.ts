@@ -40,6 +40,7 @@ export class Embeddings {
   readonly #pending = new Map<string, Set<() => void>>();
   readonly #slice = new TimeSlice();
   #bytes = 0;
+  #hasWarned = false;
 
   constructor(
     private readonly embed: Embed,
@@ -75,7 +76,9 @@ export class Embeddings {
   ): Promise<Result[]> {
     const results = new Array<Result>(passages.length);
     const wanted = await this.#byKey(passages, caller);
+    const count = wanted.size;
     const deliver = (key: string, vector: Vector) => {
+      if (wanted.size === count) this.#warnIfTooMany(count, vector, caller);
       const result = use(vector);
       for (const place of wanted.get(key)?.places ?? []) results[place] = result;
       wanted.delete(key);
@@ -140,6 +143,15 @@ export class Embeddings {
       stopListening();
       release();
     }
+  }
+
+  #warnIfTooMany(count: number, sample: Vector, { log }: Caller): void {
+    const room = Math.floor(this.maxBytes / (sample.byteLength + ENTRY_BYTES));
+    if (count <= room || this.#hasWarned) return;
+    this.#hasWarned = true;
+    log?.warn(
+      `The cache has room for ${room} of the ${count} vectors that a run compares, so each run embeds the rest again. Narrow the filter of Context.similar(), or raise its cacheBytes.`,
+    );
   }
 
   /** Makes a vector the most recently used one. */

@@ -1,5 +1,5 @@
 import { invalidArgument } from "../board/check.js";
-import { FlockError, show, toError } from "../board/errors.js";
+import { FlockError, show, toError, ValidationError } from "../board/errors.js";
 import type { Embed, EmbedOptions } from "../engine/embed/embed.js";
 
 /** An embedding scaled to length 1, so that a dot product is a cosine. One of all zeros stays so. */
@@ -57,10 +57,10 @@ function checkSizes(a: Vector, b: Vector): void {
 }
 
 function wrongResult(what: string): FlockError {
-  return new FlockError(
-    "invalid_output",
-    `The embed function returned ${what}. It must return one array of finite numbers for each text, all of one size.`,
-  );
+  const message = `expected one array of finite numbers for each text, all of one size, received ${what}`;
+  return new ValidationError("invalid_output", "Invalid result of the embed function", [
+    { path: "", message },
+  ]);
 }
 
 export function checkFloor(floor: unknown, owner: string): number {

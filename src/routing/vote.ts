@@ -1,5 +1,5 @@
 import { checkFiniteCount, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
-import { BudgetError, FlockError, toError } from "../board/errors.js";
+import { BudgetError, toError, ValidationError } from "../board/errors.js";
 import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
 import { type Choice, publishedChoice, UNSURE } from "./choice.js";
 
@@ -57,8 +57,9 @@ async function ask(voter: Engine, request: EngineRequest): Promise<string> {
   // The voters write at once, and none of them writes the answer, so their chunks are left out.
   const output = await voter.evaluate({ ...request, stream() {} });
   const { value } = output instanceof ValidatedOutput ? output : await request.validate(output);
-  if (value === undefined) throw new FlockError("invalid_output", "The voter made no choice.");
-  return (value as Choice).choice;
+  if (value !== undefined) return (value as Choice).choice;
+  const message = "expected a choice, received nothing";
+  throw new ValidationError("invalid_output", "Invalid vote", [{ path: "", message }]);
 }
 
 function count(votes: string[], failed: number, { rule, quorum }: Required<VoteOptions>): Choice {

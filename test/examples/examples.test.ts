@@ -22,6 +22,8 @@ const PRINTS = {
     /^Payslip at payroll: ran\nPayslip at newsletter: hidden\nTransfer at newsletter: hidden\n$/,
   timers: /^3 readings, peak \d+ MiB\n/,
   approval: /^Order 1: refunded\nApprove .*48000.*\nOrder 2: declined\n$/,
+  triage:
+    /^((billing: .+card|tech: .+dashboard|shipping: .+parcel|account: .+password).+\n){4}Which team takes "What is a good wine.+\n.*expected one of "billing".*\n$/,
   restart: /^After the kill: 1, 2\nAfter the restart: 1, 2, 3, 4, 5\n$/,
   "unit-testing": /pass 2\n.*fail 0\n/,
   tracing:

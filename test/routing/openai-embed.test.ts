@@ -46,7 +46,7 @@ test.each([
   }));
   expect(await failure(embed(TEXTS))).toMatchObject({
     code: "model_invalid_reply",
-    message: expect.stringContaining("openai/small must send one vector"),
+    message: expect.stringMatching(/^openai\/small .* expected 3 vectors/),
   });
 });
 

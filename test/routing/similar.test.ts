@@ -17,10 +17,10 @@ function searcher(flock, provider, name = "searcher") {
 
 async function setup(articles, options = {}, flockOptions = {}) {
   const { embed, calls } = wordEmbed();
-  const { flock } = testFlock(flockOptions);
+  const { flock, logs } = testFlock(flockOptions);
   await flock.publishMany(Article, articles);
   const provider = Context.similar({ embed, ...options });
-  return { flock, calls, provider, search: searcher(flock, provider) };
+  return { flock, logs, calls, provider, search: searcher(flock, provider) };
 }
 
 const ARTICLES = ["refund crash", "parcel", "refund", "", "login", "refund crash crash"];
@@ -149,7 +149,10 @@ test("a board of 10,000 texts costs 100 batches once, however many runs start to
 
 test("past cacheBytes, each run embeds the excess again, and the result stays right", async () => {
   const cacheBytes = 200 * (400 + 4 * 4);
-  const { calls, search } = await setup(["refund", ...numbered(249)], { count: 1, cacheBytes });
+  const { calls, logs, search } = await setup(["refund", ...numbered(249)], {
+    count: 1,
+    cacheBytes,
+  });
   await search("refund?");
   for (let run = 0; run < 2; run++) {
     calls.length = 0;
@@ -157,6 +160,9 @@ test("past cacheBytes, each run embeds the excess again, and the result stays ri
     expect(calls.flat().length).toBeGreaterThanOrEqual(51);
     expect(calls.flat().length).toBeLessThanOrEqual(52);
   }
+  expect(logs.map(([, message]) => message)).toEqual([
+    expect.stringContaining("room for 200 of the 250"),
+  ]);
 });
 
 test.each(["fails", "is cancelled"])(

@@ -1,5 +1,5 @@
-import { FlockError } from "../../board/errors.js";
 import type { ReportedUsage } from "../../board/usage.js";
+import { ModelInvalidReplyError } from "../errors.js";
 import { type Cost, dollarsOf } from "./cost.js";
 import { ReportedFailure, type ResponseReader } from "./protocol.js";
 
@@ -35,10 +35,8 @@ export class EmbeddingsReader implements ResponseReader {
     const usable = vectors.filter(isVector);
     const isOneSize = usable.every(({ length }) => length === usable[0]?.length);
     if (usable.length === count && this.#items.length === count && isOneSize) return usable;
-    throw new FlockError(
-      "model_invalid_reply",
-      `${model} must send one vector of numbers for each of ${count} texts, all of one size, but sent ${this.#items.length} items that are not that. Check that it is an embedding model.`,
-    );
+    const message = `expected ${count} vectors of numbers, all of one size, received ${this.#items.length} items. Check that it is an embedding model.`;
+    throw new ModelInvalidReplyError(model, "", [{ path: "data", message }], 1);
   }
 }
 
