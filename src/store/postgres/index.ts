@@ -32,6 +32,7 @@ export async function migratePostgres(options: MigratePostgresOptions): Promise<
   const handles = await open(settings);
   try {
     if (role !== undefined) await grantUse(handles.db, role);
+    await handles.jobs.migrated();
   } finally {
     await release(handles);
   }

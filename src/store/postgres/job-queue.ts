@@ -1,4 +1,5 @@
 import type { RunRecord } from "../../board/work.js";
+import { sleep } from "../../util/alarm.js";
 import type { Database, Send } from "./database.js";
 import { hashOf } from "./hash.js";
 import type { Boss, BossDb, BossPackage } from "./pg-boss.js";
@@ -16,6 +17,7 @@ type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: bo
  */
 export const JOBS_PER_QUEUE = 256;
 
+const MIGRATION_POLL_MS = 200;
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 /** Later due times are capped at this date, so that Postgres can parse them. */
 const MAX_DUE_AT = Date.UTC(9999, 0);
@@ -64,6 +66,12 @@ export class JobQueue {
     });
     // pg-boss 12 ignores a failure to list its queues, and then refuses every job.
     if (this.major === 12 && this.#lastFailure) throw this.#lastFailure;
+  }
+
+  /** Waits for the part of a migration that pg-boss does in the background, which needs the owner's rights. */
+  async migrated(): Promise<void> {
+    const isOpen = ({ status }: { status: string }) => ["pending", "in_progress"].includes(status);
+    while ((await this.#boss.getBamStatus?.())?.some(isOpen)) await sleep(MIGRATION_POLL_MS);
   }
 
   async stop(): Promise<void> {

@@ -20,7 +20,8 @@ export interface Boss {
   start(): Promise<unknown>;
   stop(options: { graceful: boolean; close: boolean }): Promise<void>;
   createQueue(queue: string): Promise<void>;
-  getQueue(queue: string): Promise<unknown>;
+  /** The index builds that later releases of version 12 do in the background after a migration. */
+  getBamStatus?(): Promise<{ status: string }[]>;
   insert(jobs: (BossJob & { name: string })[], options: { db: BossDb }): Promise<unknown>;
   insert(queue: string, jobs: BossJob[], options: { db: BossDb }): Promise<unknown>;
   fetch(queue: string, options: { batchSize: number; db: BossDb }): Promise<BossJob[]>;
