@@ -2,6 +2,7 @@ import type { Span } from "@opentelemetry/api";
 import type { Agent } from "./agent/builder.js";
 import type { FlockDescription } from "./agent/describe.js";
 import type { InputUnless, ParsedOutput, Slot } from "./agent/shapes.js";
+import { refuseAiSdkModel } from "./board/ai-sdk-values.js";
 import type { Artifact, ArtifactOf } from "./board/artifact.js";
 import {
   checkCount,
@@ -70,6 +71,7 @@ export class Flock {
   constructor(options?: FlockOptions);
   constructor(model: string | undefined, options?: Omit<FlockOptions, "model">);
   constructor(first?: string | FlockOptions, second?: FlockOptions) {
+    refuseAiSdkModel(first);
     if (typeof first === "object" && second !== undefined) {
       throw invalidArgument(
         'new Flock() takes the model first: new Flock("openai/gpt-4.1", options), or the options alone.',

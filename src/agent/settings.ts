@@ -1,3 +1,4 @@
+import { refuseAiSdkModel, refuseAiSdkTools } from "../board/ai-sdk-values.js";
 import {
   checkCount,
   checkFunction,
@@ -49,6 +50,7 @@ export function checkText(text: unknown, subject: string): string {
 
 export function checkEngine(engine: Engine): Engine {
   if (typeof engine?.evaluate === "function") return engine;
+  refuseAiSdkModel(engine);
   throw invalidArgument(
     "An engine is an object with an evaluate(request) method, such as openai({ … }). For a model id use model; for a plain function, .handle().",
   );
@@ -70,6 +72,7 @@ export function addTools(
 ): AgentDefinition["tools"] {
   const tools = [...current];
   for (const tool of added) {
+    refuseAiSdkTools(tool);
     const { execute, isAgent } = Object(tool);
     if ((typeof execute !== "function" && !isAgent) || typeof tool.name !== "string") {
       throw invalidArgument(

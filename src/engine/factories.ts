@@ -1,3 +1,4 @@
+import { refuseAiSdkModel } from "../board/ai-sdk-values.js";
 import { checkName, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
 import { CONNECTION, checkAddress, checkConnection } from "./check-connection.js";
 import type { Engine, ModelSettings } from "./engine.js";
@@ -92,6 +93,7 @@ type Options = Omit<OpenAIOptions, "client"> & { client?: object };
 
 function create(subject: string, name: string, provider: Provider, options: Options): Engine {
   const { model, api, client, baseURL, apiKey, headers, fetch, ...settings } = options;
+  refuseAiSdkModel(model);
   checkName(model, `${subject}: model`);
   if (api !== undefined) checkOneOf<Api>(api, ["responses", "chat"], `${subject}: api`);
   const kind =

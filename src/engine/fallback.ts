@@ -1,3 +1,4 @@
+import { refuseAiSdkModel } from "../board/ai-sdk-values.js";
 import { invalidArgument } from "../board/check.js";
 import { BudgetError, toError } from "../board/errors.js";
 import { type Engine, ValidatedOutput } from "./engine.js";
@@ -11,6 +12,7 @@ import { type Engine, ValidatedOutput } from "./engine.js";
  */
 export function fallback(engines: readonly Engine[]): Engine {
   const chain = Array.isArray(engines) ? [...engines] : [];
+  chain.forEach(refuseAiSdkModel);
   if (chain.length === 0 || chain.some((engine) => typeof engine?.evaluate !== "function")) {
     throw invalidArgument(
       "fallback() takes an array of one or more engines, such as [openai({ model }), anthropic({ model })].",

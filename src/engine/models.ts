@@ -1,3 +1,4 @@
+import { refuseAiSdkModel } from "../board/ai-sdk-values.js";
 import { invalidArgument, suggest } from "../board/check.js";
 import { show, showName } from "../board/errors.js";
 import type { Engine, ModelSettings } from "./engine.js";
@@ -16,6 +17,7 @@ export function createModels(): Models {
   const services = new Map<string, Service>();
   return {
     engine(id, settings = {}) {
+      refuseAiSdkModel(id);
       const [, name, model] = (typeof id === "string" && /^([^/\s]+)\/(\S+)$/.exec(id)) || [];
       if (!name || !model) {
         throw invalidArgument(

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { refuseAiSdkTools } from "../board/ai-sdk-values.js";
 import { checkFunction, checkName, checkOptions, invalidArgument } from "../board/check.js";
 import { show } from "../board/errors.js";
 import { checkSchema } from "../board/type.js";
@@ -31,6 +32,7 @@ export interface ToolOptions<Schema extends z.core.$ZodType> {
 export function tool<Schema extends z.core.$ZodType>(
   options: ToolOptions<Schema>,
 ): Tool<z.output<Schema>> {
+  refuseAiSdkTools(options);
   checkOptions(options, ["name", "description", "input", "execute", "needsApproval"], "tool()");
   const { name, description, input, execute, needsApproval } = options;
   const subject = `tool("${checkName(name, "The name given to tool()")}")`;

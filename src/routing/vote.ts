@@ -1,3 +1,4 @@
+import { refuseAiSdkModel } from "../board/ai-sdk-values.js";
 import { checkFiniteCount, checkOneOf, checkOptions, invalidArgument } from "../board/check.js";
 import { BudgetError, toError, ValidationError } from "../board/errors.js";
 import { type Engine, type EngineRequest, ValidatedOutput } from "../engine/engine.js";
@@ -20,6 +21,7 @@ export interface VoteOptions {
  */
 export function vote(engines: readonly Engine[], options: VoteOptions = {}): Engine {
   const voters = Array.isArray(engines) ? [...engines] : [];
+  voters.forEach(refuseAiSdkModel);
   if (voters.length === 0 || voters.some((engine) => typeof engine?.evaluate !== "function")) {
     throw invalidArgument(
       "vote() takes an array of one or more engines, such as [openai({ model }), nearest({ embed })].",

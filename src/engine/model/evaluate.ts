@@ -4,7 +4,7 @@ import { answerRoot } from "../schema/root.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
 import { type Connection, connect } from "../wire/connect.js";
-import type { Reply } from "../wire/protocol.js";
+import type { Protocol, Reply } from "../wire/protocol.js";
 import type { Model, Session } from "./call.js";
 import { Chunks } from "./chunks.js";
 import { converse } from "./converse.js";
@@ -29,14 +29,25 @@ const specOf = ({ name, description, input }: Tool): ToolSpec => ({ name, descri
 const isSameTool = (a: ToolSpec, b: ToolSpec | undefined) =>
   a.name === b?.name && a.description === b.description && a.input === b.input;
 
-export function createEvaluator(service: Service, name: string, settings: Settings): Engine {
+/** How to reach a model other than through OpenAI's or Anthropic's client. */
+interface Adapter {
+  readonly protocol: Protocol;
+  readonly connection: Connection;
+}
+
+export function createEvaluator(
+  service: Service,
+  name: string,
+  settings: Settings,
+  adapter?: Adapter,
+): Engine {
   const id = `${service.name}/${name}`;
   const finders = new WeakMap<AgentSpec, RouteFinder>();
   const warnedOf = new Set<string>();
   let opening: Promise<Model> | undefined;
 
   async function open(): Promise<Model> {
-    const connection = shared.get(service)?.connection ?? (await connect(service, id));
+    const connection = (adapter ?? shared.get(service))?.connection ?? (await connect(service, id));
     const common = shared.get(service) ?? {
       connection,
       throttle: new Throttle(),
@@ -61,7 +72,7 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const native = !!provider.nativeSchemas && !connection.relocated;
     const route = new Route(
       { agent, instructions, tools: tools.map(specOf), answer },
-      { model: name, provider, settings, native },
+      { model: name, provider, settings, native, protocol: adapter?.protocol },
       service.api ?? shared.get(service)?.spoken.get(name) ?? provider.api,
     );
     const finder = new RouteFinder(route);
@@ -69,11 +80,9 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     return finder;
   }
 
-  function warnOfReplaced({ log }: EngineRequest, { replaced }: Plan): void {
-    for (const field of replaced.filter((field) => !warnedOf.has(field))) {
-      warnedOf.add(field);
-      log.warn(`extraBody replaces "${field}", which the library had set for ${id}.`);
-    }
+  function warnOnce({ log }: EngineRequest, message: string): void {
+    if (!warnedOf.has(message)) log.warn(message);
+    warnedOf.add(message);
   }
 
   /** Finds a route that the server takes. After the first reply nothing about the request may change. */
@@ -83,7 +92,8 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     const mayChangeApi = !service.api && (connection.relocated || !service.provider.baseURL);
     const sendBy = ({ plan }: Route) => {
       session.chunks.discard("retry");
-      warnOfReplaced(request, plan);
+      for (const field of plan.replaced)
+        warnOnce(request, `extraBody replaces "${field}", which the library had set for ${id}.`);
       session.chunks.answerTool = plan.answerTool;
       return send(plan);
     };
@@ -93,6 +103,8 @@ export function createEvaluator(service: Service, name: string, settings: Settin
     );
     if (concessions.length > 0) shared.get(service)?.spoken.set(name, route.api);
     for (const { level, message } of concessions) request.log[level](`${id} ${message}`);
+    for (const warning of result.warnings ?? [])
+      warnOnce(request, `${id}: ${connection.redactor.text(warning)}`);
     return result;
   }
 
