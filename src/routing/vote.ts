@@ -37,7 +37,9 @@ export function vote(engines: readonly Engine[], options: VoteOptions = {}): Eng
     async evaluate(request) {
       publishedChoice(request.agent, "vote()");
       // Every voter is awaited, even once the result is certain, so that its usage is counted.
-      const results = await Promise.allSettled(voters.map((voter) => ask(voter, request)));
+      const results = await Promise.allSettled(
+        voters.map((voter, index) => asVoter(request, index, () => ask(voter, request))),
+      );
       request.signal.throwIfAborted();
       const votes = results.flatMap((each) => (each.status === "fulfilled" ? each.value : []));
       const errors = results.flatMap((each) => (each.status === "rejected" ? [each.reason] : []));
@@ -53,6 +55,15 @@ export function vote(engines: readonly Engine[], options: VoteOptions = {}): Eng
       return count(votes, errors.length, { rule, quorum });
     },
   };
+}
+
+/** Gives each voter steps and tool rounds of its own. */
+function asVoter(
+  request: EngineRequest,
+  index: number,
+  work: () => Promise<string>,
+): Promise<string> {
+  return request.loopSteps ? request.loopSteps.scope(`voter ${index}`, work) : work();
 }
 
 async function ask(voter: Engine, request: EngineRequest): Promise<string> {

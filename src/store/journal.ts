@@ -6,6 +6,7 @@
 import type { Artifact } from "../board/artifact.js";
 import type { TranscriptEntry } from "../board/transcript.js";
 import type { Usage } from "../board/usage.js";
+import type { Visibility } from "../board/visibility.js";
 import type { StoreBackend } from "./backend.js";
 import type { StateKey, StateWrite } from "./change.js";
 
@@ -58,6 +59,8 @@ export interface StepEntry {
   readonly writes?: readonly RecordedWrite[];
   readonly instructions?: readonly { readonly agent: string; readonly input: unknown }[];
   readonly publication?: Publication;
+  /** For a scheduled agent: how restricted all was that it had read. A replay reads nothing, but must restrict as much. */
+  readonly read?: Visibility;
 }
 
 /** What a person is asked: to approve a tool call, or for the output of a called agent. */

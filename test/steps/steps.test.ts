@@ -1,4 +1,4 @@
-import { MemoryStore } from "flock-agents";
+import { choice, MemoryStore, Visibility, vote } from "flock-agents";
 import { sqliteStore } from "flock-agents/sqlite";
 import { describe, expect, test, vi } from "vitest";
 import {
@@ -240,6 +240,37 @@ test("each candidate has steps of its own, and only the winner's writes count", 
     .handle(async (_step, ctx) => ({ n: await ctx.memory.workflow.get("sum") }));
   expect((await flock.run(Task, { n: 1 })).get(Done)).toEqual([{ n: 3 }]);
   expect(calls).toBe(3);
+});
+
+test("each voter has steps of its own", async () => {
+  const { flock } = setup();
+  const Team = choice("Team", { billing: "Charges", tech: "Bugs" });
+  const voters = ["billing", "tech", "tech"].map((key) => ({
+    evaluate: ({ step }) => step("choose", async () => ({ choice: key })),
+  }));
+  flock.agent("a").consumes(Task).publishes(Team).withEngine(vote(voters));
+  expect((await flock.run(Task, { n: 1 })).get(Team)).toMatchObject([
+    { choice: "tech", confidence: 2 / 3 },
+  ]);
+});
+
+test("what a scheduled agent read in a recorded step still restricts its output", async () => {
+  const { flock } = setup();
+  const visibility = Visibility.private(["a"]);
+  flock
+    .agent("a")
+    .schedule({ every: 1, maxRepeats: 1 })
+    .publishes(Done, { visibility: "inherit" })
+    .retry(TWICE)
+    .handle(async (_none, ctx) => {
+      const [secret] = await ctx.step("read", () => ctx.getArtifacts(Task));
+      return ctx.attempt === 1 ? fail() : secret;
+    });
+  await flock.publish(Task, { n: 1 }, { visibility });
+  await flock.runUntil(() => flock.store.count({ type: Done }));
+  expect(await flock.store.query({ type: Done })).toMatchObject([
+    { payload: { n: 1 }, visibility },
+  ]);
 });
 
 test("an engine of the user's own can record steps", async () => {

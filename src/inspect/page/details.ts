@@ -75,6 +75,7 @@ function aboutRun(run: RunRow): Child {
       Outputs: artifactList(run.outputs, MOST_LINKS),
     }),
     error && [h("h3", {}, error.name), h("pre", { class: "error" }, error.message)],
+    run.transcript?.map(({ title, content }) => [h("h3", {}, title), payloadTree(content)]),
   ];
 }
 

@@ -45,6 +45,12 @@ export interface RunRow {
     /** A part of these figures is estimated. */
     readonly isEstimate?: boolean;
   };
+  readonly transcript?: readonly TranscriptRow[];
+}
+
+export interface TranscriptRow {
+  readonly title: string;
+  readonly content: Shown;
 }
 
 export interface WaitRow {

@@ -4,6 +4,7 @@ import type { Flock } from "../../flock.js";
 import { formatCount, plural } from "../format.js";
 import type { ArtifactRow, ReportData } from "./data.js";
 import { artifactRow, dropRow, runRow, waitRow } from "./rows.js";
+import { MOST_TRANSCRIPTS, readTranscripts } from "./transcripts.js";
 
 /** Artifacts are read a page at a time, so that their full payloads are never all in memory. */
 const PAGE = 500;
@@ -66,11 +67,19 @@ export async function readBoard(flock: Flock, limit: number, payloads: boolean):
       `This page shows the newest ${formatCount(limit)} of ${plural(total, "artifact")}${besides}. Its figures cover that part only.`,
     );
   }
+  const byInterest = new Map([...failed, ...inWindow].map((run) => [run.id, run]));
+  const transcripts = await readTranscripts(backend, payloads ? [...byInterest.values()] : []);
+  if (transcripts.size > 0 && byInterest.size > MOST_TRANSCRIPTS)
+    notices.push(
+      `Only ${formatCount(MOST_TRANSCRIPTS)} runs, dead letters and then the newest, show their transcripts.`,
+    );
   return {
     notices,
     waits,
     artifacts: [...artifacts.values()].sort((a, b) => a.seq - b.seq),
-    runs: [...runs.values()].map(runRow).sort((a, b) => (a.start ?? 0) - (b.start ?? 0)),
+    runs: [...runs.values()]
+      .map((run) => ({ ...runRow(run), transcript: transcripts.get(run.id) }))
+      .sort((a, b) => (a.start ?? 0) - (b.start ?? 0)),
     drops: drops.map(dropRow),
   };
 }

@@ -153,7 +153,9 @@ export class AgentCalls {
 function checkVisibleToCaller(caller: Attempt, called: Attempt, payloads: Payloads): void {
   for (const [index, output] of called.agent.outputs.entries()) {
     for (const payload of payloads[index] ?? []) {
-      if (hiddenFor(visibilityOf(output, payload, called.shown), caller.agent) === 0) continue;
+      const visibility = visibilityOf(output, payload, called.shown);
+      caller.recordRead([{ visibility }]);
+      if (hiddenFor(visibility, caller.agent) === 0) continue;
       throw invalidArgument(
         `Agent "${caller.agent.name}" may not see the ${output.type.name} that "${called.agent.name}" returned. Change that output's visibility, or the caller's .identity().`,
       );

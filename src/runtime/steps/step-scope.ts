@@ -1,11 +1,14 @@
 import { invalidArgument } from "../../board/check.js";
+import type { Visibility } from "../../board/visibility.js";
 import type { StepEntry } from "../../store/journal.js";
 import type { Effects, MemoryWrite } from "./effects.js";
 
 /** What a scope needs of the attempt whose code runs in it. For a called agent, that is the agent's own attempt. */
 export interface ScopeAttempt {
   readonly job: { readonly agent: string };
-  readonly agent: { readonly bestOf: object | undefined };
+  readonly agent: { readonly bestOf: object | undefined; readonly schedule: object | undefined };
+  readonly shown: readonly { readonly visibility: Visibility }[];
+  recordRead(artifacts: readonly { readonly visibility: Visibility }[]): void;
   readonly ended: boolean;
   throwIfAborted(): void;
 }

@@ -1,6 +1,7 @@
 import timers from "node:timers";
 import { invalidArgument } from "../../board/check.js";
 import type { FlockError } from "../../board/errors.js";
+import { inherit } from "../../board/visibility.js";
 import type { Question, RecordedWrite, RequestEntry, StepEntry } from "../../store/journal.js";
 import { copy } from "../../util/copy.js";
 import { CurrentScope } from "./current-scope.js";
@@ -75,6 +76,7 @@ export class Steps {
       checkNotEnded(scope, step);
       const recorded = this.journal.steps.get(scope.path);
       const result = recorded ? (copy(recorded.value) as Result) : await this.#do(scope, step);
+      if (recorded?.read) scope.attempt.recordRead([{ visibility: recorded.read }]);
       scope.finish(false);
       addEffects(parent.open.effects, recorded ?? scope.effects);
       return result;
@@ -147,6 +149,7 @@ export class Steps {
       agent: scope.attempt.job.agent,
       name: step.name,
       ...record,
+      ...(scope.attempt.agent.schedule && { read: inherit(scope.attempt.shown) }),
       ...(recorded.length > 0 && { writes: recorded }),
       ...(effects.instructions && { instructions: [...effects.instructions] }),
     };

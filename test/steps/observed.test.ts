@@ -1,0 +1,68 @@
+import { resolve } from "node:path";
+import { SpanStatusCode, trace } from "@opentelemetry/api";
+import { TracerProvider } from "@opentelemetry/sdk-trace";
+import { htmlReport } from "flock-agents/inspect";
+import { callTool, scriptedModel } from "flock-agents/testing";
+import { expect, onTestFinished, test } from "vitest";
+import { Done, Step, setup, Task } from "../control/setup.js";
+import { answer } from "./setup.js";
+
+test("a called agent's span is a child of its caller's, and being parked is no error", async () => {
+  const spans = [];
+  const done = async () => {};
+  const processor = {
+    onStart() {},
+    onEnd: (span) => spans.push(span),
+    forceFlush: done,
+    shutdown: done,
+  };
+  trace.setGlobalTracerProvider(new TracerProvider({ spanProcessors: [processor] }));
+  onTestFinished(() => trace.disable());
+  const { flock } = setup();
+  const person = flock.agent("person").consumes(Step).publishes(Step).askHuman();
+  flock
+    .agent("caller")
+    .consumes(Task)
+    .publishes(Done)
+    .handle((task, ctx) => ctx.call(person, task));
+  await flock.run(Task, { n: 1 });
+  const [caller, called] = ["caller", "person"].map((agent) =>
+    spans.find(({ name }) => name === `invoke_agent ${agent}`),
+  );
+  expect(called.parentSpanContext.spanId).toBe(caller.spanContext().spanId);
+  expect(called.attributes["gen_ai.agent.name"]).toBe("person");
+  expect(caller.attributes["flock.run.parked"]).toBe(true);
+  expect(spans.filter(({ status }) => status.code === SpanStatusCode.ERROR)).toEqual([]);
+});
+
+test("the HTML report holds transcripts, unless it leaves out payloads", async () => {
+  const { flock } = setup({ transcripts: true });
+  flock
+    .agent("a")
+    .consumes(Task)
+    .handle((_task, ctx) => ctx.step("look", () => "a heron"));
+  await flock.run(Task, { n: 1 });
+  expect(await htmlReport(flock)).toContain("a heron");
+  expect(await htmlReport(flock, { payloads: false })).not.toContain("a heron");
+});
+
+test("an MCP server's tools can need approval", async () => {
+  const server = resolve("node_modules/@modelcontextprotocol/server-everything/dist/index.js");
+  const needsApproval = ({ a }, { tool }) => tool === "get-sum" && a > 1;
+  const engine = scriptedModel([[1, 2].map((a) => callTool("get-sum", { a, b: 40 })), { n: 1 }]);
+  const { flock } = setup({
+    engine,
+    mcpServers: { everything: { command: process.execPath, args: [server], needsApproval } },
+  });
+  flock
+    .agent("a")
+    .consumes(Task)
+    .publishes(Done)
+    .withMcps({ everything: ["get-sum"] });
+  await flock.run(Task, { n: 1 });
+  expect(await flock.requests()).toMatchObject([
+    { tool: { name: "get-sum", input: { a: 2, b: 40 } } },
+  ]);
+  await answer(flock, { approved: true });
+  expect(engine.results.map(({ text }) => /4\d\./.exec(text)?.[0])).toEqual(["41.", "42."]);
+});
