@@ -19,6 +19,7 @@ import type {
   ConcurrencyOptions,
   ConsumeOptions,
   FanOut,
+  GatherConsumeOptions,
   McpGrants,
   PublishesOptions,
   RetryOptions,
@@ -38,15 +39,17 @@ import {
 import type {
   CallableAgent,
   FanOutSlots,
+  Gathered,
   Group,
   HandlerOutput,
-  Inputs,
   InputUnless,
   ParsedOutput,
+  RawGathered,
   RawGroup,
   Slot,
   Slots,
   Types,
+  WrappedTypes,
 } from "./shapes.js";
 import { toSubscription } from "./subscription.js";
 
@@ -116,20 +119,41 @@ export class Agent<
 
   /**
    * Runs the agent on these types. With several types in one call, a run needs one artifact of
-   * each, unless `all`, `optional` or `only` says otherwise. Each further call adds a subscription that runs the agent independently.
+   * each. Each further call adds a subscription that runs the agent independently.
    *
    * @example
    * agent.consumes(Order, Payment, { join: { by: (x) => x.orderId, within: "1h" } });
    */
-  consumes<const T extends Inputs>(
+  consumes<const T extends Types>(
     ...types: T
   ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
-  consumes<const T extends Inputs>(
+  consumes<const T extends Types>(
     ...args: [...T, ConsumeOptions<T> & { batch: BatchOptions<T> }]
   ): Agent<Input | Group<T>[], RawInput | readonly RawGroup<T>[], Outputs, Returned, Scheduled>;
-  consumes<const T extends Inputs>(
+  consumes<const T extends Types>(
     ...args: [...T, ConsumeOptions<T>]
   ): Agent<Input | Group<T>, RawInput | RawGroup<T>, Outputs, Returned, Scheduled>;
+  /**
+   * Runs the agent once for each artifact of the first type, with what descends from it.
+   *
+   * @example
+   * agent.consumes(Topic, all(Finding), optional(LegalNote));
+   */
+  consumes<const T extends WrappedTypes>(
+    ...types: T
+  ): Agent<Input | Gathered<T>, RawInput | RawGathered<T>, Outputs, Returned, Scheduled>;
+  consumes<const T extends WrappedTypes>(
+    ...args: [...T, GatherConsumeOptions<T> & { batch: object }]
+  ): Agent<
+    Input | Gathered<T>[],
+    RawInput | readonly RawGathered<T>[],
+    Outputs,
+    Returned,
+    Scheduled
+  >;
+  consumes<const T extends WrappedTypes>(
+    ...args: [...T, GatherConsumeOptions<T>]
+  ): Agent<Input | Gathered<T>, RawInput | RawGathered<T>, Outputs, Returned, Scheduled>;
   consumes(...args: unknown[]): unknown {
     return this.#change(({ subscriptions }) => ({
       subscriptions: [...subscriptions, toSubscription(args, subscriptions, this.#host.types)],

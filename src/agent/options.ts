@@ -3,22 +3,21 @@ import type { Duration } from "../board/duration.js";
 import type { TagFilter } from "../board/tags.js";
 import type { FlockType, PayloadOf } from "../board/type.js";
 import type { Visibility } from "../board/visibility.js";
-import type { Group, Inputs, Types, Unwrapped } from "./shapes.js";
+import type { Gathered, Group, Types, UnwrappedTypes, WrappedTypes } from "./shapes.js";
 import type { PredicateResult } from "./wrappers.js";
 
 type OfArtifact<Type, Result> = (payload: PayloadOf<Type>, artifact: ArtifactOf<Type>) => Result;
-type TypeIn<T extends Inputs> = Extract<Unwrapped<T[number]>, FlockType>;
-type PerType<T extends Inputs, Result> = {
-  readonly [Type in TypeIn<T> as Type["name"]]: OfArtifact<Type, Result>;
+type PerType<T extends Types, Result> = {
+  readonly [Type in T[number] as Type["name"]]: OfArtifact<Type, Result>;
 };
 
 /** What joins and batches group by. */
 export type GroupKey = string | number | bigint | boolean | Date;
 
 /** Options of `consumes`. They apply in this order: `from`, `tags`, `where`, the gate or `join`, `batch`. */
-export interface ConsumeOptions<T extends Inputs = [FlockType]> {
+export interface ConsumeOptions<T extends Types = [FlockType]> {
   /** One predicate for all the types, or an object with one for each type's name. */
-  where?: OfArtifact<TypeIn<T>, PredicateResult> | Partial<PerType<T, PredicateResult>>;
+  where?: OfArtifact<T[number], PredicateResult> | Partial<PerType<T, PredicateResult>>;
   tags?: TagFilter;
   /** Names of agents or sources; `"external"` is the host application. */
   from?: readonly string[];
@@ -31,20 +30,28 @@ export interface ConsumeOptions<T extends Inputs = [FlockType]> {
 }
 
 /** Pairs artifacts by a key, within a window, or both. */
-export interface JoinOptions<T extends Inputs = [FlockType]> {
+export interface JoinOptions<T extends Types = [FlockType]> {
   /** One key function for all the types, or an object with one for each type's name. */
-  by?: OfArtifact<TypeIn<T>, GroupKey | undefined> | Required<PerType<T, GroupKey | undefined>>;
+  by?: OfArtifact<T[number], GroupKey | undefined> | Required<PerType<T, GroupKey | undefined>>;
   /** How long a group may wait, counted from its first artifact: a time, or a number of further artifacts on the board. */
   within?: Duration | { artifacts: number };
 }
 
 /** Collects artifacts, or a gate's groups, into one run. */
-export interface BatchOptions<T extends Inputs = [FlockType]> {
+export interface BatchOptions<T extends Types = [FlockType]> {
   size?: number;
   /** Runs a partial batch this long after its first item. */
   timeout?: Duration;
   /** Keeps a batch for each key. `artifact` is the item's artifact, or the first of a group. */
   by?: (item: Group<T>, artifact: ArtifactOf<T[0]>) => GroupKey | undefined;
+}
+
+/** {@link ConsumeOptions} beside `all`, `optional` or `only`. */
+export interface GatherConsumeOptions<T extends WrappedTypes>
+  extends Omit<ConsumeOptions<UnwrappedTypes<T>>, "batch"> {
+  batch?: Omit<BatchOptions, "by"> & {
+    by?: (item: Gathered<T>, anchor: ArtifactOf<T[0]>) => GroupKey | undefined;
+  };
 }
 
 /** How many artifacts of each type one run publishes. */

@@ -3,13 +3,31 @@ import type { Wrapper } from "./wrappers.js";
 
 export type Types = readonly [FlockType, ...FlockType[]];
 
-/** The types of a `consumes` call. All but the first may be wrapped. */
-export type Inputs = readonly [FlockType, ...(FlockType | Wrapper)[]];
-
-export type Unwrapped<Input> = Input extends Wrapper ? Input["type"] : Input;
-
 /** What one firing of a subscription holds: `A`, or `[A, B]`. */
-export type Group<T extends Inputs> = T extends readonly [infer Only]
+export type Group<T extends Types> = T extends readonly [infer Only]
+  ? PayloadOf<Only>
+  : { -readonly [K in keyof T]: PayloadOf<T[K]> };
+
+/** The same before parsing, as `invoke` takes it. */
+export type RawGroup<T extends Types> = T extends readonly [infer Only]
+  ? InputOf<Only>
+  : { readonly [K in keyof T]: InputOf<T[K]> };
+
+/**
+ * The types of a `consumes` call in which all but the first may be wrapped. These have shapes of
+ * their own, because TypeScript cannot tell whether a type parameter of the user's is a wrapper.
+ */
+export type WrappedTypes = readonly [FlockType, ...(FlockType | Wrapper)[]];
+
+type Unwrapped<Input> = Input extends Wrapper ? Input["type"] : Input;
+
+export type UnwrappedTypes<T extends WrappedTypes> = Extract<
+  { [K in keyof T]: Unwrapped<T[K]> },
+  Types
+>;
+
+/** What one firing of a gather holds, such as `[A, X[], Y | undefined]`. */
+export type Gathered<T extends WrappedTypes> = T extends readonly [infer Only]
   ? PayloadOf<Only>
   : { -readonly [K in keyof T]: Member<T[K]> };
 
@@ -18,10 +36,8 @@ type Member<Input> =
     ? PayloadOf<Input["type"]>[]
     : PayloadOf<Unwrapped<Input>> | (Input extends Wrapper<"optional"> ? undefined : never);
 
-/** The same before parsing, as `invoke` takes it. */
-export type RawGroup<T extends Inputs> = T extends readonly [infer Only]
-  ? InputOf<Only>
-  : { readonly [K in keyof T]: RawMember<T[K]> };
+/** The same before parsing. */
+export type RawGathered<T extends WrappedTypes> = { readonly [K in keyof T]: RawMember<T[K]> };
 
 type RawMember<Input> =
   Input extends Wrapper<"all">

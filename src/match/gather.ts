@@ -12,8 +12,8 @@ export interface Prospect {
   readonly open: number;
   /** The run ids of the dead letters. */
   readonly deadLetters: Iterable<string>;
-  /** Whether some of it was cancelled, so that what has come may be only a part. */
-  readonly wasCancelled: boolean;
+  /** The origins of the work that was cancelled. If the anchor's is one, what has come may be only a part. */
+  readonly cancelledOrigins: ReadonlySet<string | undefined> | undefined;
   /** An agent that took some of it into one run with the work of another anchor. */
   readonly mixedBy: string | undefined;
 }
@@ -105,7 +105,8 @@ export class Gather {
     prospects: Prospects,
     rankOf: (agent: string) => number,
   ): Verdict | undefined {
-    if (group.slots[0]?.length === 0) {
+    const anchor = group.slots[0]?.[0];
+    if (!anchor) {
       if (!this.#isExhausted(group, 0, prospects)) return undefined;
       return { dropped: this.close(group), reason: "late" };
     }
@@ -113,8 +114,9 @@ export class Gather {
     let timedOut = false;
     for (const [index, { type, wrapper }] of this.#slots.entries()) {
       if (this.#isFilled(group, index)) continue;
-      const { wasCancelled, mixedBy } = (wrapper && prospects(type)) || {};
-      if (wasCancelled) return { dropped: this.close(group), reason: "cancelled" };
+      const { cancelledOrigins, mixedBy } = (wrapper && prospects(type)) || {};
+      if (cancelledOrigins?.has(anchor.artifact.origin?.id))
+        return { dropped: this.close(group), reason: "cancelled" };
       if (mixedBy) return { failed: this.close(group), mixedBy };
       const isExhausted = wrapper !== undefined && this.#isExhausted(group, index, prospects);
       if (wrapper === "only" && isExhausted) return { passed: this.close(group) };

@@ -327,6 +327,31 @@ onEachBoard((start) => {
     expect(written).toEqual([]);
   });
 
+  test("a caller who gives up on a reply leaves the anchor's group to its own call", async () => {
+    const flock = start();
+    const giveUp = new AbortController();
+    flock.agent("person").consumes(Topic).publishes(Finding).askHuman();
+    flock
+      .agent("slow")
+      .consumes(Note)
+      .publishes(Finding)
+      .handle(() => {
+        giveUp.abort();
+        return latch().opened as never;
+      });
+    const written = declareWriter(flock);
+    const { artifacts } = await flock.run(Topic, { n: 0 });
+
+    await expect(
+      flock.run(Note, { n: 5 }, { replyTo: artifacts[0], signal: giveUp.signal }),
+    ).rejects.toThrow();
+    const [request] = await flock.requests();
+    await flock.respond(request.id, { n: 1 });
+    await flock.runUntilIdle();
+
+    expect(written).toEqual([[0, [1]]]);
+  });
+
   test("a batch that mixes anchors fails their groups by name; one that keeps them apart works", async () => {
     const outcome = async (by?: (item: unknown, artifact: { correlationId: string }) => string) => {
       const flock = start();

@@ -9,7 +9,7 @@ import type { OpenWork } from "./open-work.js";
 export class WorkTowards implements Prospect {
   readonly live = new Set<OpenWork>();
   dead: Map<string, OpenWork> | undefined;
-  wasCancelled = false;
+  cancelledOrigins: Set<string | undefined> | undefined;
   mixedBy: string | undefined;
 
   get open(): number {
@@ -92,7 +92,10 @@ export class WorkIndex {
       for (const type of types) {
         const towards = anchor.byType.get(type) as WorkTowards;
         anchor.size--;
-        towards.wasCancelled ||= wasCancelled;
+        if (wasCancelled) {
+          towards.cancelledOrigins ??= new Set();
+          for (const { origin } of work.inputs) towards.cancelledOrigins.add(origin?.id);
+        }
         if (work.status === "failed") towards.dead?.delete(work.id);
         else towards.live.delete(work);
       }
