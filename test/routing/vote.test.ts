@@ -1,8 +1,10 @@
-import { BudgetError, vote } from "flock-agents";
+import { setTimeout } from "node:timers/promises";
+import { BudgetError, tool, vote } from "flock-agents";
 import { expect, test } from "vitest";
+import { z } from "zod";
 import { fakeProvider } from "../engine/fake/server.js";
 import { APIS, engineFor, failure } from "../engine/setup.js";
-import { routerOn, Ticket } from "./setup.js";
+import { routerOn, Team, Ticket } from "./setup.js";
 
 const VOTERS = {
   b: () => ({ choice: "billing" }),
@@ -85,4 +87,50 @@ test.each([
   [() => vote(voters("bb"), { quorum: 3 }), /there are 2 voters/],
 ])("%s is refused", (mistake, message) => {
   expect(mistake).toThrow(message);
+});
+
+test("each voter has its own steps, so equal names neither clash nor swap after a retry", async () => {
+  const worked = [];
+  let isDown = true;
+  const voter = (key, delay) => ({
+    async evaluate({ step }) {
+      // The voters start their steps in another order the second time.
+      await setTimeout(isDown ? delay : 20 - delay);
+      const choice = await step("decide", () => setTimeout(30, worked.push(key) && key));
+      if (isDown || choice !== key) throw new Error("down");
+      return { choice };
+    },
+  });
+  const { flock, router } = routerOn(
+    vote([voter("tech", 0), voter("billing", 10), voter("tech", 20)]),
+  );
+  const backoff = () => {
+    isDown = false;
+    return 1;
+  };
+  router.retry({ attempts: 2, backoff });
+  const { artifacts } = await flock.run(Ticket, { text: "?" });
+  expect(artifacts.at(-1).payload.reason).toBe('Votes: 2 for "tech", 1 for "billing".');
+  expect(worked.sort()).toEqual(["billing", "tech", "tech"]);
+});
+
+test("voters that call one tool each wait for their own approval", async () => {
+  const { url } = await fakeProvider(({ body }) =>
+    body.messages.some(({ role }) => role === "tool")
+      ? { answer: { choice: "tech" } }
+      : { calls: [{ name: "lookup", input: {} }] },
+  );
+  const callIds = [];
+  const execute = (_, { callId }) => callIds.push(callId);
+  const { flock, router } = routerOn(vote([engineFor("chat", url), engineFor("chat", url)]));
+  router.withTools(
+    tool({ name: "lookup", description: "?", input: z.object({}), execute, needsApproval: true }),
+  );
+  expect((await flock.run(Ticket, { text: "?" })).status).toBe("waiting");
+  const requests = await flock.requests();
+  expect([requests.length, callIds.length]).toEqual([2, 0]);
+  for (const { id } of requests) await flock.respond(id, { approved: true });
+  await flock.runUntilIdle();
+  expect(await flock.store.getByType(Team)).toMatchObject([{ choice: "tech", confidence: 1 }]);
+  expect([callIds.length, new Set(callIds).size]).toEqual([2, 2]);
 });
