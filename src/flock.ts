@@ -17,10 +17,12 @@ import { FlockError, showName } from "./board/errors.js";
 import type { ArtifactFilter } from "./board/filter.js";
 import { readArtifact } from "./board/read.js";
 import type { TranscriptEntry } from "./board/transcript.js";
+import type { ConversationTurn } from "./board/turn.js";
 import type { FlockType, InputOf, PayloadOf } from "./board/type.js";
 import type { Waiting } from "./match/waiting.js";
 import type { Budget } from "./runtime/budget/account.js";
 import type { WorkFilter } from "./runtime/commit/stored-runs.js";
+import type { HistoryOptions } from "./runtime/conversation/histories.js";
 import type { FlockComponent } from "./runtime/delivery/flock-component.js";
 import type { FlockEvents } from "./runtime/events/events.js";
 import type { WaitOptions } from "./runtime/lifecycle/deadline.js";
@@ -39,7 +41,14 @@ import { createRuntime, type Runtime } from "./runtime/runtime.js";
 import { type FlockOptions, toSettings } from "./runtime/settings.js";
 import type { DeadLetter, RetryRunOptions } from "./runtime/workflow/dead-letters.js";
 import type { Explanation } from "./runtime/workflow/explain.js";
-import type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
+import type { FollowOptions } from "./runtime/workflow/follow.js";
+import type {
+  RunOptions,
+  RunResult,
+  StreamEvent,
+  StreamOptions,
+  WorkflowEvent,
+} from "./runtime/workflow/run-call.js";
 import type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 import type { WorkflowStatus } from "./runtime/workflow/status.js";
 import type { SqlClient } from "./store/cluster.js";
@@ -192,9 +201,36 @@ export class Flock {
   stream<Type extends FlockType>(
     type: Type,
     payload: InputOf<Type>,
-    options: RunOptions = {},
-  ): AsyncIterableIterator<WorkflowEvent> {
+    options: StreamOptions & { partial: boolean },
+  ): AsyncIterableIterator<StreamEvent>;
+  stream<Type extends FlockType>(
+    type: Type,
+    payload: InputOf<Type>,
+    options?: RunOptions,
+  ): AsyncIterableIterator<WorkflowEvent>;
+  stream(
+    type: FlockType,
+    payload: unknown,
+    options: StreamOptions = {},
+  ): AsyncIterableIterator<StreamEvent> {
     return this.#usable().runCalls.stream(type, payload, options);
+  }
+
+  /**
+   * Yields a workflow's events from now until it rests. Leaving the loop cancels nothing.
+   *
+   * @example
+   * const events = flock.follow(threadId);
+   * await flock.respond(requestId, { approved: true });
+   * for await (const event of events) send(event);
+   */
+  follow(correlationId: string, options: FollowOptions = {}): AsyncIterableIterator<WorkflowEvent> {
+    return this.#usable().follow(correlationId, options);
+  }
+
+  /** The completed turns of the agents with `.conversation()` in a workflow, oldest first. */
+  history(correlationId: string, options: HistoryOptions = {}): Promise<ConversationTurn[]> {
+    return this.#runtime.histories.list(correlationId, options);
   }
 
   /**

@@ -10,6 +10,7 @@ export type {
   Trigger,
   VisibleBoard,
 } from "./agent/context.js";
+export type { ConversationOptions } from "./agent/conversation.js";
 export type {
   AgentDescription,
   FlockDescription,
@@ -46,6 +47,7 @@ export type { Memory } from "./board/memory.js";
 export type { CallContext, Locals } from "./board/origin.js";
 export type { TagFilter } from "./board/tags.js";
 export type { TranscriptEntry } from "./board/transcript.js";
+export type { ConversationTurn, ToolRound } from "./board/turn.js";
 export {
   type FlockType,
   type FlockTypeOptions,
@@ -65,8 +67,15 @@ export * from "./routing/index.js";
 export type { Budget } from "./runtime/budget/account.js";
 export type { Price, Prices } from "./runtime/budget/prices.js";
 export type { WorkFilter } from "./runtime/commit/stored-runs.js";
+export type { HistoryOptions } from "./runtime/conversation/histories.js";
 export type { FlockComponent, ScheduleDecision } from "./runtime/delivery/flock-component.js";
-export type { FlockEvents, LogEvent, RunEndEvent, RunEvent } from "./runtime/events/events.js";
+export type {
+  FlockEvents,
+  LogEvent,
+  PartialEvent,
+  RunEndEvent,
+  RunEvent,
+} from "./runtime/events/events.js";
 export type { WaitOptions } from "./runtime/lifecycle/deadline.js";
 export type { HumanRequest, OpenRequest } from "./runtime/people/requests.js";
 export type { PublishAfterCommitOptions } from "./runtime/publish/after-commit.js";
@@ -81,7 +90,14 @@ export type { FlockOptions } from "./runtime/settings.js";
 export type { TracingOptions } from "./runtime/spans/spans.js";
 export type { DeadLetter, RetryRunOptions } from "./runtime/workflow/dead-letters.js";
 export type { Explanation } from "./runtime/workflow/explain.js";
-export type { RunOptions, RunResult, WorkflowEvent } from "./runtime/workflow/run-call.js";
+export type { FollowOptions } from "./runtime/workflow/follow.js";
+export type {
+  RunOptions,
+  RunResult,
+  StreamEvent,
+  StreamOptions,
+  WorkflowEvent,
+} from "./runtime/workflow/run-call.js";
 export type { RunFilter, RunSummary } from "./runtime/workflow/run-list.js";
 export type { WorkflowStatus } from "./runtime/workflow/status.js";
 export type { SqlClient } from "./store/cluster.js";

@@ -13,6 +13,7 @@ import type { Identity } from "../board/visibility.js";
 import type { Engine, ModelSettings, RunEngineRequest, Tool } from "../engine/engine.js";
 import { AGENT_HOOKS, type AgentComponent, withComponents } from "./component.js";
 import type { ContextProvider, RunContext, RunContextRequest } from "./context.js";
+import { type ConversationOptions, toHistoryLimits } from "./conversation.js";
 import { type AgentDefinition, blankDefinition, type KeyFunction } from "./definition.js";
 import type {
   BatchOptions,
@@ -205,6 +206,17 @@ export class Agent<
   /** Runs the agent on an engine. */
   withEngine(engine: Engine<RunEngineRequest>): this {
     return this.#change(() => ({ ...NO_IMPLEMENTATION, engine: checkEngine(engine) }));
+  }
+
+  /**
+   * Makes each run a turn of a conversation, with the workflow as its thread: the model is sent the
+   * earlier turns, and a thread's turns run in order.
+   *
+   * @example
+   * flock.agent("assistant").consumes(Message).publishes(Reply).conversation({ maxTurns: 20 });
+   */
+  conversation(options: ConversationOptions = {}): this {
+    return this.#change(() => ({ conversation: toHistoryLimits(options) }));
   }
 
   /** Has a person answer in the agent's place: see `flock.requests()` and `flock.respond()`. */

@@ -2,6 +2,7 @@ import type { Artifact, ArtifactOf } from "../board/artifact.js";
 import type { ArtifactFilter } from "../board/filter.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
+import type { ConversationTurn } from "../board/turn.js";
 import type { FlockType, InputOf, PayloadOf } from "../board/type.js";
 import type { EngineRequest, Logger, StepFunction } from "../engine/engine.js";
 import type { CallableAgent } from "./shapes.js";
@@ -63,6 +64,8 @@ export interface AgentContext {
 
 /** The second argument of a handler. It gives no way round visibility. */
 export interface RunContext extends AgentContext, CallContext {
+  /** With `.conversation()`, the earlier turns that fit its limits, oldest first. Otherwise empty. */
+  readonly history: readonly ConversationTurn[];
   /**
    * Calls `work` and records its result. After a retry, a crash or a pause, it gives that result without calling `work`.
    *

@@ -6,6 +6,7 @@ import type { Identity, Visibility } from "../board/visibility.js";
 import type { Engine, OutputSpec, Tool } from "../engine/engine.js";
 import type { AgentComponent } from "./component.js";
 import type { ContextProvider, RunContext } from "./context.js";
+import type { HistoryLimits } from "./conversation.js";
 import type { ConsumeOptions, ScheduleOptions } from "./options.js";
 import type { WrapperKind } from "./wrappers.js";
 
@@ -126,6 +127,7 @@ export interface AgentDefinition {
   readonly maxConcurrency: number;
   /** With it, `maxConcurrency` holds for each key by itself. */
   readonly concurrencyBy: KeyFunction | undefined;
+  readonly conversation: HistoryLimits | undefined;
   readonly timeoutMs: number | undefined;
   readonly retry: RetryRules | undefined;
   readonly bestOf: { readonly count: number; score(output: unknown): unknown } | undefined;
@@ -153,6 +155,7 @@ export function blankDefinition(name: string): AgentDefinition {
     acceptsInstructions: true,
     maxConcurrency: Infinity,
     concurrencyBy: undefined,
+    conversation: undefined,
     timeoutMs: undefined,
     retry: undefined,
     bestOf: undefined,

@@ -4,6 +4,7 @@ import type { Duration } from "../board/duration.js";
 import type { Memory } from "../board/memory.js";
 import type { CallContext } from "../board/origin.js";
 import type { TranscriptEntry } from "../board/transcript.js";
+import type { ConversationTurn, ToolRound } from "../board/turn.js";
 import type { FlockType } from "../board/type.js";
 import type { ReportedUsage } from "../board/usage.js";
 
@@ -32,6 +33,8 @@ export interface AgentSpec {
   readonly consumes: readonly FlockType[];
   /** With one entry the output is that value; with several, an array of them in this order. */
   readonly outputs: readonly OutputSpec[];
+  /** Set by `.conversation()`: the input is the user's request. */
+  readonly isConversation?: boolean;
 }
 
 /** All that an {@link Engine} gets for one evaluation. */
@@ -56,6 +59,10 @@ export interface EngineRequest extends Partial<CallContext> {
   };
   /** What the context provider chose, already checked for visibility and size. */
   readonly context: readonly Artifact[];
+  /** With `.conversation()`, the earlier turns that fit its limits, oldest first. */
+  readonly history?: readonly ConversationTurn[];
+  /** With `.conversation()`: gives the tool rounds that led to the answer to later turns' `history`. */
+  readonly keepRounds?: (rounds: readonly ToolRound[]) => void;
   /** The agent's own tools and those of its MCP servers. They are tied to this run: never keep them for another. */
   readonly tools: readonly Tool[];
   /** Which of the `bestOf` candidates this is, from 0. */
@@ -66,8 +73,10 @@ export interface EngineRequest extends Partial<CallContext> {
    * from `evaluate`, and the output is not parsed a second time.
    */
   validate(output: unknown): Promise<ValidatedOutput>;
-  /** Emits a `run:chunk` event. */
-  stream(chunk: unknown): void;
+  /** Emits a `run:chunk` event. Pass `"model"` with a {@link ModelChunk}, and with nothing else. */
+  stream(chunk: unknown, source?: "model"): void;
+  /** Emits a `run:partial` event with the answer so far. Present only if a stream wants them. */
+  readonly partial?: (output: unknown) => void;
   readonly log: Logger;
   /** As `ctx.step`. A flock always gives it. */
   readonly step?: StepFunction;
@@ -207,9 +216,10 @@ export interface ToolCallContext extends ToolContext, CallContext {
 
 /**
  * How a model is asked for its answer: with a schema the provider enforces, through an answer tool,
- * in JSON mode, or by the prompt alone. The answer is validated locally in every mode.
+ * in JSON mode, by the prompt alone, or, for one string, as plain text. The answer is validated
+ * locally in every mode.
  */
-export type OutputMode = "strict" | "tool" | "json" | "prompt";
+export type OutputMode = "strict" | "tool" | "json" | "prompt" | "text";
 
 /** How a model is called. */
 export interface ModelSettings {
@@ -254,11 +264,20 @@ export interface ModelSettings {
 export type ModelChunk = { readonly candidate: number } & (
   | { readonly type: "text"; readonly text: string }
   | { readonly type: "discard"; readonly reason: "retry" | "repair" | "interim" | "failed" }
-  | { readonly type: "tool_call"; readonly id: string; readonly tool: string }
+  | { readonly type: "reasoning"; readonly text: string }
+  | {
+      readonly type: "tool_call";
+      readonly id: string;
+      readonly tool: string;
+      /** The arguments as JSON data, not yet checked by the tool's schema. */
+      readonly input?: unknown;
+    }
   | {
       readonly type: "tool_result";
       readonly id: string;
       readonly tool: string;
       readonly failed: boolean;
+      /** The result as JSON data, or the message of a failure. */
+      readonly output?: unknown;
     }
 );

@@ -63,7 +63,7 @@ export function resolveSettings(
     checkFiniteCount(maxOutputTokens, `${subject}: maxOutputTokens`);
   if (reasoningEffort !== undefined) checkName(reasoningEffort, `${subject}: reasoningEffort`);
   if (outputMode !== undefined) {
-    checkOneOf(outputMode, ["strict", "tool", "json", "prompt"], `${subject}: outputMode`);
+    checkOneOf(outputMode, ["strict", "tool", "json", "prompt", "text"], `${subject}: outputMode`);
   }
   if (typeof stream !== "boolean") throw refuse("stream", "true or false");
   if (typeof (given.answerAtLimit ?? false) !== "boolean")

@@ -10,6 +10,7 @@ import { Meter } from "./budget/meter.js";
 import { Committer } from "./commit/committer.js";
 import { Router } from "./commit/router.js";
 import { WriteRetries } from "./commit/write-retries.js";
+import { Histories } from "./conversation/histories.js";
 import { ClusterMember } from "./coordination/cluster/cluster-member.js";
 import type { CoordinatedParts, Coordination } from "./coordination/coordination.js";
 import { SingleProcess } from "./coordination/single-process.js";
@@ -20,6 +21,7 @@ import { FlockHooks } from "./delivery/flock-hooks.js";
 import { MatchOutcomes } from "./delivery/match-outcomes.js";
 import { TimedMatchers } from "./delivery/timed-matchers.js";
 import { Waits } from "./delivery/waits.js";
+import { ClusterStreams } from "./events/cluster-streams.js";
 import { Events, type Subject } from "./events/events.js";
 import { BoardListeners } from "./events/listen.js";
 import { FlockControl } from "./flock-control.js";
@@ -66,6 +68,7 @@ import { Timers } from "./timers/timers.js";
 import { Cancellations } from "./workflow/cancellations.js";
 import { DeadLetters } from "./workflow/dead-letters.js";
 import { Explainer } from "./workflow/explain.js";
+import { Follower, type FollowOptions } from "./workflow/follow.js";
 import { PendingCalls } from "./workflow/pending-calls.js";
 import { RunCalls } from "./workflow/run-call.js";
 import { RunList } from "./workflow/run-list.js";
@@ -173,6 +176,7 @@ export function createRuntime(settings: Settings) {
       store: cluster.budgets,
       logError: (what, thrown) => events.logError(what, thrown),
     });
+  const clusterStreams = cluster && new ClusterStreams({ backend, cluster, events, limits, newId });
   const meter = new Meter({
     budget: settings.budget,
     prices: settings.prices,
@@ -269,9 +273,13 @@ export function createRuntime(settings: Settings) {
     registry,
     contextSteps,
     limits,
+    events,
+    wantsPartials: (subject) => calls.wantsPartials(subject),
     callAsTool: (...call): Promise<unknown> => agentCalls.callAsTool(...call),
   });
+  const histories = new Histories({ backend, registry });
   const producer = new Producer({
+    histories,
     agentHooks,
     boardReader,
     engineCaller,
@@ -404,6 +412,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    clusterStreams,
     failureLog,
     clusterBudgets,
     suspects,
@@ -419,6 +428,9 @@ export function createRuntime(settings: Settings) {
     catchUp,
     waitForMatching,
   });
+  const followed = { backend, registry, events, lifecycle, limits, waits, flockHooks };
+  const follow = (correlationId: string, options: FollowOptions) =>
+    new Follower({ ...followed, clusterStreams, catchUp, waitForMatching }, correlationId, options);
   const deadLetters = new DeadLetters({
     backend,
     keepsTranscripts,
@@ -462,7 +474,7 @@ export function createRuntime(settings: Settings) {
     followCommit: (change) => follower.followCommit(change),
   };
   const coordination: Coordination =
-    cluster && clusterBudgets
+    cluster && clusterBudgets && clusterStreams
       ? new ClusterMember({
           ...coordinated,
           cluster,
@@ -470,6 +482,7 @@ export function createRuntime(settings: Settings) {
           router,
           writeRetries,
           clusterBudgets,
+          clusterStreams,
           slice,
           concurrency,
         })
@@ -547,6 +560,8 @@ export function createRuntime(settings: Settings) {
     sources,
     replayer,
     runCalls,
+    follow,
+    histories,
     invoker,
     requests,
     reporter,

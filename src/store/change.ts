@@ -2,6 +2,7 @@ import type { StoredArtifact } from "../board/artifact.js";
 import type { Usage } from "../board/usage.js";
 import type { Delivery, Drop, QueuedRun, RunRecord, RunStatus } from "../board/work.js";
 import type { BudgetScope } from "./shared-budgets.js";
+import type { RelayedEvents, Watcher } from "./shared-streams.js";
 
 /** One atomic step of the board: a store writes all of it or none. */
 export interface Change {
@@ -38,6 +39,18 @@ export interface Change {
    * @internal
    */
   readonly budgets?: BudgetScope;
+  /**
+   * In a cluster: a stream or follower that begins here.
+   *
+   * @internal
+   */
+  readonly watcher?: Watcher;
+  /**
+   * In a cluster: events of the run in `during`, for watchers. They are kept only in the log.
+   *
+   * @internal
+   */
+  readonly relayed?: readonly RelayedEvents[];
   /** What this step's model calls used. For observers; not stored. */
   readonly usage?: Usage;
   /** The error behind `run.error`. For observers in this process; not stored. */

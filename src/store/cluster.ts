@@ -144,6 +144,8 @@ export interface ClaimedRuns {
     record: RunRecord;
     inputs: readonly StoredArtifact[];
     budgets: readonly SharedBudget[] | undefined;
+    /** Present if another member watches the run's workflow. */
+    watched: { readonly partial: boolean } | undefined;
   }[];
   /** For each agent whose queue was tried, whether the queue may have more due runs. */
   readonly more: ReadonlyMap<string, boolean>;
@@ -218,6 +220,8 @@ export interface Cluster {
       agent: string;
       limit: number;
       perKey?: boolean;
+      /** The runs of one workflow go one at a time, in order. */
+      inTurns?: boolean;
       queued: number;
       selective: boolean;
     }[],
@@ -228,6 +232,8 @@ export interface Cluster {
    * due again after `renewMs`, so that the member does not claim them back at once.
    */
   releaseRuns(keep: readonly string[], delay: readonly string[]): Promise<void>;
+  /** Removes the watcher that a commit has added. */
+  unwatch(id: string): Promise<void>;
   /** The ids of the runs that members have claimed. It can be called without joining. */
   claimedRunIds(): Promise<string[]>;
   /** From now on, calls fail when the store is unreachable, instead of waiting for it. */

@@ -117,7 +117,8 @@ function withValidate(request: EngineRequest, validate: EngineRequest["validate"
 }
 
 /** All that shapes an answer and is the same from one test run to the next: no ids, no times. */
-function keyOf({ agent, instructions, inputs, context, tools, candidate }: EngineRequest): string {
+function keyOf(request: EngineRequest): string {
+  const { agent, instructions, inputs, context, tools, candidate, history = [] } = request;
   return fingerprint({
     agent: [agent.name, agent.description, instructions, candidate],
     outputs: agent.outputs.map(({ type, fanOut }) => [
@@ -127,9 +128,17 @@ function keyOf({ agent, instructions, inputs, context, tools, candidate }: Engin
       describe(type),
     ]),
     tools: tools.map(({ name, description }) => [name, description]),
-    inputs: inputs.map(({ type, payload }) => [type, payload]),
-    context: context.map(({ type, payload }) => [type, payload]),
+    inputs: contentOf(inputs),
+    context: contentOf(context),
+    // Without the turns' tool rounds, since a replay calls no tools.
+    ...(history.length > 0 && {
+      history: history.map((turn) => [contentOf(turn.inputs), contentOf(turn.outputs)]),
+    }),
   });
+}
+
+function contentOf(artifacts: EngineRequest["inputs"]): unknown[] {
+  return artifacts.map(({ type, payload }) => [type, payload]);
 }
 
 /** What the model writes, where one can. A default such as today's date is no part of it. */

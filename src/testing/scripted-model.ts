@@ -2,11 +2,14 @@ import { z } from "zod";
 import { checkName, invalidArgument, suggest } from "../board/check.js";
 import { FlockError, show, toError } from "../board/errors.js";
 import { issuesOf } from "../board/parse.js";
+import type { ToolRound } from "../board/turn.js";
 import type { Engine, EngineRequest, Tool } from "../engine/engine.js";
 import { formatIssue } from "../engine/errors.js";
 import { loopStepsOf } from "../engine/loop-steps.js";
-import { render } from "../engine/model/render.js";
-import { isPlain } from "../util/copy.js";
+import { asJson, renderResult } from "../engine/model/render.js";
+import { copy, isPlain } from "../util/copy.js";
+
+type FinishedCall = ToolRound["calls"][number];
 
 class ScriptedCall {
   constructor(
@@ -70,6 +73,7 @@ export function scriptedModel(
     const steps = loopStepsOf(request);
     const turns: readonly ModelTurn[] = Array.isArray(script) ? script : (byAgent.get(name) ?? []);
     const results: ScriptedToolResult[] = [];
+    const rounds: ToolRound[] = [];
     for (const [number, turn] of turns.entries()) {
       if (turn instanceof Error) {
         if (thrown.has(`${number} ${name}`)) continue;
@@ -82,16 +86,22 @@ export function scriptedModel(
         if (answer instanceof Error) throw answer;
         return callsIn(answer);
       });
-      if (!calls) return answer;
+      if (!calls) {
+        request.keepRounds?.(rounds);
+        streamText(request, answer);
+        return answer;
+      }
       const round = calls.map(({ tool, input }, index) => {
         const known = toolOf(request, tool);
         return steps.record(`turn ${number} call ${index}`, async () => {
-          const result = await runCall(request, known, input, `call_${number}_${index}`);
-          all.push(result);
-          return result;
+          const call = await runCall(request, known, input, `call_${number}_${index}`);
+          all.push(resultOf(call));
+          return call;
         });
       });
-      results.push(...(await Promise.all(round)));
+      const finished = await Promise.all(round);
+      rounds.push({ text: "", calls: finished });
+      results.push(...finished.map(resultOf));
     }
     throw scriptError(
       `scriptedModel() has no answer for agent "${name}". End its script with one.`,
@@ -123,25 +133,32 @@ async function runCall(
   { name: tool, input: schema, execute }: Tool,
   input: unknown,
   id: string,
-): Promise<ScriptedToolResult> {
-  let result: ScriptedToolResult;
-  stream({ type: "tool_call", id, tool, candidate });
+): Promise<FinishedCall> {
+  let result: Pick<FinishedCall, "output" | "failed">;
+  stream({ type: "tool_call", id, tool, input: asJson(input), candidate }, "model");
   try {
     const parsed = "_zod" in schema ? await z.safeParseAsync(schema, input) : undefined;
     if (parsed?.error)
       throw new Error(`invalid arguments: ${issuesOf(parsed.error).map(formatIssue).join("; ")}`);
     const output = await execute(parsed ? parsed.data : input, { agent: agent.name, signal });
-    result = {
-      tool,
-      text: typeof output === "string" ? output : render(output, []),
-      failed: false,
-    };
+    result = { output: asJson(output), failed: false };
   } catch (error) {
     signal.throwIfAborted();
-    result = { tool, text: toError(error).message, failed: true };
+    result = { output: toError(error).message, failed: true };
   }
-  stream({ type: "tool_result", id, tool, failed: result.failed, candidate });
-  return result;
+  stream({ type: "tool_result", id, tool, ...copy(result), candidate }, "model");
+  return { id, tool, input: asJson(input), ...result };
+}
+
+function resultOf({ tool, output, failed }: FinishedCall): ScriptedToolResult {
+  return { tool, text: renderResult(output, []), failed };
+}
+
+/** A conversation's reply comes word by word, as plain text. */
+function streamText({ agent, stream, candidate }: EngineRequest, answer: unknown): void {
+  if (!agent.isConversation || typeof answer !== "string") return;
+  for (const text of answer.match(/\S+\s*|\s+/g) ?? [])
+    stream({ type: "text", text, candidate }, "model");
 }
 
 function scriptError(message: string): FlockError {

@@ -100,7 +100,8 @@ export function failure(promise) {
 /** The answer so far, as a consumer of `run:chunk` would show it. */
 export function shown(chunks) {
   return chunks.reduce(
-    (text, chunk) => (chunk.type === "discard" ? "" : text + (chunk.text ?? "")),
+    (text, chunk) =>
+      chunk.type === "discard" ? "" : text + (chunk.type === "text" ? chunk.text : ""),
     "",
   );
 }

@@ -69,8 +69,8 @@ export function cache<Input = unknown>(options: CacheOptions<Input> = {}): Agent
       if (ctx.trigger.type === "invoke" && ctx.trigger.standIn) return undefined;
       // Without inputs, as on a timer, every run would look like the last.
       if (ctx.inputs.length === 0 && !customKey) return undefined;
-      // The output may depend on who is asking, and only the user's own key can say how.
-      if (!customKey && hasLocals(ctx.locals)) return undefined;
+      // The output may depend on who is asking or on what was said, and only the user's own key can say how.
+      if (!customKey && (hasLocals(ctx.locals) || ctx.history?.length)) return undefined;
       const subject = customKey ? await customKey(input as Input, ctx) : [input];
       if (subject === undefined) return undefined;
       const key = keyOf([

@@ -13,9 +13,7 @@ export async function readAnswer(
 ): Promise<Reading<ValidatedOutput>> {
   const { outputs } = request.agent;
   if (outputs.length === 0) return { value: await request.validate(undefined) };
-  const json = extractJson(text);
-  if (json.issues) return json;
-  const output = readRoot(plan.answer, plan.restoreAnswer(json.value), plan.mode === "strict");
+  const output = plan.mode === "text" ? readText(text) : readJson(plan, text);
   if (output.issues) return output;
   try {
     return { value: await request.validate(output.value) };
@@ -25,6 +23,15 @@ export async function readAnswer(
     const all = isSingle ? [] : await allIssues(outputs, plan, output.value);
     return { issues: all.length > 0 ? all : error.issues };
   }
+}
+
+function readText(text: string): Reading {
+  return text.trim() ? { value: text } : { issues: [{ path: "", message: "the reply is empty" }] };
+}
+
+function readJson({ answer, restoreAnswer, mode }: Plan, text: string): Reading {
+  const json = extractJson(text);
+  return json.issues ? json : readRoot(answer, restoreAnswer(json.value), mode === "strict");
 }
 
 /** `validate` stops at the first bad payload. To repair in one go, the model must hear of each. */

@@ -1,21 +1,34 @@
 import type { EngineRequest, ModelChunk } from "../engine.js";
 import type { Sink } from "../wire/protocol.js";
+import { Partials } from "./partials.js";
+import type { Plan } from "./plan.js";
 
 type Discard = Extract<ModelChunk, { type: "discard" }>;
 
 /** Streams the answer as it is written, be it text or the arguments of the answer tool. */
 export class Chunks implements Sink {
-  answerTool: string | undefined;
+  /** How the answer was asked for. It is set before each request. */
+  plan!: Plan;
+  #partials: Partials | undefined;
   #showing: "text" | "tool" | undefined;
 
   constructor(readonly request: EngineRequest) {}
+
+  /** From now on it also makes snapshots of the answer. */
+  async startPartials(emit: (output: unknown) => void): Promise<void> {
+    this.#partials = await Partials.create(emit);
+  }
+
+  reasoning(text: string): void {
+    if (text) this.#send({ type: "reasoning", text, candidate: this.request.candidate });
+  }
 
   text(delta: string): void {
     if (this.#showing !== "tool") this.#show("text", delta);
   }
 
   toolArguments(tool: string, delta: string): void {
-    if (tool !== this.answerTool) return;
+    if (tool !== this.plan.answerTool) return;
     if (this.#showing === "text") this.restart();
     this.#show("tool", delta);
   }
@@ -32,12 +45,18 @@ export class Chunks implements Sink {
   discard(reason: Discard["reason"]): void {
     if (!this.#showing) return;
     this.#showing = undefined;
-    this.request.stream({ type: "discard", reason, candidate: this.request.candidate });
+    this.#partials?.reset();
+    this.#send({ type: "discard", reason, candidate: this.request.candidate });
   }
 
   #show(source: "text" | "tool", text: string): void {
     if (!text) return;
     this.#showing = source;
-    this.request.stream({ type: "text", text, candidate: this.request.candidate });
+    this.#send({ type: "text", text, candidate: this.request.candidate });
+    this.#partials?.add(this.plan, text);
+  }
+
+  #send(chunk: ModelChunk): void {
+    this.request.stream(chunk, "model");
   }
 }

@@ -1,5 +1,6 @@
 import type { Part, Reply } from "../wire/protocol.js";
 import { callModel, type Session } from "./call.js";
+import { historyItems, toToolRound } from "./history.js";
 import { explainOverflow } from "./overflow.js";
 import type { Plan } from "./plan.js";
 import { userPrompt } from "./prompt.js";
@@ -20,6 +21,8 @@ export class Conversation {
   ownRounds = 0;
   #plan: Plan | undefined;
   #prompt: readonly Part[] = [];
+  /** The items of the earlier turns. */
+  #history: readonly unknown[] = [];
   #format: string | undefined;
   #items: unknown[] = [];
   /** The index of the first item after the finished rounds. */
@@ -78,6 +81,13 @@ export class Conversation {
     this.#appendRound(round, this.#rounds.length - 1);
   }
 
+  /** Gives the finished rounds to later turns. */
+  keepRounds(): void {
+    const { session } = this;
+    const rounds = this.#rounds.filter(({ calls }) => calls.length > 0);
+    session.request.keepRounds?.(rounds.map((round) => toToolRound(session, round)));
+  }
+
   async #begin(): Promise<Reply> {
     const { request, model } = this.session;
     const recorded = this.#rounds[0]?.prompt;
@@ -88,7 +98,8 @@ export class Conversation {
         this.#hasAskedToFinish = false;
         this.#prompt =
           recorded?.mode === plan.mode ? recorded.parts : userPrompt(request, plan.mode);
-        this.#items = [userItem(model, plan, this.#prompt)];
+        this.#history = historyItems(this.session, plan);
+        this.#items = [...this.#history, userItem(model, plan, this.#prompt)];
         this.#openFrom = this.#items.length;
         for (const [number, round] of this.#rounds.entries()) this.#appendRound(round, number);
         return this.#send();
@@ -127,7 +138,7 @@ export class Conversation {
 
   /** Made on demand, since most evaluations have no rounds. */
   #formatOfPlan(): string {
-    this.#format ??= formatOf(this.session.model, this.plan, this.#prompt);
+    this.#format ??= formatOf(this.session.model, this.plan, [...this.#history, ...this.#prompt]);
     return this.#format;
   }
 

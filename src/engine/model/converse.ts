@@ -12,6 +12,7 @@ import type { Reply } from "../wire/protocol.js";
 import { readAnswer } from "./answer.js";
 import type { Model, Session } from "./call.js";
 import { Conversation, type FindRoute } from "./conversation.js";
+import { withoutThoughts } from "./extract.js";
 import type { Plan } from "./plan.js";
 import type { Round } from "./round.js";
 import { runTool } from "./run-tool.js";
@@ -36,9 +37,13 @@ export function converse(session: Session, findRoute: FindRoute): Promise<Valida
   const conversation = new Conversation(session, findRoute);
   const loop: Loop = { session, conversation, invalidAnswers: 0, answer: undefined };
   return steps.scope("model", async () => {
+    if (session.request.partial) await session.chunks.startPartials(session.request.partial);
     for (let number = 0; ; number++) {
       const round = await steps.record(`round ${number}`, () => nextRound(loop));
-      if (!round) return loop.answer as ValidatedOutput;
+      if (!round) {
+        conversation.keepRounds();
+        return loop.answer as ValidatedOutput;
+      }
       const outcomes = await Promise.all(
         round.calls.map((call, index) =>
           steps.record(`round ${number} call ${index}`, () => runTool(session, call)),
@@ -59,7 +64,8 @@ async function nextRound(loop: Loop): Promise<Round | undefined> {
     const reply = await conversation.nextReply();
     const { plan } = conversation;
     const answerCall = reply.calls.find((call) => call.name === plan.answerTool);
-    const text = answerCall?.arguments ?? reply.text;
+    const written = answerCall?.arguments ?? reply.text;
+    const text = plan.mode === "text" ? withoutThoughts(written) : written;
     checkFinished(reply, model, text);
 
     if (reply.stop === "paused" || reply.calls.length > (answerCall ? 1 : 0)) {
@@ -73,6 +79,7 @@ async function nextRound(loop: Loop): Promise<Round | undefined> {
       issues = [{ path: "", message: reply.rejection.problem }];
       rejections++;
     } else {
+      if (text !== written) chunks.discard("interim");
       chunks.whole(text);
       const answer = await readAnswer(request, plan, text);
       if (!answer.issues) {
@@ -101,6 +108,8 @@ function describeIssues(plan: Plan, reply: Reply, issues: readonly ValidationIss
   if (reply.rejection) {
     return `That reply was rejected, and no tool was run:\n${problems}\nWrite the tool call or the answer again, corrected, as JSON that fits its schema.`;
   }
+  if (plan.mode === "text")
+    return `That answer is not valid:\n${problems}\nReply with the whole answer, corrected.`;
   const again = plan.answerTool ? `Call "${plan.answerTool}"` : "Reply";
   return `That answer is not valid:\n${problems}\n${again} with the whole answer, corrected, as JSON that fits the schema.`;
 }

@@ -2,7 +2,7 @@ import type { Body } from "../wire/protocol.js";
 
 /** English runs at about four bytes a token and JSON at three, so this errs high. */
 const BYTES_PER_TOKEN = 2.5;
-const TOKENS_PER_ATTACHMENT = 3000;
+export const TOKENS_PER_ATTACHMENT = 3000;
 const ATTACHMENT = /^(input_image|input_file|image_url|file|image|document|document_url)$/;
 
 export function tokensIn(text: string): number {

@@ -94,7 +94,7 @@ export function createEvaluator(
       session.chunks.discard("retry");
       for (const field of plan.replaced)
         warnOnce(request, `extraBody replaces "${field}", which the library had set for ${id}.`);
-      session.chunks.answerTool = plan.answerTool;
+      session.chunks.plan = plan;
       return send(plan);
     };
     const { route, result, concessions } = await finderFor(request, model).find(

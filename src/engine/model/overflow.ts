@@ -25,6 +25,10 @@ export function explainOverflow(
   add("the instructions", request.instructions);
   for (const { type, payload } of request.inputs) addPayload(`the ${type} input`, payload);
   for (const { payload } of request.context) addPayload("the context", payload);
+  for (const { inputs, rounds, outputs } of request.history ?? []) {
+    const payloads = [...inputs, ...outputs].map(({ payload }) => payload);
+    addPayload("the earlier turns, which conversation({ maxTokens }) limits", [payloads, rounds]);
+  }
   for (const { calls, outcomes, text } of rounds) {
     add("the model's own replies", text + calls.map((call) => call.arguments).join(""));
     outcomes.forEach(({ text, attached = [] }, index) => {

@@ -5,7 +5,7 @@ import { type Dialect, PLAIN, type Tally } from "../schema/dialects.js";
 import { adoptSchema } from "../schema/foreign.js";
 import { PLAIN_NAME, type Renamed, renameProperties } from "../schema/property-names.js";
 import { readSchema } from "../schema/read.js";
-import { type Root, rootOf } from "../schema/root.js";
+import { type Root, rootOf, textShape } from "../schema/root.js";
 import { writeSchema } from "../schema/write.js";
 import type { Settings } from "../settings.js";
 import type { Body, Protocol, WireTool } from "../wire/protocol.js";
@@ -80,7 +80,8 @@ export function compilePlan(
   const { agent, answer } = task;
   const { provider, settings } = target;
   const strict = mode === "strict";
-  const { schema, tally } = writeSchema(answer.shape, strict ? protocol.dialect : PLAIN);
+  const shape = (mode === "text" && textShape(agent, answer)) || answer.shape;
+  const { schema, tally } = writeSchema(shape, strict ? protocol.dialect : PLAIN);
 
   const { hostedTools = [], extraBody } = settings;
   const extraTools = [extraBody?.tools ?? []].flat().filter((tool) => !functionName(tool));
@@ -103,14 +104,14 @@ export function compilePlan(
   const answerTool = answering?.wire.name;
 
   const isShown = answerTool || (strict && target.native);
-  const delivery = { answerTool, schema: isShown ? undefined : schema };
+  const delivery = { mode, answerTool, schema: isShown ? undefined : schema };
   const name = wireName(agent.outputs.map(({ type }) => type.name).join("_") || "answer");
   const system = systemPrompt(agent, task.instructions, delivery);
   const own = protocol.fixedFields({
     ...target,
     system,
     tools: [...tools, ...(answering ? [answering] : [])].map(({ wire }) => wire),
-    manyTurns: tools.length > 0,
+    manyTurns: tools.length > 0 || agent.isConversation === true,
     format: strict ? { name, schema } : mode === "json" ? "json" : undefined,
   });
   if (hostedTools.length > 0) own.tools = [own.tools ?? [], hostedTools].flat();

@@ -44,3 +44,13 @@ function isOrdinary(value: unknown, depth: number): boolean {
     return false;
   return (isList ? value : Object.values(value)).every((item) => isOrdinary(item, depth + 1));
 }
+
+/** A tool's result as a model reads it. */
+export function renderResult(value: unknown, attached: Media[]): string {
+  return typeof value === "string" ? value : render(value, attached);
+}
+
+/** A copy of a value that holds only JSON: what a model reads of it. */
+export function asJson(value: unknown): unknown {
+  return typeof value === "string" ? value : JSON.parse(render(value, []));
+}

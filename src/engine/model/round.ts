@@ -4,7 +4,7 @@ import type { OutputMode } from "../engine.js";
 import type { Media } from "../media.js";
 import type { Part, ToolCall } from "../wire/protocol.js";
 import type { Model } from "./call.js";
-import type { Plan } from "./plan.js";
+import type { Plan, PlannedTool } from "./plan.js";
 import { renumberLabels, withLabels } from "./render.js";
 import { shownText, type ToolOutcome } from "./tool-outcome.js";
 import { userItem } from "./user-item.js";
@@ -38,11 +38,11 @@ export interface FinishedRound extends Round {
 }
 
 /** All that must be unchanged for a provider to take back its own items, with their signatures and reasoning. */
-export function formatOf(model: Model, plan: Plan, prompt: readonly Part[]): string {
+export function formatOf(model: Model, plan: Plan, opening: readonly unknown[]): string {
   const { protocol, system, fixedFields } = plan;
   const format = `${model.id} ${protocol.api}`;
   if (!protocol.signsRequest) return format;
-  const signed = [system, fixedFields.tools, prompt, model.settings.maxToolResultBytes];
+  const signed = [system, fixedFields.tools, opening, model.settings.maxToolResultBytes];
   return `${format} ${createHash("sha256").update(JSON.stringify(signed)).digest("base64")}`;
 }
 
@@ -90,16 +90,21 @@ function resultItems(
 }
 
 function rewriteCalls(plan: Plan, { calls }: Round, number: number): ToolCall[] {
-  const base36 = (count: number) => count.toString(36).padStart(4, "0");
-  return calls.map((call, index) => {
-    const named = [...plan.tools.values()].filter(({ tool }) => tool.name === call.tool?.name);
-    return {
-      // Nine letters and digits are the one form of id that every provider takes.
-      id: `c${base36(number)}${base36(index)}`,
-      name: named[call.tool?.index ?? 0]?.wire.name ?? wireName(call.name || "unknown"),
-      arguments: isJsonObject(call.arguments) ? call.arguments : "{}",
-    };
-  });
+  return calls.map((call, index) => ({
+    id: portableId("c", number, index),
+    name: plannedTool(plan, call.tool)?.wire.name ?? wireName(call.name || "unknown"),
+    arguments: isJsonObject(call.arguments) ? call.arguments : "{}",
+  }));
+}
+
+/** Nine letters and digits are the one form of id that every provider takes. */
+export function portableId(letter: string, round: number, call: number): string {
+  return letter + [round, call].map((count) => count.toString(36).padStart(4, "0")).join("");
+}
+
+export function plannedTool(plan: Plan, wanted: RoundCall["tool"]): PlannedTool | undefined {
+  const named = [...plan.tools.values()].filter(({ tool }) => tool.name === wanted?.name);
+  return named[wanted?.index ?? 0];
 }
 
 function isJsonObject(text: string): boolean {

@@ -3,6 +3,7 @@ import { FlockError } from "../../board/errors.js";
 import type { OutputMode } from "../engine.js";
 import { ModelRequestError } from "../errors.js";
 import type { Api } from "../providers.js";
+import { textShape } from "../schema/root.js";
 import { writeSchema } from "../schema/write.js";
 import type { Settings } from "../settings.js";
 import { chat } from "../wire/chat.js";
@@ -226,7 +227,16 @@ function usableModes(task: Task, target: Target, api: Api): readonly OutputMode[
       { retryable: false },
     );
   }
+  const isText = textShape(task.agent, task.answer) !== undefined;
+  if (chosen === "text" && !isText) {
+    throw new FlockError(
+      "unsupported_schema",
+      `outputMode "text" is for an agent that publishes one z.string(), which agent "${task.agent.name}" does not. Leave out outputMode, or give it only to agents that do, with .model(id, { outputMode: "text" }).`,
+      { retryable: false },
+    );
+  }
   if (chosen) return [chosen];
+  if (isText && task.agent.isConversation) return ["text"];
   // Given a format and tools, some servers refuse, and others never call a tool.
   const formatBlocksTools =
     task.tools.length > 0 && (api === "chat" || api === "ai-sdk") && !target.native;

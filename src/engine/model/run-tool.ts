@@ -11,10 +11,10 @@ import type { ToolCall } from "../wire/protocol.js";
 import type { Session } from "./call.js";
 import { extractJson } from "./extract.js";
 import type { Plan, PlannedTool } from "./plan.js";
-import { render } from "./render.js";
+import { asJson, render, renderResult } from "./render.js";
 import type { RoundCall } from "./round.js";
 import { describeToolCall } from "./spans.js";
-import { shownText, type ToolOutcome, toOutcome } from "./tool-outcome.js";
+import { FAILURE_PREFIX, shownText, type ToolOutcome, toOutcome } from "./tool-outcome.js";
 
 const EARLY_ANSWER = "answer once, by itself, after you have read the results of your other calls.";
 
@@ -50,7 +50,7 @@ export async function runTool(session: Session, call: RoundCall): Promise<ToolOu
   const tool = call.tool && request.tools.filter((each) => each.name === name)[call.tool.index];
   const outcome = tool
     ? await runKnownTool(session, tool, call)
-    : toOutcome(`Error: ${call.problem ?? `there is no longer a tool "${name}".`}`, true);
+    : toOutcome(FAILURE_PREFIX + (call.problem ?? `there is no longer a tool "${name}".`), true);
   request.loopSteps?.note?.({
     type: "tool_result",
     agent: request.agent.name,
@@ -75,33 +75,44 @@ async function runKnownTool(
   const onInputEdited = (input: unknown) => {
     preface = `A person changed the arguments to ${render(input, [])}. The result:\n`;
   };
-  request.stream({ type: "tool_call", id, tool: tool.name, candidate });
+  const { redactor } = model.connection;
+  const about = { id, tool: tool.name, candidate };
+  const input = redactor.data(asJson(call.input ?? {}));
+  request.stream({ type: "tool_call", ...about, input }, "model");
   let outcome: ToolOutcome;
+  let output: unknown;
   try {
     const options = { attributes: describeToolCall(tool.name, id) };
-    const text = await request.trace(`execute_tool ${tool.name}`, options, async (span) => {
-      span?.capture("gen_ai.tool.call.arguments", call.arguments);
-      const input = await parseInput(tool, call);
-      signal.throwIfAborted();
-      const context = { agent: request.agent.name, signal, onInputEdited };
-      const execute = async () => tool.execute(input, context);
-      // The span records what is thrown here.
-      const output = await execute().catch((error: unknown) => {
-        throw model.connection.redactor.cause(error);
-      });
-      const text = typeof output === "string" ? output : render(output, attached);
-      span?.capture("gen_ai.tool.call.result", text);
-      return text;
-    });
+    const { text, isJson } = await request.trace(
+      `execute_tool ${tool.name}`,
+      options,
+      async (span) => {
+        span?.capture("gen_ai.tool.call.arguments", call.arguments);
+        const input = await parseInput(tool, call);
+        signal.throwIfAborted();
+        const context = { agent: request.agent.name, signal, onInputEdited };
+        const execute = async () => tool.execute(input, context);
+        // The span records what is thrown here.
+        const result = await execute().catch((error: unknown) => {
+          throw redactor.cause(error);
+        });
+        const text = renderResult(result, attached);
+        span?.capture("gen_ai.tool.call.result", text);
+        return { text, isJson: typeof result !== "string" };
+      },
+    );
+    output = redactor.data(isJson ? JSON.parse(text) : text);
     outcome = toOutcome(preface + (text || '""'), false, maxToolResultBytes);
+    if (isJson && !preface) outcome = { ...outcome, isJson };
     if (attached.length > 0) outcome = { ...outcome, attached };
   } catch (error) {
     signal.throwIfAborted();
-    const message = model.connection.redactor.text(toError(error).message);
+    const message = redactor.text(toError(error).message);
+    output = message;
     request.log.debug(`The tool ${tool.name} failed: ${message}`);
-    outcome = toOutcome(`${preface}Error: ${message}`, true, maxToolResultBytes);
+    outcome = toOutcome(preface + FAILURE_PREFIX + message, true, maxToolResultBytes);
   }
-  request.stream({ type: "tool_result", id, tool: tool.name, failed: outcome.failed, candidate });
+  request.stream({ type: "tool_result", ...about, failed: outcome.failed, output }, "model");
   return outcome;
 }
 

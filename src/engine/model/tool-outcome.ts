@@ -6,8 +6,13 @@ export interface ToolOutcome {
   readonly failed: boolean;
   /** The size of the whole text, of which `text` may be only the start. */
   readonly bytes: number;
+  /** The whole text is the JSON of what the tool returned. */
+  readonly isJson?: boolean;
   readonly attached?: readonly Media[];
 }
+
+/** Begins the result of a call that failed, since not every protocol can mark one. */
+export const FAILURE_PREFIX = "Error: ";
 
 /** Keeps no more of `text` than the model will be shown. */
 export function toOutcome(text: string, failed: boolean, maxBytes = Infinity): ToolOutcome {

@@ -111,7 +111,11 @@ function entriesOf(value: unknown): [unknown, unknown][] | undefined {
 }
 
 /** The option that fits, or else the nearest one, so that zod reports the real mistake. */
-function choose(options: readonly Shape[], value: unknown, closed: boolean): Shape | undefined {
+export function choose(
+  options: readonly Shape[],
+  value: unknown,
+  closed: boolean,
+): Shape | undefined {
   const exact =
     options.find((option) => fits(option, value, closed)) ??
     options.find((option) => fits(option, value, !closed));

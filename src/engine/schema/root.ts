@@ -57,10 +57,11 @@ export type Reading<Value = unknown> =
   | { readonly issues: readonly ValidationIssue[] };
 
 /** The value inside what a model wrote; several values come as an array. */
-export function readRoot({ shape, wrapped }: Root, json: unknown, closed: boolean): Reading {
+export function readRoot(root: Root, json: unknown, closed: boolean): Reading {
+  const { wrapped } = root;
   let value: unknown;
   try {
-    value = decode(shape, findRoot(shape, wrapped, unquote(json), closed), closed);
+    value = decodeRoot(root, json, closed);
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     return { issues: [{ path: "", message: "it nests too deeply" }] };
@@ -77,6 +78,17 @@ export function readRoot({ shape, wrapped }: Root, json: unknown, closed: boolea
   }
   const values = wrapped.map(({ name }) => value[name]);
   return { value: values.length > 1 ? values : values[0] };
+}
+
+/** What a model wrote, in the schema's shape but still inside our wrapper. It checks nothing. */
+export function decodeRoot({ shape, wrapped }: Root, json: unknown, closed: boolean): unknown {
+  return decode(shape, findRoot(shape, wrapped, unquote(json), closed), closed);
+}
+
+/** The shape of an agent's output, if that is one string. */
+export function textShape({ outputs }: AgentSpec, { wrapped }: Root): Shape | undefined {
+  const shape = outputs.length === 1 ? wrapped?.[0]?.shape : undefined;
+  return shape?.kind === "string" ? shape : undefined;
 }
 
 /** An unconstrained model may leave out our wrapper, or add one of its own. */

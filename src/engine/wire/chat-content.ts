@@ -22,3 +22,8 @@ export function addPart(parts: ContentPart[], piece: ContentPart): ContentPart[]
   }
   return parts;
 }
+
+export function thinkingIn({ thinking }: ContentPart): string {
+  if (Array.isArray(thinking)) return thinking.map(({ text = "" }) => text).join("");
+  return typeof thinking === "string" ? thinking : "";
+}

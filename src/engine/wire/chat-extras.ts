@@ -49,3 +49,11 @@ function addDetail(details: (Detail | null)[], next: Detail | null): (Detail | n
   }
   return details;
 }
+
+/** The readable reasoning in one piece of a message. Some servers send the same text in two fields. */
+export function reasoningIn({ reasoning_content, reasoning, reasoning_details }: Extras): string {
+  const text = reasoning_content || reasoning;
+  if (typeof text === "string" && text) return text;
+  const details: (Detail | null)[] = Array.isArray(reasoning_details) ? reasoning_details : [];
+  return details.map((detail) => detail?.text ?? detail?.summary ?? "").join("");
+}

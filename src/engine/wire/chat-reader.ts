@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import type OpenAI from "openai";
 import { isPlain } from "../../util/copy.js";
 import { unquote } from "../schema/decode.js";
-import { addPart, type ContentPart, isText } from "./chat-content.js";
-import { addExtras, type Extras } from "./chat-extras.js";
+import { addPart, type ContentPart, isText, thinkingIn } from "./chat-content.js";
+import { addExtras, type Extras, reasoningIn } from "./chat-extras.js";
 import { type Cost, dollarsOf } from "./cost.js";
 import { type Reply, type ReplyReader, ReportedFailure, type Sink } from "./protocol.js";
 
@@ -86,7 +86,9 @@ export class ChatReader implements ReplyReader {
     this.#reason = choice.finish_reason || this.#reason;
     const delta = isWhole && choice.message ? undefined : choice.delta;
     const { content, tool_calls, ...extras } = delta ?? choice.message ?? {};
+    this.sink.reasoning(reasoningIn(extras));
     for (const part of Array.isArray(content) ? content : [{ text: content ?? "" }]) {
+      this.sink.reasoning(thinkingIn(part));
       addPart(this.#parts, part);
       if (!isText(part) || !part.text) continue;
       this.#text += part.text;

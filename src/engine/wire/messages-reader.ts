@@ -67,6 +67,7 @@ export class MessagesReader implements ReplyReader {
       block.citations ??= [];
       block.citations.push(delta.citation);
     } else {
+      if (delta.type === "thinking_delta") this.sink.reasoning(delta.thinking);
       addDelta(block, delta);
     }
   }
@@ -76,6 +77,8 @@ export class MessagesReader implements ReplyReader {
     this.#usage = this.#message.usage;
     this.#blocks = this.#message.content ?? [];
     this.complete = Array.isArray(this.#message.content);
+    for (const block of this.complete ? this.#blocks : [])
+      if (block.type === "thinking") this.sink.reasoning(block.thinking);
   }
 
   get usage() {

@@ -76,6 +76,7 @@ export interface ToolResult {
 /** Takes a reply as it is written. */
 export interface Sink {
   text(delta: string): void;
+  reasoning(delta: string): void;
   toolArguments(tool: string, delta: string): void;
   /** What came so far was a remark on the way to the answer. */
   restart(): void;

@@ -74,6 +74,13 @@ class ResponsesReader implements ReplyReader {
       case "response.output_text.delta":
         if (!isCommentary(item)) this.sink.text(event.delta);
         break;
+      case "response.reasoning_text.delta":
+      case "response.reasoning_summary_text.delta":
+        this.sink.reasoning(event.delta);
+        break;
+      case "response.reasoning_summary_part.added":
+        if (event.summary_index > 0) this.sink.reasoning("\n\n");
+        break;
       case "response.function_call_arguments.delta":
         if (item?.type === "function_call") this.sink.toolArguments(item.name, event.delta);
         break;
@@ -87,7 +94,7 @@ class ResponsesReader implements ReplyReader {
       case "response.completed":
       case "response.incomplete":
       case "response.failed":
-        this.whole(event.response);
+        this.#finish(event.response);
         break;
       case "error":
         throw new ReportedFailure(event);
@@ -96,6 +103,15 @@ class ResponsesReader implements ReplyReader {
 
   whole(data: unknown): void {
     const response = data as Partial<OpenAI.Responses.Response>;
+    this.#finish(response);
+    for (const item of Array.isArray(response.output) ? response.output : []) {
+      if (item.type !== "reasoning") continue;
+      const parts = item.summary?.length ? item.summary : (item.content ?? []);
+      this.sink.reasoning(parts.map(({ text }) => text).join("\n\n"));
+    }
+  }
+
+  #finish(response: Partial<OpenAI.Responses.Response>): void {
     this.#response = response;
     if (response.status === "failed" || response.status === "cancelled") {
       throw new ReportedFailure(response.error ?? { message: `The response ${response.status}.` });

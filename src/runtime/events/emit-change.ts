@@ -3,7 +3,13 @@ import { NO_USAGE } from "../../board/usage.js";
 import type { RunRecord } from "../../board/work.js";
 import type { Change } from "../../store/change.js";
 import { errorOf } from "../commit/records.js";
-import { type Events, type RunEndEvent, subjectOf } from "./events.js";
+import {
+  type EventName,
+  type Events,
+  type RunEndEvent,
+  type StreamEvents,
+  subjectOf,
+} from "./events.js";
 
 /** Carries each new artifact as it is stored, for listeners that filter before they copy. */
 export const STORED = "artifact";
@@ -12,12 +18,17 @@ export const storedOfType = (type: string) => `${STORED} ${type}`;
 /** Turns a committed change into events. */
 export function emitChange(events: Events, change: Change): void {
   for (const artifact of change.artifacts ?? NONE) {
-    events.emit("artifact:published", () => toArtifact(artifact), [artifact.id]);
+    events.emit(
+      "artifact:published",
+      () => toArtifact(artifact),
+      [artifact.id],
+      artifact.correlationId,
+    );
     events.send(storedOfType(artifact.type), artifact);
     events.send(STORED, artifact);
   }
   for (const drop of change.drops ?? NONE) {
-    events.emit("artifact:dropped", () => ({ ...drop }), [drop.artifactId]);
+    events.emit("artifact:dropped", () => ({ ...drop }), [drop.artifactId], drop.correlationId);
   }
   if (change.run) emitRunEnd(events, change.run, change);
 }
@@ -32,14 +43,14 @@ function emitRunEnd(events: Events, run: RunRecord, change: Change): void {
     durationMs: (run.endedAt ?? 0) - (run.startedAt ?? run.endedAt ?? 0),
     usage: { ...(run.usage ?? NO_USAGE) },
   });
-  const subject = subjectOf(run.id, run.inputs);
+  const emit = <Name extends EventName>(name: Name, make: () => StreamEvents[Name]) =>
+    events.emit(name, make, subjectOf(run.id, run.inputs), run.correlationId);
   const failed = () => ({ ...ended(), error: errorOf(change) });
   const waiting = () => ({ ...ended(), ...(run.requests && { requestIds: [...run.requests] }) });
   if (run.status === "completed")
-    events.emit("run:completed", () => ({ ...ended(), outputIds: [...run.outputs] }), subject);
-  else if (run.status === "failed") events.emit("run:failed", failed, subject);
-  else if (run.status === "cancelled") events.emit("run:cancelled", ended, subject);
-  else if (run.status === "waiting") events.emit("run:waiting", waiting, subject);
-  else if (run.status === "queued" && change.from === "queued")
-    events.emit("run:retrying", failed, subject);
+    emit("run:completed", () => ({ ...ended(), outputIds: [...run.outputs] }));
+  else if (run.status === "failed") emit("run:failed", failed);
+  else if (run.status === "cancelled") emit("run:cancelled", ended);
+  else if (run.status === "waiting") emit("run:waiting", waiting);
+  else if (run.status === "queued" && change.from === "queued") emit("run:retrying", failed);
 }

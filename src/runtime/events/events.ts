@@ -4,7 +4,9 @@ import { checkFunction, checkOneOf } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
 import type { Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
-import type { Logger } from "../../engine/engine.js";
+import type { Logger, ModelChunk } from "../../engine/engine.js";
+import { copy } from "../../util/copy.js";
+import { addTo, type Multimap, removeFrom } from "../../util/multimap.js";
 import { isOwnListener } from "../../util/own-listener.js";
 import { writeLog } from "./write-log.js";
 
@@ -26,6 +28,21 @@ export interface RunEndEvent extends RunEvent {
   readonly usage: Usage;
 }
 
+/** What a run has streamed. `source` is `"agent"` for `ctx.stream`, and for an engine's chunks of its own kind. */
+export type ChunkEvent = RunEvent &
+  (
+    | { readonly source: "model"; readonly chunk: ModelChunk }
+    | { readonly source: "agent"; readonly chunk: unknown }
+  );
+
+/** An answer that is being written. */
+export interface PartialEvent extends RunEvent {
+  /** The answer so far, in the shape of the agent's output. It has not been checked, and is your own copy. */
+  readonly output: unknown;
+  /** Which of the `bestOf` candidates writes it, from 0. */
+  readonly candidate: number;
+}
+
 /** A message from `ctx.log` or from the flock itself. */
 export interface LogEvent {
   readonly level: keyof Logger;
@@ -42,7 +59,7 @@ export interface FlockEvents {
   "artifact:dropped": Drop;
   /** Once for each attempt. */
   "run:started": RunEvent;
-  "run:chunk": RunEvent & { readonly chunk: unknown };
+  "run:chunk": ChunkEvent;
   "run:completed": RunEndEvent & { readonly outputIds: readonly string[] };
   /** An attempt failed, and another will follow. */
   "run:retrying": RunEndEvent & { readonly error: Error };
@@ -57,6 +74,31 @@ export interface FlockEvents {
 }
 
 export type EventName = keyof FlockEvents;
+
+/** The events that a stream can have. */
+export interface StreamEvents extends FlockEvents {
+  "run:partial": PartialEvent;
+}
+
+type StreamName = keyof StreamEvents;
+
+/** The events of a run that no commit makes. */
+export type ProgressName = "run:started" | "run:chunk" | "run:partial";
+
+/** The attempt that such an event comes from. */
+export interface ProgressSource {
+  readonly subject: Subject;
+  /** Itself, or the outermost caller of a called agent. */
+  readonly root: { readonly job: { readonly id: string; readonly correlationId: string } };
+  event(): RunEvent;
+}
+
+/** Takes those events of one run to other processes. */
+export interface Relay {
+  /** Whether one of them wants `run:partial` events. */
+  readonly partial: boolean;
+  send(source: ProgressSource, name: ProgressName, fields: object): void;
+}
 
 /** Sent when the flock has closed. */
 export const CLOSED = "closed";
@@ -87,15 +129,21 @@ export function subjectOf(runId: string, inputIds: readonly string[]): Subject {
 
 /** Gets every event that has a subject, for `stream()`. */
 export type StreamListener = (
-  name: EventName,
-  make: () => FlockEvents[EventName],
+  name: StreamName,
+  make: () => StreamEvents[StreamName],
   subject: Subject,
 ) => void;
+
+/** Gets the events of one workflow, for `follow()`. */
+type WorkflowListener = (event: { type: StreamName; data: StreamEvents[StreamName] }) => void;
 
 /** A flock's listeners. Events are made on demand, one for each listener, and no listener can break anything. */
 export class Events {
   /** Hot paths ask this before they prepare an event. */
   hasListeners = false;
+  /** By the id of the run. Change it with `setRelay`. */
+  readonly relays = new Map<string, Relay>();
+  readonly #followers: Multimap<string, WorkflowListener> = new Map();
   readonly #emitter = new EventEmitter();
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
@@ -153,9 +201,53 @@ export class Events {
     this.#emitter.emit(channel, message);
   }
 
-  emit<Name extends EventName>(name: Name, make: () => FlockEvents[Name], subject?: Subject): void {
+  /** An event with a `subject` and a `correlationId` also goes to the streams and followers of that work. */
+  emit<Name extends StreamName>(
+    name: Name,
+    make: () => StreamEvents[Name],
+    subject?: Subject,
+    correlationId?: string,
+  ): void {
     this.send(name, make);
-    if (subject) this.#streamListener?.(name, make, subject);
+    if (subject) this.emitToStreams(name, make, subject, correlationId);
+  }
+
+  emitToStreams<Name extends StreamName>(
+    name: Name,
+    make: () => StreamEvents[Name],
+    subject: Subject,
+    correlationId: string | undefined,
+  ): void {
+    this.#streamListener?.(name, make, subject);
+    if (this.#followers.size === 0 || correlationId === undefined || name === "run:partial") return;
+    for (const listener of this.#followers.get(correlationId) ?? [])
+      listener({ type: name, data: make() });
+  }
+
+  /** `fields` are what the event has beside those of every run's. */
+  emitProgress(name: ProgressName, source: ProgressSource, fields: object = {}): void {
+    const { id, correlationId } = source.root.job;
+    const make = () =>
+      ({ ...source.event(), ...(name === "run:partial" ? copy(fields) : fields) }) as RunEvent;
+    this.emit(name, make, source.subject, correlationId);
+    const relay = this.relays.get(id);
+    if (relay && (relay.partial || name !== "run:partial")) relay.send(source, name, fields);
+  }
+
+  setRelay(runId: string, relay: Relay | undefined): void {
+    if (relay) this.relays.set(runId, relay);
+    else this.relays.delete(runId);
+    this.#updateHasListeners();
+  }
+
+  /** Returns a function that ends this. */
+  follow(correlationId: string, listener: WorkflowListener): () => void {
+    addTo(this.#followers, correlationId, listener);
+    this.#updateHasListeners();
+    return () => {
+      removeFrom(this.#followers, correlationId, listener);
+      this.#updateHasListeners();
+    };
   }
 
   setStreamListener(streamListener: StreamListener | undefined): void {
@@ -165,7 +257,7 @@ export class Events {
 
   log(event: LogEvent, subject?: Subject): void {
     this.#write(event);
-    this.emit("log", () => ({ ...event }), subject);
+    this.emit("log", () => ({ ...event }), subject, event.correlationId);
   }
 
   warnOnce(message: string): void {
@@ -193,7 +285,10 @@ export class Events {
   }
 
   #updateHasListeners(): void {
-    this.hasListeners = this.#streamListener !== undefined || this.#emitter.eventNames().length > 0;
+    this.hasListeners =
+      this.#streamListener !== undefined ||
+      this.#followers.size + this.relays.size > 0 ||
+      this.#emitter.eventNames().length > 0;
   }
 }
 

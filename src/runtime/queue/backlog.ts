@@ -3,6 +3,7 @@ import { setAlarm } from "../../util/alarm.js";
 import { Fifo } from "../../util/fifo.js";
 import { queueKeyOf } from "./concurrency-key.js";
 import type { Job } from "./job.js";
+import { TurnOrder } from "./turn-order.js";
 
 export type ConcurrencyLimits = ReadonlyMap<string, AgentDefinition>;
 
@@ -25,6 +26,7 @@ export class Backlog {
   readonly #lanes = new Map<string, Lane>();
   /** The lane of each admitted job, by the job's id. */
   readonly #places = new Map<string, Lane>();
+  readonly #turns = new TurnOrder();
   readonly #delayed = new Map<Job, () => void>();
 
   constructor(
@@ -40,8 +42,9 @@ export class Backlog {
 
   #delay(job: Job, dueAt: number): void {
     // A limit of one promises order of arrival, so nothing may overtake a run that waits for its retry.
-    if (this.#limitOf(job.agent) === 1) this.#enter(job, 1);
-    else this.release(job);
+    const hasTurn = this.#hasTurn(job);
+    if (hasTurn && this.#limitOf(job.agent) === 1) this.#enter(job, 1);
+    else this.#leaveLane(job);
     const due = () => {
       this.#delayed.delete(job);
       this.#admit(job);
@@ -58,8 +61,14 @@ export class Backlog {
     return job;
   }
 
-  /** Gives up a job's place in its lane. */
+  /** Gives up a job's place in its lane, and its turn in its conversation. */
   release(job: Job): void {
+    this.#leaveLane(job);
+    const next = this.#turns.isInUse && this.#turns.release(job);
+    if (next) this.#admit(next);
+  }
+
+  #leaveLane(job: Job): void {
     const lane = this.#places.size > 0 ? this.#places.get(job.id) : undefined;
     if (!lane) return;
     this.#places.delete(job.id);
@@ -78,6 +87,7 @@ export class Backlog {
   /** Takes out the jobs that `test` selects, and returns them. */
   extract(test: (job: Job) => boolean): Job[] {
     const queues = [
+      ...this.#turns.queues(),
       ...[...this.#lanes.values()].map(({ queued }) => queued),
       this.#continuing,
       this.#fresh,
@@ -96,6 +106,10 @@ export class Backlog {
   }
 
   #admit(job: Job): void {
+    if (!this.#hasTurn(job)) {
+      this.#turns.hold(job);
+      return;
+    }
     const limit = this.#limitOf(job.agent);
     const fullLane = limit === Infinity ? undefined : this.#enter(job, limit);
     if (fullLane) {
@@ -107,6 +121,10 @@ export class Backlog {
     (startsWorkflow ? this.#fresh : this.#continuing).push(job);
     this.ready++;
     this.onReady();
+  }
+
+  #hasTurn(job: Job): boolean {
+    return !this.agents.get(job.agent)?.conversation || this.#turns.claim(job);
   }
 
   #limitOf(agent: string): number {

@@ -69,8 +69,7 @@ export class AttemptRunner {
       if (!attempt.isResumed) {
         const counting = attempt.number === 1 && meter.countRun(attempt);
         if (counting) await attempt.race(counting, () => attempt.throwIfAborted());
-        if (events.hasListeners && !caller)
-          events.emit("run:started", () => attempt.event(), attempt.subject);
+        if (events.hasListeners && !caller) events.emitProgress("run:started", attempt);
       }
 
       // Fetch the origin and its locals, if they are not at hand.

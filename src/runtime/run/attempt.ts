@@ -10,6 +10,7 @@ import type { StateWrite } from "../../store/change.js";
 import type { RequestEntry } from "../../store/journal.js";
 import { setAlarm } from "../../util/alarm.js";
 import { idsOf, type RunProgress } from "../commit/records.js";
+import type { OpenTurn } from "../conversation/histories.js";
 import { type RunEvent, type Subject, subjectOf } from "../events/events.js";
 import type { Job } from "../queue/job.js";
 import type { TraceSpan } from "../spans/spans.js";
@@ -54,6 +55,8 @@ export class Attempt {
   /** The inputs after redaction and hooks, if any applied. */
   inputs: readonly Artifact[] | undefined;
   context: readonly Artifact[] | undefined;
+  /** Set for a run on the board of an agent with `.conversation()`. */
+  turn: OpenTurn | undefined;
   /** What the attempts before it used. */
   earlierUsage: Usage | undefined;
   /** What it has used and committed with its steps. */

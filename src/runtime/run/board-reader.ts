@@ -8,6 +8,7 @@ import { type ArtifactFilter, type ArtifactQuery, toQuery } from "../../board/fi
 import type { Limits } from "../../board/limits.js";
 import { measure } from "../../board/measure.js";
 import { LoadedOrigin } from "../../board/origin.js";
+import type { ConversationTurn } from "../../board/turn.js";
 import { hiddenFor, isVisible } from "../../board/visibility.js";
 import { ruleAgainst } from "../../match/accept.js";
 import type { StoreBackend } from "../../store/backend.js";
@@ -187,6 +188,19 @@ export function redact({ contextProvider }: RunPlan, artifacts: Artifact[]): Art
     payload: clean(artifact.payload),
     ...(artifact.metadata && { metadata: clean(artifact.metadata) }),
   }));
+}
+
+/** Redacts a turn's artifacts, and all that its model said to tools and was told by them. */
+export function redactTurn(plan: RunPlan, turn: ConversationTurn): ConversationTurn {
+  const { contextProvider } = plan;
+  if (!contextProvider?.redact) return turn;
+  const clean = <T>(value: T) => syncResult(contextProvider.redact?.(value), "redact") as T;
+  const rounds = turn.rounds.map(({ text, calls }) => ({
+    text: text && String(clean(text)),
+    calls: calls.map((call) => ({ ...call, input: clean(call.input), output: clean(call.output) })),
+  }));
+  const [inputs, outputs] = [redact(plan, [...turn.inputs]), redact(plan, [...turn.outputs])];
+  return { ...turn, inputs, rounds, outputs };
 }
 
 /** Whether an agent may read an artifact: by its visibility and, for a scheduled agent, by its `consumes`. */

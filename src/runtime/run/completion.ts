@@ -4,7 +4,7 @@ import { checkNames, syncResult } from "../../board/check.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
 import type { RunStatus } from "../../board/work.js";
-import type { Change } from "../../store/change.js";
+import type { Change, StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
 import { idsOf, recordOf } from "../commit/records.js";
 import type { Router } from "../commit/router.js";
@@ -31,6 +31,7 @@ export function completionChange(
   const { job, iteration, published } = attempt;
   const now = Date.now();
   const artifacts = outputArtifacts(parts, attempt, product.payloads, from !== undefined, now);
+  const turn = attempt.turn && turnWrites(attempt, product, artifacts);
   let { open, queue } = parts.router.route(artifacts);
   if (product.instructed) {
     for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
@@ -45,10 +46,28 @@ export function completionChange(
   const memory = product.writes?.map(toStateWrite);
   const closing = attempt.closingWrites();
   const state =
-    attempt.writes || iteration || closing
-      ? [memory ?? [], attempt.writes ?? [], iteration?.write ?? [], closing ?? []].flat()
+    attempt.writes || iteration || closing || turn
+      ? [
+          memory ?? [],
+          attempt.writes ?? [],
+          iteration?.write ?? [],
+          closing ?? [],
+          turn ?? [],
+        ].flat()
       : memory;
   return { artifacts, open, queue, run, from, state, usage: attempt.usage };
+}
+
+function turnWrites(
+  { turn, plan, inputs, published }: Attempt,
+  { rounds = NONE }: Product,
+  outputs: readonly StoredArtifact[],
+): StateWrite[] | undefined {
+  const earlier = published?.all.flatMap(({ artifactIds }) => artifactIds) ?? NONE;
+  // What a guardrail has taken out of an input must not come back with a later turn.
+  const rewritten = plan.hasHooks && inputs?.map(({ payload }) => copy(payload));
+  const outputIds = [...earlier, ...idsOf(outputs)];
+  return turn?.writes({ rounds, outputIds, ...(rewritten && { rewritten }) });
 }
 
 /** Makes artifacts of an attempt's checked payloads. Its inputs are their parents if those are on the board. */

@@ -7,6 +7,7 @@ import type { Limits } from "../../board/limits.js";
 import type { Locals } from "../../board/origin.js";
 import { admit } from "../../board/parse.js";
 import { readArtifact } from "../../board/read.js";
+import type { ConversationTurn } from "../../board/turn.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import type { StoredTrigger } from "../../board/work.js";
 import type { Logger } from "../../engine/engine.js";
@@ -82,6 +83,10 @@ export class AttemptContext implements RunContext {
     return this.#attempt.context ?? NONE;
   }
 
+  get history(): readonly ConversationTurn[] {
+    return this.#attempt.turn?.history ?? NONE;
+  }
+
   get signal(): AbortSignal {
     return this.#attempt.signal;
   }
@@ -126,7 +131,7 @@ export class AttemptContext implements RunContext {
     return (chunk) => {
       const { events } = this.#parts;
       if (events.hasListeners && !attempt.ended)
-        events.emit("run:chunk", () => ({ ...attempt.event(), chunk }), attempt.subject);
+        events.emitProgress("run:chunk", attempt, { source: "agent", chunk });
     };
   }
 

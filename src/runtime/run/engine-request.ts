@@ -1,6 +1,7 @@
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { checkText } from "../../agent/settings.js";
+import { adopt } from "../../board/adopt.js";
 import { FlockError } from "../../board/errors.js";
 import {
   type AgentSpec,
@@ -12,6 +13,7 @@ import {
 import type { McpPool } from "../../engine/mcp/pool.js";
 import { copy } from "../../util/copy.js";
 import type { Meter } from "../budget/meter.js";
+import type { Events, Subject } from "../events/events.js";
 import type { Spans } from "../spans/spans.js";
 import type { Effects } from "../steps/effects.js";
 import { describeAgentTool } from "./agent-tool.js";
@@ -29,6 +31,7 @@ function specOf(agent: AgentDefinition): AgentSpec {
     description: agent.description,
     consumes: [...new Set(agent.subscriptions.flatMap(({ types }) => types))],
     outputs: agent.outputs.map(({ type, fanOut }) => ({ type, fanOut })),
+    ...(agent.conversation && { isConversation: true }),
   };
   specs.set(agent, spec);
   return spec;
@@ -42,6 +45,9 @@ interface Parts extends ToolParts {
   readonly spans: Spans;
   readonly boardReader: BoardReader;
   readonly registry: AgentRegistry;
+  readonly events: Events;
+  /** Whether a stream in this process wants `run:partial` events of this work. */
+  wantsPartials(subject: Subject): boolean;
   callAsTool(caller: Attempt, effects: Effects, agent: string, input: unknown): Promise<unknown>;
 }
 
@@ -51,7 +57,7 @@ export class EngineCaller {
 
   /** Gets the output from the attempt's stand-in, or else from the agent's engine or the flock's. */
   async evaluate(evaluation: Evaluation, input: unknown): Promise<unknown> {
-    const { defaultEngine, mcp, meter, spans, boardReader, contextSteps } = this.parts;
+    const { defaultEngine, mcp, meter, spans, boardReader, contextSteps, events } = this.parts;
     const { attempt, ctx, effects } = evaluation;
     const { agent } = attempt;
     const { instructions, outputs, mcps, name } = agent;
@@ -70,6 +76,7 @@ export class EngineCaller {
     // A note must reach the journal before the run's commit does.
     if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.loading;
     const computed = typeof instructions === "function";
+    const partial = this.#partialEmitter(evaluation);
     const request: RunEngineRequest = {
       agent: specOf(agent),
       instructions: computed
@@ -91,7 +98,18 @@ export class EngineCaller {
       signal: attempt.signal,
       validate: async (output) =>
         new ValidatedOutput(joinOutput(agent, await parseOutput(agent, output))),
-      stream: ctx.stream,
+      stream: (chunk, source) => {
+        if (source !== "model") ctx.stream(chunk);
+        else if (events.hasListeners && !attempt.ended)
+          events.emitProgress("run:chunk", attempt, { source, chunk });
+      },
+      partial,
+      ...(attempt.turn && {
+        history: attempt.turn.history,
+        keepRounds(rounds) {
+          effects.rounds = adopt(rounds);
+        },
+      }),
       log: ctx.log,
       reserve: (call) => meter.reserve(attempt.root, call),
       trace: (spanName, options, work) =>
@@ -101,7 +119,23 @@ export class EngineCaller {
     };
     attempt.throwIfAborted();
     const output = await (engine ?? defaultEngine).evaluate(request);
-    return output instanceof ValidatedOutput ? new ValidatedOutput(copy(output.value)) : output;
+    if (!(output instanceof ValidatedOutput)) {
+      if (output !== undefined && output !== null) partial?.(output);
+      return output;
+    }
+    if (output.value !== undefined) partial?.(output.value);
+    return new ValidatedOutput(copy(output.value));
+  }
+
+  #partialEmitter({ attempt, effects }: Evaluation): RunEngineRequest["partial"] {
+    const { events, wantsPartials } = this.parts;
+    if (!events.hasListeners) return undefined;
+    if (!wantsPartials(attempt.subject) && !events.relays.get(attempt.root.job.id)?.partial)
+      return undefined;
+    const candidate = effects.candidate ?? 0;
+    return (output) => {
+      if (!attempt.ended) events.emitProgress("run:partial", attempt, { output, candidate });
+    };
   }
 
   #toolsOf(evaluation: Evaluation, granted: readonly Tool[]): Tool[] {

@@ -13,7 +13,7 @@ export interface RunPlan {
   readonly hasHooks: boolean;
   /** An output has `where` or `validate`. */
   readonly hasOutputRules: boolean;
-  /** No hooks, context, candidates or person: the handler or engine is all there is to call. */
+  /** No hooks, context, history, candidates or person: the handler or engine is all there is to call. */
   readonly isPlain: boolean;
   /** The agent stands on a cycle of the declared graph. */
   readonly isOnCycle: boolean;
@@ -57,7 +57,8 @@ export class RunPlans {
       contextProvider,
       hasHooks,
       hasOutputRules: agent.outputs.some(({ where, validate }) => where ?? validate),
-      isPlain: !hasHooks && !contextProvider && !agent.bestOf && !agent.human,
+      isPlain:
+        !hasHooks && !contextProvider && !agent.bestOf && !agent.human && !agent.conversation,
       isOnCycle: registry.isOnCycle(agent.name),
       consumesErrors: agent.subscriptions.some((each) => each.typeByName.has(WorkflowError.name)),
       isTraced: spans.isEnabled(),

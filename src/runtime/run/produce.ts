@@ -7,13 +7,14 @@ import { hiddenFor } from "../../board/visibility.js";
 import type { QueuedRun } from "../../board/work.js";
 import { ValidatedOutput } from "../../engine/engine.js";
 import { isPlain } from "../../util/copy.js";
+import type { Histories } from "../conversation/histories.js";
 import type { Events } from "../events/events.js";
 import type { DeadlockGuard } from "../lifecycle/deadlock-guard.js";
 import { concurrencyKeyOf } from "../queue/concurrency-key.js";
 import { addEffects, type Effects } from "../steps/effects.js";
 import type { AgentHooks } from "./agent-hooks.js";
 import type { Attempt } from "./attempt.js";
-import type { BoardReader } from "./board-reader.js";
+import { type BoardReader, redactTurn } from "./board-reader.js";
 import type { NewContext } from "./context.js";
 import type { EngineCaller } from "./engine-request.js";
 import { inputOf } from "./input.js";
@@ -31,6 +32,7 @@ export interface Product extends Effects {
 interface Parts extends InstructionParts {
   readonly agentHooks: AgentHooks;
   readonly boardReader: BoardReader;
+  readonly histories: Histories;
   readonly engineCaller: EngineCaller;
   readonly guard: DeadlockGuard;
   readonly events: Events;
@@ -73,6 +75,12 @@ export class Producer {
     const { agent } = attempt;
     const { contextProvider } = attempt.plan;
     await agentHooks.initialize(attempt);
+    // The inputs of `invoke` and `ctx.call` are not on the board, so they belong to no thread.
+    if (agent.conversation && !attempt.isInvoked && !attempt.caller) {
+      attempt.turn = await this.parts.histories.open(attempt.job, agent.conversation, (turn) =>
+        redactTurn(attempt.plan, turn),
+      );
+    }
     if (contextProvider?.redact) attempt.inputs = ctx.inputs;
     await agentHooks.preConsume(attempt, ctx);
     // A person is asked only now, so that an input which a hook refuses fails the run and not their answer.
@@ -144,6 +152,7 @@ export class Producer {
       next.points > best.points ? next : best,
     );
     addEffects(product, effects);
+    product.rounds = effects.rounds;
     return payloads;
   }
 }

@@ -1,4 +1,5 @@
 import { invalidArgument } from "../../board/check.js";
+import type { ToolRound } from "../../board/turn.js";
 import type { StateKey, StateWrite } from "../../store/change.js";
 import type { RecordedWrite } from "../../store/journal.js";
 
@@ -18,6 +19,8 @@ export interface Effects {
   readonly candidate?: number;
   writes?: MemoryWrite[];
   instructions?: Instruction[];
+  /** The tool rounds that the run's turn keeps. */
+  rounds?: readonly ToolRound[];
 }
 
 export const MEMORY_PREFIX = "memory:";

@@ -36,6 +36,8 @@ export class PendingCall {
   constructor(
     readonly account: Account | undefined,
     readonly listener: StreamListener | undefined,
+    /** Whether its listener gets `run:partial` events. */
+    readonly partial = false,
   ) {}
 
   /** Stands for the call in the `FailureLog`. A stream's listener outlives the call while its events are read. */
@@ -101,7 +103,8 @@ export class PendingCalls {
     if (call.listener && this.#withListener++ === 0) {
       this.events.setStreamListener((name, make, subject) => {
         for (const each of this.concernedWith(subject))
-          if (!each.hasGivenUp) each.listener?.(name, make, subject);
+          if (!each.hasGivenUp && (each.partial || name !== "run:partial"))
+            each.listener?.(name, make, subject);
       });
     }
   }
@@ -134,6 +137,10 @@ export class PendingCalls {
   /** Whether a caller who has not given up waits for this work. */
   isAwaited(subject: Subject): boolean {
     return this.concernedWith(subject).some(({ hasGivenUp }) => !hasGivenUp);
+  }
+
+  wantsPartials(subject: Subject): boolean {
+    return this.concernedWith(subject).some(({ partial }) => partial);
   }
 
   waitersFor(subject: Subject): Waiter[] {

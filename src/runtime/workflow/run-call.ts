@@ -1,14 +1,21 @@
-import type { AgentRegistry } from "../../agent/registry.js";
 import type { Artifact, StoredArtifact } from "../../board/artifact.js";
-import { CancelledError } from "../../board/errors.js";
+import { invalidArgument } from "../../board/check.js";
+import { CancelledError, show } from "../../board/errors.js";
 import { readArtifact, readEntry, readPayload } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
-import type { Delivery } from "../../board/work.js";
 import { captureScope } from "../../util/async-scope.js";
 import { Channel } from "../../util/channel.js";
 import { Account, type Budget } from "../budget/account.js";
 import type { ClusterBudgets } from "../budget/cluster-budgets.js";
-import type { EventName, Events, FlockEvents, StreamListener, Subject } from "../events/events.js";
+import type { ClusterStreams } from "../events/cluster-streams.js";
+import type {
+  EventName,
+  Events,
+  FlockEvents,
+  PartialEvent,
+  StreamListener,
+  Subject,
+} from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { OriginState, Origins } from "../origin/origins.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
@@ -20,6 +27,7 @@ import type { Cancellations } from "./cancellations.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
 import { tellFailures } from "./tell-failures.js";
+import { hasTimedWait, type TimedWaitParts } from "./timed-waits.js";
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
@@ -27,6 +35,12 @@ export interface RunOptions extends PublishOptions, WaitOptions {
   budget?: Budget;
   /** Default `true`: the call rejects if its work failed or was cancelled. */
   throwOnError?: boolean;
+}
+
+/** Options of `stream`. */
+export interface StreamOptions extends RunOptions {
+  /** Also yields `run:partial` events, with each model's answer so far. Default `false`. */
+  partial?: boolean;
 }
 
 /** How the work of one call ended, with a {@link Report} of it alone. */
@@ -48,13 +62,18 @@ export type WorkflowEvent = {
   };
 }[Exclude<EventName, "idle" | `agent:${string}`>];
 
+/** An event of a `stream` with `partial`. */
+export type StreamEvent =
+  WorkflowEvent | { readonly type: "run:partial"; readonly data: PartialEvent };
+
 /** How long a caller who gives up waits for the store to take the cancellation. */
 const CANCELLING_MS = 1000;
 
 const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
+const STREAM_OPTIONS = [...OPTIONS, "partial"];
 
-interface Parts extends RejoinParts {
-  readonly registry: AgentRegistry;
+interface Parts extends RejoinParts, TimedWaitParts {
+  readonly clusterStreams: ClusterStreams | undefined;
   readonly publisher: Publisher;
   readonly origins: Origins;
   readonly clusterBudgets: ClusterBudgets | undefined;
@@ -62,9 +81,6 @@ interface Parts extends RejoinParts {
   readonly cancellations: Cancellations;
   readonly events: Events;
   readonly failureLog: FailureLog;
-  readonly flockHooks: { readonly hasSchedulingHooks: boolean };
-  /** Resolves when the deliveries opened so far have been through their matchers. */
-  waitForMatching(): Promise<void>;
 }
 
 /** `run()` and `stream()`: publishes a payload and waits for the work that follows from it. */
@@ -74,14 +90,17 @@ export class RunCalls {
   async run(
     type: FlockType,
     payload: unknown,
-    options: RunOptions,
+    options: StreamOptions,
     listener?: StreamListener,
   ): Promise<RunResult> {
     const method = listener ? "stream()" : "run()";
     const { publisher, failureLog } = this.parts;
-    const envelope = publisher.envelope(type, options, method, OPTIONS);
+    const envelope = publisher.envelope(type, options, method, listener ? STREAM_OPTIONS : OPTIONS);
+    const { partial = false } = options;
+    if (typeof partial !== "boolean")
+      throw invalidArgument(`The partial of stream() must be true or false, not ${show(partial)}.`);
     const account = options.budget && new Account(`The budget of this ${method}`, options.budget);
-    const call = new PendingCall(account, listener);
+    const call = new PendingCall(account, listener, partial);
     let result: RunResult;
     try {
       await this.#waitOrGiveUp(call, envelope, payload, options);
@@ -101,10 +120,10 @@ export class RunCalls {
   stream(
     type: FlockType,
     payload: unknown,
-    options: RunOptions,
-  ): AsyncIterableIterator<WorkflowEvent> {
+    options: StreamOptions,
+  ): AsyncIterableIterator<StreamEvent> {
     const left = new AbortController();
-    const channel = new Channel<WorkflowEvent>(() => {
+    const channel = new Channel<StreamEvent>(() => {
       left.abort();
       return ended;
     });
@@ -113,7 +132,7 @@ export class RunCalls {
         ? AbortSignal.any([options.signal, left.signal])
         : (options.signal ?? left.signal);
     const listener: StreamListener = (name, make) =>
-      channel.push({ type: name, data: make() } as WorkflowEvent);
+      channel.push({ type: name, data: make() } as StreamEvent);
     const ended: Promise<void> = this.run(type, payload, { ...options, signal }, listener).then(
       () => channel.end(),
       (error) => channel.end(error),
@@ -147,12 +166,13 @@ export class RunCalls {
     payload: unknown,
     signal: AbortSignal,
   ): Promise<void> {
-    const { publisher, calls, origins, clusterBudgets, catchUp } = this.parts;
+    const { publisher, calls, origins, clusterBudgets, clusterStreams, catchUp } = this.parts;
     signal.addEventListener("abort", () => call.interrupt(signal.reason));
     const scope = captureScope();
     let own: StoredArtifact | undefined;
     let state: OriginState | undefined;
     let isRepeat = false;
+    let stopWatching: (() => void) | undefined;
     try {
       const root = await publisher.publish(envelope, payload, (artifact) => {
         signal.throwIfAborted();
@@ -161,6 +181,14 @@ export class RunCalls {
         calls.add(call, artifact);
       });
       isRepeat = root !== own;
+      // A new artifact's commit has brought its watcher with it.
+      if (call.listener && clusterStreams && !isRepeat) {
+        stopWatching = () => clusterStreams.unwatch(root.id);
+      } else if (call.listener && clusterStreams) {
+        const { written, stop } = clusterStreams.watch(root.correlationId, call.partial);
+        stopWatching = stop;
+        await written;
+      }
       await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
       if (isRepeat && own && call.account)
         await clusterBudgets?.open(own.id, call.account, [...call.ids]);
@@ -169,6 +197,7 @@ export class RunCalls {
       if (state) origins.endCall(state);
       if (signal.aborted && own && !isRepeat) await this.#giveUp(call, own);
       calls.remove(call);
+      stopWatching?.();
       // If the call was cut off from its work, as by close(), the work goes on and stays capped.
       if (own && call.account && (signal.aborted || !call.error))
         await clusterBudgets?.close(own.id);
@@ -183,34 +212,13 @@ export class RunCalls {
       if (call.queued.size === 0) {
         // An open delivery may be a moment away from completing a gate.
         if (call.deliveries.size > 0) await this.parts.waitForMatching();
-        const willGoOn = call.deliveries.size > 0 && (await this.#hasTimedWait(call));
+        const willGoOn =
+          call.deliveries.size > 0 && (await hasTimedWait(this.parts, call.deliveries.values()));
         if (version !== call.version || call.error) continue;
         if (!willGoOn) return;
       }
       await call.nextRest();
     }
-  }
-
-  /** Whether a delivery waits for an embargo, a deferral, or the timeout of a batch or gather. */
-  async #hasTimedWait(call: PendingCall): Promise<boolean> {
-    const { registry, flockHooks, waits, waitForMatching } = this.parts;
-    const uncertain: Delivery[] = [];
-    for (const delivery of call.deliveries.values()) {
-      if (!registry.declares(delivery)) continue;
-      const { gate, gather, batch } =
-        registry.subscription(delivery.agent, delivery.subscription) ?? {};
-      const timed = batch?.timeoutMs !== undefined || gather?.slots.some((slot) => slot.timeoutMs);
-      if (!gate && !gather && (timed || !batch)) return true;
-      if (timed || flockHooks.hasSchedulingHooks) uncertain.push(delivery);
-    }
-    if (uncertain.length === 0) return false;
-    const found = await waits.ofDeliveries(uncertain);
-    // A delivery that is in none of these has just left its matcher, and its commit is on the way.
-    await waitForMatching();
-    return found.some(
-      ({ kind, until }) =>
-        kind === "deferred" || ((kind === "batch" || kind === "gather") && until !== undefined),
-    );
   }
 
   /** Cancels the call's work, but not the part that another caller still waits for. */

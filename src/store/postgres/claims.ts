@@ -14,6 +14,7 @@ import { MEMBERS_CHANGED } from "./listener.js";
 import { canRun, offersOf } from "./offers.js";
 import type { DatabaseHandles } from "./open.js";
 import type { Statement } from "./pipeline.js";
+import { watchedRunsStatement } from "./watchers.js";
 import { deleteWhere } from "./write-statements.js";
 
 type AgentRequest = Parameters<Cluster["claimRuns"]>[0][number];
@@ -60,7 +61,7 @@ export async function claimRuns(
       const { agent, limit, selective } = request;
       const remaining = most - ids.length;
       if (remaining === 0) break;
-      if (request.perKey && limit !== Infinity) {
+      if (request.inTurns || (request.perKey && limit !== Infinity)) {
         const picked = await pickRunsPerKey(handles, send, member, request, remaining);
         for (const id of picked) ids.push(id);
         more.set(agent, picked.length === remaining);
@@ -142,14 +143,15 @@ async function pickRuns(
 
 /**
  * Takes the runs that are among the first `limit` of their key, where those that are claimed come
- * first. Under a limit of 1, a run that waits for its retry keeps its place. The agent's lock keeps
- * two members from counting at once. `detail` is JSON that Postgres cannot always parse.
+ * first. Under a limit of 1, a run that waits for its retry keeps its place. With `inTurns`, only
+ * the first run of each workflow counts. The agent's lock keeps two members from counting at once.
+ * `detail` is JSON that Postgres cannot always parse.
  */
 async function pickRunsPerKey(
   { db: { schema }, jobs }: DatabaseHandles,
   send: Send,
   member: string,
-  { agent, limit }: AgentRequest,
+  { agent, limit, perKey = false, inTurns = false }: AgentRequest,
   size: number,
 ): Promise<string[]> {
   const [, runs] = await send<[unknown[], { id: string }[]]>(
@@ -157,20 +159,25 @@ async function pickRunsPerKey(
     [
       `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1),
          queued AS (
-           SELECT id, position, coalesce(due_at, 0) < ${NOW_MS} AS due,
+           SELECT id, position, correlation_id, coalesce(due_at, 0) < ${NOW_MS} AS due,
              split_part(split_part(detail, '"concurrencyKey":"', 2), '"', 1) COLLATE "C" AS key,
              id IN (SELECT run FROM ${schema}.holds WHERE agent = $1) AS held,
              EXISTS (SELECT FROM offered WHERE own AND ${canRun("offered")}) AS mine
            FROM ${schema}.runs WHERE status = 'queued' AND agent = $1
-             AND EXISTS (SELECT FROM offered WHERE ${canRun("offered")} OFFSET 0))
+             AND EXISTS (SELECT FROM offered WHERE ${canRun("offered")} OFFSET 0)),
+         turns AS (
+           SELECT *, row_number() OVER (PARTITION BY correlation_id ORDER BY held DESC, position) AS turn
+           FROM queued)
        SELECT id FROM (
-         SELECT *, row_number() OVER (PARTITION BY key ORDER BY held DESC, position) AS place
-         FROM queued WHERE held OR due OR $4::bigint = 1) AS ranked
+         SELECT *, row_number() OVER (PARTITION BY CASE WHEN $5 THEN key END ORDER BY held DESC, position) AS place
+         FROM turns WHERE (turn = 1 OR NOT $6) AND (held OR due OR $4::bigint = 1)) AS ranked
        WHERE place <= $4 AND due AND mine AND NOT held ORDER BY position LIMIT $3`,
       agent,
       member,
       size,
-      limit,
+      Math.min(limit, Number.MAX_SAFE_INTEGER),
+      perKey,
+      inTurns,
     ],
   );
   const own = runs.map(({ id }) => ({ id, agent }));
@@ -214,12 +221,13 @@ async function recordClaims(
   member: string,
   ids: readonly string[],
 ) {
-  const [held, rows, artifacts, budgetRows] = await send<
+  const [held, rows, artifacts, budgetRows, watchedRows] = await send<
     [
       { run: string }[],
       (RunRow & { head: number })[],
       Base64ArtifactRow[],
       { run: string; budget: SharedBudget }[],
+      { run: string; partial: boolean }[],
     ]
   >(
     [
@@ -239,10 +247,12 @@ async function recordClaims(
       ids,
     ],
     budgetsOfRunsStatement(schema, ids),
+    watchedRunsStatement(schema, member, ids),
     COMMIT,
   );
   const budgets = new Map<string, SharedBudget[]>();
   for (const { run, budget } of budgetRows) budgets.set(run, [...(budgets.get(run) ?? []), budget]);
+  const watched = new Map(watchedRows.map((row) => [row.run, row]));
   const byId = new Map(artifacts.map((row) => [row.id, fromBase64Row(row)]));
   const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
@@ -252,6 +262,7 @@ async function recordClaims(
       record,
       inputs: record.inputs.flatMap((id) => byId.get(id) ?? []),
       budgets: budgets.get(record.id),
+      watched: watched.get(record.id),
     }));
   return { position: rows[0]?.head ?? 0, runs };
 }

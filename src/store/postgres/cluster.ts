@@ -14,6 +14,7 @@ import type { DatabaseHandles } from "./open.js";
 import type { Settings } from "./options.js";
 import { postgresOutbox } from "./outbox.js";
 import { readProgress, readSnapshot } from "./unfinished-work.js";
+import { removeWatcher, trimWatchers } from "./watchers.js";
 import type { Writer } from "./writer.js";
 
 /**
@@ -80,8 +81,11 @@ export function postgresCluster(
       await db.retryPrepared((send) => db.beginLocked(send, [sql], COMMIT));
     },
     async trim() {
-      if (shouldTrim) await trimLog(handles.db);
+      if (!shouldTrim) return;
+      await trimLog(handles.db);
+      await trimWatchers(handles.db);
     },
+    unwatch: (id) => removeWatcher(handles.db, id),
     snapshot: (agents) => readSnapshot(handles.db, agents),
     matched: (agents, position) => lease.recordMatched(handles.db, agents, position),
     progress: (whose) => readProgress(handles.db, whose === "own" ? memberId : undefined),

@@ -2,13 +2,22 @@ import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import type { Change } from "../change.js";
 import type { LogEntry } from "../cluster.js";
-import { type Base64ArtifactRow, fromBase64Row, toBase64Row } from "./base64-rows.js";
+import {
+  type Base64ArtifactRow,
+  fromBase64Row,
+  toBase64Row,
+  valueFromBase64,
+  valueToBase64,
+} from "./base64-rows.js";
 import { assignSeqs } from "./write-set.js";
 
 type LoggedDelivery = Omit<Delivery, "artifact"> & { readonly artifact: string };
 
 /** A change as the log stores it, with ids in place of its artifacts. */
-interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "during" | "usage"> {
+interface LoggedChange
+  extends Pick<Change, "drops" | "run" | "from" | "during" | "usage" | "watcher"> {
+  /** In base64. */
+  readonly relayed?: string;
   readonly artifacts?: readonly string[];
   readonly open?: readonly LoggedDelivery[];
   readonly settle?: readonly LoggedDelivery[];
@@ -39,7 +48,7 @@ export function serializeEntryBody(changes: readonly Change[], flush?: readonly 
       ? artifact.id
       : referWithPayload({ ...artifact, payload: null, extras: undefined });
   const logged = changes.map(
-    ({ artifacts, open, settle, queue, drops, run, from, during, usage }) => ({
+    ({ artifacts, open, settle, queue, drops, run, from, during, usage, watcher, relayed }) => ({
       artifacts: artifacts?.map(referWithPayload),
       open: open?.map((delivery) => ({
         ...delivery,
@@ -58,6 +67,8 @@ export function serializeEntryBody(changes: readonly Change[], flush?: readonly 
       from,
       during,
       usage,
+      watcher,
+      relayed: relayed && valueToBase64(relayed),
     }),
   );
   return JSON.stringify({
@@ -80,6 +91,10 @@ export function parseEntry(row: {
   const delivery = (each: LoggedDelivery) => ({ ...each, artifact: artifact(each.artifact) });
   const changes = logged.map((change) => ({
     ...change,
+    relayed:
+      change.relayed === undefined
+        ? undefined
+        : (valueFromBase64(change.relayed) as Change["relayed"]),
     artifacts: change.artifacts?.map(artifact),
     open: change.open?.map(delivery),
     settle: change.settle?.map(delivery),

@@ -165,6 +165,14 @@ export const MIGRATIONS: readonly Migration[] = [
     );
     CREATE INDEX ON ${schema}.budget_work (budget);
 
+    CREATE TABLE ${schema}.watchers (
+      id text COLLATE "C" PRIMARY KEY,
+      member uuid NOT NULL, -- the process of the stream() or follow()
+      correlation_id text COLLATE "C" NOT NULL,
+      partial boolean NOT NULL
+    );
+    CREATE INDEX ON ${schema}.watchers (correlation_id);
+
     -- A CBOR value starts with its self-describing tag. jsonb has no place for NUL or a lone surrogate.
     CREATE FUNCTION ${schema}.as_jsonb(value bytea) RETURNS jsonb LANGUAGE plpgsql IMMUTABLE STRICT AS $$
     BEGIN

@@ -20,6 +20,7 @@ import {
   type PendingCommit,
   type ReadSet,
 } from "./read-set.js";
+import { watcherStatements } from "./watchers.js";
 import { assignSeqs, computeWriteSet, type WriteSet } from "./write-set.js";
 import {
   deleteWhere,
@@ -149,6 +150,7 @@ async function statementsFor(
     ...upsertRuns(schema, runs, ({ id }) => placements.get(id)),
     ...deleteWhere(`${schema}.outbox`, "id", writeSet.changes.flatMap(outboxIds)),
     ...writeSet.changes.flatMap((change) => budgetStatements(schema, memberId, change)),
+    ...writeSet.changes.flatMap((change) => watcherStatements(schema, memberId, change)),
     // Jobs must be deleted before claims. If another member is claiming the job right now, deleting
     // the job waits for that member's transaction, and its new claim is then deleted too.
     ...(await jobs.replaceJobStatements(replaced, queued)),

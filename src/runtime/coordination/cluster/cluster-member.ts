@@ -22,6 +22,7 @@
  * still commits entry 9 after Q has, the store refuses it, because those deliveries are no longer
  * open. Leases only save work: that refusal is what keeps results from being committed twice.
  */
+
 import type { StoredArtifact } from "../../../board/artifact.js";
 import { FlockError } from "../../../board/errors.js";
 import { needsNewerCode } from "../../../board/read.js";
@@ -36,6 +37,7 @@ import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
 import { idsOf, withdrawsDeliveries } from "../../commit/records.js";
 import type { Router } from "../../commit/router.js";
 import { isRunOutcome, type WriteRetries } from "../../commit/write-retries.js";
+import type { ClusterStreams } from "../../events/cluster-streams.js";
 import { withConcurrencyKey } from "../../queue/concurrency-key.js";
 import type { WaitingList } from "../../report/report.js";
 import type { Timers } from "../../timers/timers.js";
@@ -63,6 +65,7 @@ interface Parts extends CoordinatedParts {
   readonly timers: Timers;
   readonly router: Router;
   readonly clusterBudgets: ClusterBudgets;
+  readonly clusterStreams: ClusterStreams;
   readonly writeRetries: WriteRetries;
   readonly slice: TimeSlice;
   readonly concurrency: number;
@@ -114,6 +117,7 @@ export class ClusterMember implements Coordination {
       lifecycle,
       queue: parts.queue,
       clusterBudgets: parts.clusterBudgets,
+      clusterStreams: parts.clusterStreams,
       activeAttempts: parts.activeAttempts,
       concurrency: parts.concurrency,
       leavesToOthers: (artifact) => this.leavesToOthers(artifact),
@@ -183,11 +187,18 @@ export class ClusterMember implements Coordination {
     if (this.#handsBack(change)) return CONFLICT;
     const published = change.run ? undefined : change.artifacts?.[0];
     const call = published && this.parts.calls.concernedWithArtifact(published)[0];
-    const account = call?.rootId === published?.id ? call?.account : undefined;
-    const budgets = this.parts.clusterBudgets.scopeOf(change, account);
+    const caller = call?.rootId === published?.id ? call : undefined;
+    const watcher = caller?.listener && {
+      id: caller.rootId,
+      correlationId: caller.correlationId,
+      partial: caller.partial,
+    };
+    const maker = change.run ?? change.during;
+    if (maker) void this.parts.clusterStreams.flush(maker.id);
+    const budgets = this.parts.clusterBudgets.scopeOf(change, caller?.account);
     const { agents } = this.parts.registry;
     const queue = change.queue?.map((run) => withConcurrencyKey(agents.get(run.agent), run));
-    const refusal = await this.#commit({ ...change, queue, ...(budgets && { budgets }) });
+    const refusal = await this.#commit({ ...change, queue, watcher, ...(budgets && { budgets }) });
     // As on any store, this flock has followed a publication by the time `publish` resolves.
     if (published && this.#upkeep.isOn) await this.#log.readKnown().catch(this.#upkeep.warn);
     return refusal;
@@ -358,6 +369,10 @@ export class ClusterMember implements Coordination {
     const concernsMatchers = this.#leadership.onEntry(entry);
     this.#barriers.onEntry(entry);
     for (const change of entry.changes) {
+      if (change.relayed) {
+        if (!entry.own) this.parts.clusterStreams.receive(change.relayed);
+        continue;
+      }
       this.#queueCounts.count(change);
       try {
         followCommit(change);

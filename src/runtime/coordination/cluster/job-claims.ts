@@ -4,9 +4,11 @@ import { NONE, type StoredArtifact } from "../../../board/artifact.js";
 import type { RunRecord } from "../../../board/work.js";
 import type { Change } from "../../../store/change.js";
 import type { ClaimedRuns, Cluster } from "../../../store/cluster.js";
+import type { Watcher } from "../../../store/shared-streams.js";
 import { setAlarm } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
 import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
+import type { ClusterStreams } from "../../events/cluster-streams.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
 import type { RunQueue } from "../../queue/run-queue.js";
 import type { ActiveAttempts } from "../../run/active-attempts.js";
@@ -34,6 +36,7 @@ interface Parts {
   readonly lifecycle: Lifecycle;
   readonly queue: RunQueue;
   readonly clusterBudgets: ClusterBudgets;
+  readonly clusterStreams: ClusterStreams;
   readonly activeAttempts: ActiveAttempts;
   readonly concurrency: number;
   leavesToOthers(artifact: StoredArtifact): boolean;
@@ -58,6 +61,8 @@ export class JobClaims {
   readonly #restsUntil = new Map<string, number>();
   /** While a claim is on its way: the log position at which each run last changed. */
   #changed: Map<string, number> | undefined;
+  /** While a claim is on its way: the watchers that have begun, which it may have missed. */
+  #newWatchers: Watcher[] | undefined;
   /** Whether the store may list claims of this process that are not in `#claims`. */
   #needsRelease = false;
   #cancelPause: (() => void) | undefined;
@@ -65,15 +70,18 @@ export class JobClaims {
   constructor(private readonly parts: Parts) {}
 
   /** Follows the log: new runs may be claimed, and a claimed run that another commit has changed must not run here. */
-  onLogged({ queue, run }: Change, position: number, own: boolean): void {
+  onLogged({ queue, run, watcher }: Change, position: number, own: boolean): void {
+    if (watcher && !own) {
+      this.#newWatchers?.push(watcher);
+      this.#relayFor(watcher);
+    }
     for (const { agent, inputs } of queue ?? NONE)
       this.#askSoon(agent, inputs.length !== 1 || inputs[0]?.parents.length !== 0);
     if (!run) return;
     this.#changed?.set(run.id, position);
     this.#handedBack.delete(run.id);
     // The end of any run may be what an agent with a limit has waited for.
-    if (run.status === "queued" || this.#limitOf(run.agent) !== Infinity)
-      this.#askSoon(run.agent, true);
+    if (run.status === "queued" || this.#isLimited(run.agent)) this.#askSoon(run.agent, true);
     if (run.status === "queued" && run.dueAt) this.#askAt(run.agent, run.dueAt);
     if (own && run.status !== "cancelled") return;
     for (const claim of this.#claims) {
@@ -183,10 +191,13 @@ export class JobClaims {
 
     const changed = new Map<string, number>();
     this.#changed = changed;
+    const newWatchers: Watcher[] = [];
+    this.#newWatchers = newWatchers;
     const wanted = asked.map(([agent]) => ({
       agent,
       limit: this.#limitOf(agent),
       perKey: this.parts.registry.agents.get(agent)?.concurrencyBy !== undefined,
+      inTurns: this.parts.registry.agents.get(agent)?.conversation !== undefined,
       queued: this.parts.queueCounts.of(agent),
       selective: performance.now() < (this.#selectiveUntil.get(agent) ?? 0),
     }));
@@ -194,12 +205,14 @@ export class JobClaims {
       .claimRuns(wanted, free)
       .finally(() => {
         this.#changed = undefined;
+        this.#newWatchers = undefined;
       });
     const selective = new Set(wanted.flatMap((each) => (each.selective ? each.agent : [])));
     for (const run of runs) {
       const { id, agent } = run.record;
       if ((changed.get(id) ?? 0) <= position) this.#start(run, position, selective.has(agent));
     }
+    for (const watcher of newWatchers) this.#relayFor(watcher);
     // Agents that the claim did not get to are asked first next time, ahead of those that have more.
     for (const had of [undefined, true]) {
       for (const [agent, continuing] of asked)
@@ -209,11 +222,11 @@ export class JobClaims {
   }
 
   #start(
-    { record, inputs, budgets }: ClaimedRuns["runs"][number],
+    { record, inputs, budgets, watched }: ClaimedRuns["runs"][number],
     since: number,
     wasSelective: boolean,
   ): void {
-    const { registry, lifecycle, queue } = this.parts;
+    const { registry, lifecycle, queue, clusterStreams } = this.parts;
     const claim: Claim = { record, since, ended: false };
     const job = { ...record, inputs };
     const canRun = registry.declares(job) && !inputs.some(this.parts.leavesToOthers);
@@ -221,19 +234,34 @@ export class JobClaims {
     const needsDelay = canRun || wasSelective;
     if (!canRun) this.#selectiveUntil.set(record.agent, performance.now() + SELECTIVE_MS);
     const untrack = budgets && this.parts.clusterBudgets.track(job, budgets);
+    if (watched) clusterStreams.startRelaying(record, watched.partial);
     const releaseClaim = () => {
+      clusterStreams.stopRelaying(record.id);
       untrack?.();
       this.#claims.delete(claim);
       this.#needsRelease ||= !claim.ended;
       // A run that could not start or commit here must not be claimed again at once.
       if (!claim.ended && needsDelay && registry.agents.has(record.agent) && lifecycle.mayStartRuns)
         this.#delayed.add(record.id);
-      if (!canRun || this.#limitOf(record.agent) !== Infinity) this.#askSoon(record.agent, true);
+      if (!canRun || this.#isLimited(record.agent)) this.#askSoon(record.agent, true);
       this.#wake();
     };
     this.#claims.add(claim);
     if (canRun) queue.push({ ...job, releaseClaim });
     else releaseClaim();
+  }
+
+  #relayFor({ correlationId, partial }: Watcher): void {
+    for (const { record } of this.#claims) {
+      if (record.correlationId === correlationId)
+        this.parts.clusterStreams.startRelaying(record, partial);
+    }
+  }
+
+  /** Whether a run of the agent may have to wait for another to end. */
+  #isLimited(agent: string): boolean {
+    const definition = this.parts.registry.agents.get(agent);
+    return this.#limitOf(agent) !== Infinity || definition?.conversation !== undefined;
   }
 
   #limitOf(agent: string): number {

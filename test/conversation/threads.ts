@@ -1,0 +1,148 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Visibility } from "flock-agents";
+import { callTool, scriptedModel } from "flock-agents/testing";
+import { expect, test } from "vitest";
+import { eventually, latch } from "../postgres/postgres-flocks.js";
+import { refundTool, stateKeys } from "../steps/setup.js";
+import { collect, dataOf, Message, Reply, recalling, THREAD, textOf } from "./setup.js";
+
+const QUIETLY = { ...THREAD, throwOnError: false };
+const say = async (flock, text, options = {}) =>
+  (await flock.run(Message, text, { ...THREAD, ...options })).get(Reply)[0];
+const messagesOf = async (flock, options = undefined) =>
+  (await flock.history("thread", options)).map(({ inputs }) => inputs[0].payload);
+
+/** What holds on every store. `open` gives a flock on a new board, with the agents that `declare` adds. */
+export function testThreads(open) {
+  test("a thread's turns run in order, also across a retry, while other threads go on", async () => {
+    const other = latch();
+    const flock = await open((each) =>
+      recalling(each, async (text, { attempt }) => {
+        if (text === "x") other.open();
+        if (text === "a") await other.opened;
+        if (text === "b" && attempt === 1) throw new Error("Once.");
+      }).retry({ attempts: 2, backoff: 20 }),
+    );
+    for (const text of "abc") await flock.publish(Message, text, THREAD);
+    expect(await say(flock, "x", { correlationId: "other" })).toBe("x");
+    expect(await say(flock, "d")).toBe("a b c d");
+    expect(await messagesOf(flock, { limit: 2 })).toEqual(["c", "d"]);
+    expect(await flock.history("unknown")).toEqual([]);
+  });
+
+  test("maxConcurrency limits the threads that run at once", async () => {
+    let [running, most] = [0, 0];
+    const flock = await open((each) =>
+      recalling(each, async () => {
+        most = Math.max(most, ++running);
+        await eventually(() => expect(most).toBeGreaterThan(1));
+        await sleep(5);
+        running--;
+      }).maxConcurrency(2),
+    );
+    for (const correlationId of "pqrs")
+      for (const text of "ab") await flock.publish(Message, text, { correlationId });
+    await flock.runUntilIdle();
+    const replies = (await flock.store.query({ type: Reply })).map(({ payload }) => payload);
+    expect([most, replies.sort().join()]).toEqual([2, "a,a,a,a,a b,a b,a b,a b"]);
+  });
+
+  test("failed and stopped turns are left out, and block nothing", async () => {
+    const started = latch();
+    const flock = await open((each) =>
+      recalling(each, async (text, { signal }) => {
+        if (text === "fail") throw new Error("No.");
+        if (text !== "stop") return;
+        started.open();
+        await sleep(60_000, undefined, { signal });
+      }),
+    );
+    await say(flock, "a");
+    await say(flock, "fail", QUIETLY);
+    const stop = new AbortController();
+    const stopped = say(flock, "stop", { signal: stop.signal }).catch(() => "stopped");
+    await started.opened;
+    const next = say(flock, "b");
+    stop.abort();
+    expect([await stopped, await next]).toEqual(["stopped", "a b"]);
+    expect(await messagesOf(flock)).toEqual(["a", "b"]);
+  });
+
+  test("history is kept apart by agent and by the input's visibility", async () => {
+    const flock = await open((each) => {
+      recalling(each).identity({ labels: ["x", "y"] });
+      each
+        .agent("counter")
+        .consumes(Message)
+        .conversation()
+        .handle((_text, { history, log }) => {
+          if (history.some(({ agent }) => agent !== "counter")) throw new Error("Not mine.");
+          log.debug("counted");
+        });
+    });
+    await say(flock, "secret", { visibility: Visibility.labelled(["x", "y"]) });
+    expect([await say(flock, "a"), await say(flock, "b")]).toEqual(["a", "a b"]);
+    const visibility = Visibility.labelled(["y", "x"]);
+    expect(await say(flock, "more", { visibility })).toBe("secret more");
+    expect(await messagesOf(flock)).toEqual(["secret", "a", "a", "b", "b", "more"]);
+  });
+
+  test("a turn goes with its artifacts, and a thread with its workflow", async () => {
+    const flock = await open((each) => recalling(each));
+    for (const text of "abc") await say(flock, text);
+    await flock.store.prune({ keep: 3 });
+    expect([await messagesOf(flock), await say(flock, "d")]).toEqual([["c"], "c d"]);
+    expect((await stateKeys(flock)).filter((key) => key.startsWith("turn:"))).toHaveLength(2);
+    await flock.store.prune({ keep: 0 });
+    expect([await stateKeys(flock), await say(flock, "e")]).toEqual([[], "e"]);
+  });
+
+  test("follow gives the reply after an approval, and ends when the workflow rests", async () => {
+    const flock = await open((each) =>
+      each
+        .agent("assistant")
+        .consumes(Message)
+        .publishes(Reply)
+        .conversation()
+        .withTools(refundTool().refund)
+        .withEngine(scriptedModel([callTool("refund", { cents: 500 }), "It is paid."])),
+    );
+    await say(flock, "Refund me.");
+    expect(await collect(flock.follow("thread"))).toEqual([]);
+    const following = flock.follow("thread");
+    await flock.respond((await flock.requests())[0].id, { approved: true });
+    const events = await collect(following);
+    expect([textOf(events), events.at(-1).type]).toEqual(["It is paid.", "run:completed"]);
+    const [{ rounds }] = await flock.history("thread");
+    expect(rounds[0].calls).toMatchObject([{ input: { cents: 500 }, output: "paid 500" }]);
+  });
+
+  test("follow joins a run under way, hears only its workflow, and cancels nothing", async () => {
+    const [started, finish] = [latch(), latch()];
+    const flock = await open((each) =>
+      recalling(each, async (text, ctx) => {
+        started.open();
+        const ticking = setInterval(() => ctx.stream(text), 5);
+        await finish.opened;
+        clearInterval(ticking);
+      }),
+    );
+    await flock.publish(Message, "a", THREAD);
+    await started.opened;
+    await flock.publish(Message, "x", { correlationId: "other" });
+    for await (const { type } of flock.follow("thread")) if (type === "run:chunk") break;
+    const stop = new AbortController();
+    const aborted = collect(flock.follow("thread", { signal: stop.signal }));
+    stop.abort();
+    await aborted;
+
+    const events = [];
+    for await (const event of flock.follow("thread")) {
+      events.push(event);
+      if (event.type === "run:chunk") finish.open();
+    }
+    const chunks = dataOf(events, "run:chunk").map(({ source, chunk }) => `${source} ${chunk}`);
+    expect(new Set(chunks)).toEqual(new Set(["agent a"]));
+    expect(dataOf(events, "artifact:published")).toMatchObject([{ type: "Reply", payload: "a" }]);
+  });
+}
