@@ -6,5 +6,12 @@ export default defineConfig({
   resolve: {
     alias: [{ find: /^pg-boss$/, replacement: "pg-boss12" }, ...[base.resolve?.alias].flat()],
   },
-  test: { ...base.test, include: ["test/postgres/**/*.test.ts"], env: { PG_BOSS_MAJOR: "12" } },
+  test: {
+    ...base.test,
+    include: ["test/postgres/**/*.test.ts"],
+    env: {
+      PG_BOSS_MAJOR: "12",
+      NODE_OPTIONS: `--import=${new URL("use-pg-boss12.js", import.meta.url)}`,
+    },
+  },
 });

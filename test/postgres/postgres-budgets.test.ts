@@ -119,3 +119,19 @@ test("a run that is taken over counts once, and its unfinished model call is pai
     { agent: "again", error: { message: expect.stringContaining("budget.tokens is 200") } },
   ]);
 });
+
+test("an agent that a run calls, and what it publishes early, come under the budget", async () => {
+  let calls = 0;
+  const engine = spending(() => calls++);
+  await world.started((flock) => {
+    const helper = flock.agent("helper").consumes(D).publishes(C).withEngine(engine);
+    flock
+      .agent("caller")
+      .consumes(A)
+      .publishes(B)
+      .handle(async (a, ctx) => void (await ctx.publish(B, await ctx.call(helper, a))));
+    flock.agent("after").consumes(B).publishes(C).withEngine(engine);
+  });
+  const result = await (await front()).run(A, { n: 1 }, { budget: { tokens: 100 }, ...QUIETLY });
+  expect([calls, result.failures]).toMatchObject([1, [{ agent: "after" }]]);
+});

@@ -200,7 +200,7 @@ test.runIf(process.env.PG_BOSS_MAJOR)(
     await started.opened;
     const { connectionString } = world.server;
     const options = { postgres: { connectionString, schema: world.schema }, concurrency: 8 };
-    const onTen = () => startWorker({ ...options, stepMs: 0 }, "10");
+    const onTen = () => startWorker({ ...options, stepMs: 0 }, { NODE_OPTIONS: "" });
     await expect(onTen()).rejects.toThrow("Processes with pg-boss 12");
     await twelve.close({ grace: 0 });
     expect(await (await onTen()).close()).toBe(0);

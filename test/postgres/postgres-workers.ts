@@ -2,8 +2,6 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import type { PostgresStoreOptions } from "flock-agents/postgres";
 
-const PG_BOSS_12 = new URL("use-pg-boss12.js", import.meta.url).href;
-
 export interface WorkerOptions {
   postgres: PostgresStoreOptions;
   concurrency: number;
@@ -14,10 +12,10 @@ export interface WorkerOptions {
 }
 
 /** Starts a process that works on diamonds, and resolves when it has joined. */
-export async function startWorker(options: WorkerOptions, bossMajor = process.env.PG_BOSS_MAJOR) {
+export async function startWorker(options: WorkerOptions, env: NodeJS.ProcessEnv = {}) {
   const child = fork(new URL("postgres-worker.ts", import.meta.url), {
-    execArgv: ["--import", "tsx", ...(bossMajor === "12" ? ["--import", PG_BOSS_12] : [])],
-    env: { ...process.env, WORKER: JSON.stringify(options) },
+    execArgv: ["--import", "tsx"],
+    env: { ...process.env, ...env, WORKER: JSON.stringify(options) },
     stdio: ["ignore", "ignore", "pipe", "ipc"],
   });
   let errors = "";
