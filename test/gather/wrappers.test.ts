@@ -293,6 +293,33 @@ onEachBoard((start) => {
     expect(written).toEqual([[0, [1, 2]]]);
   });
 
+  test("a run that publishes early, and then waits for a person, holds the group until it ends", async () => {
+    const flock = start();
+    const person = flock.agent("person").consumes(A).publishes(B).askHuman();
+    flock
+      .agent("planner")
+      .consumes(Topic)
+      .publishes(Question, ANY_NUMBER)
+      .handle(async (_, ctx) => {
+        for (const question of items(2)) await ctx.publish(Question, question);
+        return [await ctx.call(person, { n: 0 })];
+      });
+    flock
+      .agent("researcher")
+      .consumes(Question)
+      .publishes(Finding)
+      .handle((q) => sleep(q.n === 0 ? 20 : 0, q));
+    const written = declareWriter(flock);
+
+    expect((await flock.run(Topic, { n: 0 })).status).toBe("waiting");
+    expect(written).toEqual([]);
+    const [request] = await flock.requests();
+    await flock.respond(request.id, { n: 2 });
+    await flock.runUntilIdle();
+
+    expect(written).toEqual([[0, [0, 1, 2]]]);
+  });
+
   test("an embargo holds the group, and what the agent may not see is left out", async () => {
     const flock = start();
     const visibilities = [Visibility.after(40), Visibility.private(["other"]), Visibility.public()];
