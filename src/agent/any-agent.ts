@@ -6,6 +6,7 @@ type Setting =
   | "description"
   | "model"
   | "withEngine"
+  | "conversation"
   | "identity"
   | "preventSelfTrigger"
   | "acceptInstructions"

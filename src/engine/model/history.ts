@@ -1,10 +1,8 @@
 import type { Artifact } from "../../board/artifact.js";
-import type { ConversationTurn, ToolRound } from "../../board/turn.js";
+import type { ToolRound } from "../../board/turn.js";
 import { isPlain } from "../../util/copy.js";
 import type { OutputSpec } from "../engine.js";
-import type { Media } from "../media.js";
 import type { Session } from "./call.js";
-import { TOKENS_PER_ATTACHMENT, tokensIn } from "./estimate.js";
 import type { Plan } from "./plan.js";
 import { earlierPrompt } from "./prompt.js";
 import { asJson, render, renderResult } from "./render.js";
@@ -44,14 +42,6 @@ export function historyItems({ request, model }: Session, plan: Plan): unknown[]
     ...(plan.tools.size > 0 ? rounds.flatMap((round) => roundItems(plan, round, number++)) : []),
     plan.protocol.assistantItem(answerText(request.agent.outputs, plan, outputs)),
   ]);
-}
-
-/** An estimate that errs high. */
-export function tokensOfTurn({ inputs, rounds, outputs }: ConversationTurn): number {
-  const attached: Media[] = [];
-  const payloads = [...inputs, ...outputs].map(({ payload }) => payload);
-  const text = render([...payloads, ...rounds], attached);
-  return tokensIn(text) + attached.length * TOKENS_PER_ATTACHMENT;
 }
 
 function roundItems(plan: Plan, { text, calls }: ToolRound, number: number): unknown[] {

@@ -5,7 +5,6 @@ import { checkCount, checkName, checkOptions } from "../../board/check.js";
 import type { ConversationTurn } from "../../board/turn.js";
 import { inherit } from "../../board/visibility.js";
 import type { QueuedRun } from "../../board/work.js";
-import { tokensOfTurn } from "../../engine/model/history.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
@@ -80,10 +79,12 @@ export class Histories {
     const { id: runId, correlationId, agent, inputs } = run;
     const thread = await readThread(this.parts.backend, correlationId, agent, inherit(inputs));
     const history: ConversationTurn[] = [];
+    // The model loop is loaded only on demand.
+    const estimate = maxTokens < Infinity && (await import("../../engine/model/estimate.js"));
     let tokens = 0;
     for await (const found of this.#newestFirst(correlationId, thread, maxTurns)) {
       const turn = redact(asAgentSawIt(found));
-      if (maxTokens < Infinity) tokens += tokensOfTurn(turn);
+      if (estimate) tokens += estimate.tokensOfTurn(turn);
       if (tokens > maxTokens || history.push(turn) === maxTurns) break;
     }
     const isWhole = history.length >= thread.end - thread.first;
