@@ -86,9 +86,10 @@ test("follow waits for a timed batch, but not for a gate, and ends at close", as
     .agent("gate")
     .consumes(Reply, Never)
     .handle(() => {});
+  const first = flock.follow("thread");
   await flock.publish(Message, "a", THREAD);
-  const events = await collect(flock.follow("thread"));
-  expect(dataOf(events, "artifact:published")).toMatchObject([{ payload: "a", type: "Reply" }]);
+  const published = dataOf(await collect(first), "artifact:published");
+  expect(published.map(({ type }) => type)).toEqual(["Message", "Reply"]);
 
   flock.pause();
   await flock.publish(Message, "b", THREAD);
