@@ -13,7 +13,9 @@ test.each([
   "on SQLite with %s, a killed tool loop repeats nothing that had finished",
   { timeout: 180_000 },
   async (api, seed) => {
-    const whole = await runToEnd(program, api, [newPath()]);
-    expectSameAsUninterrupted(await runToEnd(program, api, [newPath()], seed), whole);
+    const [killed, whole] = await Promise.all(
+      [seed, undefined].map((each) => runToEnd(program, api, [newPath()], each)),
+    );
+    expectSameAsUninterrupted(killed, whole);
   },
 );

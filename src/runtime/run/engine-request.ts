@@ -74,7 +74,7 @@ export class EngineCaller {
     );
     const loopSteps = contextSteps.loopSteps(attempt, effects);
     // A note must reach the journal before the run's commit does.
-    if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.loading;
+    if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.load();
     const computed = typeof instructions === "function";
     const partial = this.#partialEmitter(evaluation);
     const request: RunEngineRequest = {

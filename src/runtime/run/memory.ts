@@ -5,13 +5,7 @@ import { admit } from "../../board/parse.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { StateKey } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
-import {
-  addEffects,
-  applyWrite,
-  isSameKey,
-  MEMORY_PREFIX,
-  type MemoryWrite,
-} from "../steps/effects.js";
+import { addEffects, applyWrite, MEMORY_PREFIX, type MemoryWrite } from "../steps/effects.js";
 import type { StepScope } from "../steps/step-scope.js";
 
 /** A memory whose writes go to the effects of the step that makes them, or else to those of its `ctx`. */
@@ -36,9 +30,7 @@ export function createMemory(
   return {
     async get<Value>(name: string) {
       const wanted = keyOf(name);
-      const pending = currentStep()
-        .pendingWrites()
-        .filter((each) => isSameKey(each, wanted));
+      const pending = currentStep().pendingWrites(wanted);
       return copy(pending.reduce(applyWrite, await backend.state(wanted))) as Value | undefined;
     },
     set: (name, value) => write({ ...keyOf(name), kind: "set", value: own(name, value) }),

@@ -39,8 +39,15 @@ export function addEffects(
   }
 }
 
-export function isSameKey(a: StateKey, b: StateKey): boolean {
-  return a.key === b.key && a.scope === b.scope && a.owner === b.owner;
+export const idOfKey = ({ scope, owner, key }: StateKey) => `${scope}\0${owner}\0${key}`;
+
+/** Adds each write to the list of its key, and returns `lists`. */
+export function addByKey(lists: Map<string, MemoryWrite[]>, writes: readonly MemoryWrite[]) {
+  for (const write of writes) {
+    const id = idOfKey(write);
+    if (!lists.get(id)?.push(write)) lists.set(id, [write]);
+  }
+  return lists;
 }
 
 export function applyWrite(current: unknown, write: MemoryWrite): unknown {

@@ -70,12 +70,12 @@ export const isLimited = (kind: string) => kind === "step" || kind === "call";
 
 /** The steps that one run has recorded and the requests it has made, as one attempt reads and extends them. */
 export class Journal {
-  /** Resolves when what earlier attempts recorded has been read. It is `undefined` from then on. */
-  loading: Promise<void> | undefined;
   readonly steps = new Map<string, StepEntry>();
   readonly requests = new Map<string, RequestEntry>();
   /** By the id of the run, or of a called agent's run. */
   readonly published = new Map<string, Published>();
+  #isLoaded: boolean;
+  #loading: Promise<void> | undefined;
   #length = 0;
   #resumes = false;
   #limitedSteps = 0;
@@ -89,10 +89,17 @@ export class Journal {
   ) {
     for (const step of previous?.steps.values() ?? []) this.#remember(step);
     // A job that has no count of attempts comes straight from the commit that queued it.
-    if (attempt.isQueued && attempt.job.attempts !== undefined) {
-      this.loading = this.#load();
-      this.loading.catch((error) => attempt.abort(toError(error)));
-    }
+    this.#isLoaded = !attempt.isQueued || attempt.job.attempts === undefined;
+  }
+
+  /** A promise to wait for while what earlier attempts recorded has not been read. If reading fails, the attempt ends. */
+  load(): Promise<void> | undefined {
+    if (this.#isLoaded) return undefined;
+    this.#loading ??= this.#read().catch((error: unknown) => {
+      this.attempt.abort(toError(error));
+      throw error;
+    });
+    return this.#loading;
   }
 
   get isStored(): boolean {
@@ -134,7 +141,7 @@ export class Journal {
       : [];
   }
 
-  async #load(): Promise<void> {
+  async #read(): Promise<void> {
     const { backend } = this.parts;
     const { attempt } = this;
     const head = await readHead(backend, attempt.job);
@@ -143,7 +150,7 @@ export class Journal {
     this.#length = head?.length ?? 0;
     if ((head?.usage?.calls ?? 0) > (attempt.earlierUsage?.calls ?? 0))
       attempt.earlierUsage = head?.usage;
-    this.loading = undefined;
+    this.#isLoaded = true;
   }
 
   #remember(entry: JournalEntry): void {

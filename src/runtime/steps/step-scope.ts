@@ -1,7 +1,8 @@
 import { invalidArgument } from "../../board/check.js";
 import type { Visibility } from "../../board/visibility.js";
+import type { StateKey } from "../../store/change.js";
 import type { StepEntry } from "../../store/journal.js";
-import type { Effects, MemoryWrite } from "./effects.js";
+import { addByKey, type Effects, idOfKey, type MemoryWrite } from "./effects.js";
 
 /** What a scope needs of the attempt whose code runs in it. For a called agent, that is the agent's own attempt. */
 export interface ScopeAttempt {
@@ -28,6 +29,7 @@ export class StepScope {
   #names: Map<string, NameUse> | undefined;
   #use: NameUse | undefined;
   #count = 0;
+  #index: { writes: MemoryWrite[]; count: number; byKey: Map<string, MemoryWrite[]> } | undefined;
 
   constructor(
     readonly attempt: ScopeAttempt,
@@ -74,8 +76,18 @@ export class StepScope {
     return this.attempt.agent.bestOf !== undefined || this.parent?.isCandidate === true;
   }
 
-  /** The memory writes that code in this scope can see, oldest first. */
-  pendingWrites(): MemoryWrite[] {
-    return [...(this.parent?.open.pendingWrites() ?? []), ...(this.effects.writes ?? [])];
+  /** The uncommitted writes to a key that code in this scope can see, oldest first. */
+  pendingWrites(key: StateKey): MemoryWrite[] {
+    return [...(this.parent?.open.pendingWrites(key) ?? []), ...this.#ownWrites(key)];
+  }
+
+  /** Indexes the writes added since the last call, so that a run with many steps does not search them all in each. */
+  #ownWrites(key: StateKey): readonly MemoryWrite[] {
+    const { writes } = this.effects;
+    if (!writes) return [];
+    if (this.#index?.writes !== writes) this.#index = { writes, count: 0, byKey: new Map() };
+    addByKey(this.#index.byKey, writes.slice(this.#index.count));
+    this.#index.count = writes.length;
+    return this.#index.byKey.get(idOfKey(key)) ?? [];
   }
 }

@@ -1,6 +1,6 @@
 import type { StoreBackend } from "../../store/backend.js";
 import type { RecordedWrite } from "../../store/journal.js";
-import { applyWrite, isSameKey, type MemoryWrite } from "./effects.js";
+import { addByKey, applyWrite, type MemoryWrite } from "./effects.js";
 import type { StepScope } from "./step-scope.js";
 
 /** What becomes of the memory writes that were made inside a step. */
@@ -25,12 +25,11 @@ export async function splitUpdates(
   step: StepScope,
   mayCommit: boolean,
 ): Promise<StepWrites> {
-  const outside = step.parent?.open.pendingWrites() ?? [];
   const split: StepWrites = { recorded: [], committed: [] };
-  for (const writes of byKey(step.effects.writes ?? [])) {
+  for (const writes of addByKey(new Map(), step.effects.writes ?? []).values()) {
     const { scope, owner, key } = writes[0] as MemoryWrite;
     const stateKey = { scope, owner, key };
-    const earlier = outside.filter((write) => isSameKey(write, stateKey));
+    const earlier = step.parent?.open.pendingWrites(stateKey) ?? [];
     if (writes.every(({ kind }) => kind !== "update")) {
       for (const write of writes) split.recorded.push(write as RecordedWrite);
     } else if (mayCommit && earlier.length === 0) {
@@ -41,13 +40,4 @@ export async function splitUpdates(
     }
   }
   return split;
-}
-
-function byKey(writes: readonly MemoryWrite[]): Iterable<MemoryWrite[]> {
-  const groups = new Map<string, MemoryWrite[]>();
-  for (const write of writes) {
-    const id = `${write.scope}\0${write.owner}\0${write.key}`;
-    if (!groups.get(id)?.push(write)) groups.set(id, [write]);
-  }
-  return groups.values();
 }

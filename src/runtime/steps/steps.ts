@@ -72,7 +72,8 @@ export class Steps {
     const scope = parent.startChild(step.kind, step.name, step.digest);
     this.#running.add(scope);
     try {
-      if (this.journal.loading) await this.journal.loading;
+      const loading = step.kind === "scope" ? undefined : this.journal.load();
+      if (loading) await loading;
       checkNotEnded(scope, step);
       const recorded = this.journal.steps.get(scope.path);
       const result = recorded ? (copy(recorded.value) as Result) : await this.#do(scope, step);
