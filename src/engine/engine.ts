@@ -212,6 +212,12 @@ export interface ToolCallContext extends ToolContext, CallContext {
    * @internal
    */
   readonly onInputEdited?: (input: unknown) => void;
+  /**
+   * An engine passes the `id` of its `tool_call` chunk, for the call's `approval` chunks.
+   *
+   * @internal
+   */
+  readonly chunkId?: string;
 }
 
 /**
@@ -271,6 +277,17 @@ export type ModelChunk = { readonly candidate: number } & (
       readonly tool: string;
       /** The arguments as JSON data, not yet checked by the tool's schema. */
       readonly input?: unknown;
+    }
+  | {
+      /** A call waits for a person, or has got their answer. */
+      readonly type: "approval";
+      readonly id: string;
+      readonly tool: string;
+      /** The parsed input that is, or was, to be approved. */
+      readonly input: unknown;
+      readonly status: "requested" | "approved" | "refused";
+      /** For `flock.respond`, once the run is waiting. */
+      readonly requestId: string;
     }
   | {
       readonly type: "tool_result";

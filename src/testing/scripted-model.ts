@@ -140,7 +140,8 @@ async function runCall(
     const parsed = "_zod" in schema ? await z.safeParseAsync(schema, input) : undefined;
     if (parsed?.error)
       throw new Error(`invalid arguments: ${issuesOf(parsed.error).map(formatIssue).join("; ")}`);
-    const output = await execute(parsed ? parsed.data : input, { agent: agent.name, signal });
+    const context = { agent: agent.name, signal, chunkId: id };
+    const output = await execute(parsed ? parsed.data : input, context);
     result = { output: asJson(output), failed: false };
   } catch (error) {
     signal.throwIfAborted();

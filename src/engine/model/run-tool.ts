@@ -90,7 +90,7 @@ async function runKnownTool(
         span?.capture("gen_ai.tool.call.arguments", call.arguments);
         const input = await parseInput(tool, call);
         signal.throwIfAborted();
-        const context = { agent: request.agent.name, signal, onInputEdited };
+        const context = { agent: request.agent.name, signal, onInputEdited, chunkId: id };
         const execute = async () => tool.execute(input, context);
         // The span records what is thrown here.
         const result = await execute().catch((error: unknown) => {

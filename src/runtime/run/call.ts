@@ -144,7 +144,7 @@ export class AgentCalls {
     const inputs = attempt.inputs ?? boardReader.present(plan, job.inputs);
     const question = () => ({ kind: "output", agent: agent.name, inputs }) as const;
     const steps = contextSteps.stepsOf(attempt);
-    const { answer } = await steps.ask(scope, question, agent.human?.timeoutMs);
+    const { answer } = await steps.ask(scope, question, { timeoutMs: agent.human?.timeoutMs });
     return new ValidatedOutput(answer);
   }
 }

@@ -3,13 +3,18 @@ import { adopt } from "../../board/adopt.js";
 import { FlockError } from "../../board/errors.js";
 import type { Limits } from "../../board/limits.js";
 import { admit } from "../../board/parse.js";
-import type { Approval, Tool, ToolCallContext } from "../../engine/engine.js";
+import type { Approval, ModelChunk, Tool, ToolCallContext } from "../../engine/engine.js";
+import type { Question } from "../../store/journal.js";
+import { copy } from "../../util/copy.js";
+import type { Events } from "../events/events.js";
 import { digestOf } from "../steps/digest.js";
 import type { Effects } from "../steps/effects.js";
 import type { StepScope } from "../steps/step-scope.js";
 import type { StepRecord } from "../steps/steps.js";
 import type { Attempt } from "./attempt.js";
 import type { ContextSteps } from "./context-steps.js";
+
+type ApprovalChunk = Extract<ModelChunk, { type: "approval" }>;
 
 /** One call of an engine. */
 export interface Evaluation {
@@ -20,6 +25,7 @@ export interface Evaluation {
 
 export interface ToolParts {
   readonly contextSteps: ContextSteps;
+  readonly events: Events;
   readonly limits: Limits;
 }
 
@@ -103,8 +109,8 @@ function contextOf(
 
 /** Gives the input to execute, or throws a person's refusal. */
 async function approve(
-  { contextSteps, limits }: ToolParts,
-  { attempt, ctx }: Evaluation,
+  { contextSteps, events, limits }: ToolParts,
+  { attempt, ctx, effects }: Evaluation,
   scope: StepScope,
   { name, needsApproval }: Tool,
   input: unknown,
@@ -117,21 +123,33 @@ async function approve(
     (typeof needsApproval === "function" ? await needsApproval(input, context) : needsApproval);
   if (!isNeeded) return input;
   const subject = `The input of tool "${name}" cannot be kept for approval`;
-  const { question, answer } = await steps.ask(scope, () => ({
+  const announce = (status: ApprovalChunk["status"], requestId: string, shown: unknown) => {
+    if (!events.hasListeners || attempt.ended) return;
+    const call = { id: context.chunkId ?? context.callId, tool: name, input: copy(shown) };
+    const candidate = effects.candidate ?? 0;
+    const chunk: ApprovalChunk = { type: "approval", ...call, status, requestId, candidate };
+    events.emitProgress("run:chunk", attempt, { source: "model", chunk });
+  };
+  const ask = (): Question => ({
     kind: "approval",
     agent: ctx.agent,
     tool: { name, input: admit(input, { code: "invalid_payload", subject, limits }) },
     ...(attempt.caller && { inputs: [...ctx.inputs] }),
-  }));
+  });
+  const { id, question, answer } = await steps.ask(scope, ask, {
+    onOpen: (request) => announce("requested", request.id, request.question.tool?.input),
+  });
   const approval = answer as Approval;
   if (!approval.approved) {
+    announce("refused", id, question.tool?.input);
     const reason = approval.reason ? `: ${approval.reason}` : ".";
     const message = `A person refused this call of "${name}"${reason}`;
     throw new FlockError("approval_refused", message, { retryable: false });
   }
-  if (approval.input === undefined) return question.tool?.input;
-  context.onInputEdited?.(approval.input);
-  return approval.input;
+  const approved = approval.input === undefined ? question.tool?.input : approval.input;
+  announce("approved", id, approved);
+  if (approval.input !== undefined) context.onInputEdited?.(approved);
+  return approved;
 }
 
 /** A tool may return anything. What the board cannot hold is recorded as its JSON, or else not at all. */

@@ -100,16 +100,18 @@ export class Steps {
   async ask(
     scope: StepScope,
     question: () => Question,
-    timeoutMs?: number,
-  ): Promise<{ question: Question; answer: unknown }> {
+    { timeoutMs, onOpen }: { timeoutMs?: number; onOpen?(request: RequestEntry): void } = {},
+  ): Promise<{ id: string; question: Question; answer: unknown }> {
     scope.attempt.throwIfAborted();
     const known = this.journal.requests.get(scope.path);
-    if (known?.answer) return copy({ question: known.question, answer: known.answer.value });
+    if (known?.answer)
+      return copy({ id: known.id, question: known.question, answer: known.answer.value });
     if (!this.journal.isStored) throw this.#refuseToWait(question());
     // A request with a timeout that the run no longer lists has timed out, and `flock.retry` asks again.
     const isOpen = known?.expiresAt === undefined || this.attempt.job.requests?.includes(known.id);
     const request =
       known && isOpen ? known : await this.journal.recordRequest(scope.path, question(), timeoutMs);
+    onOpen?.(request);
     this.#awaited.set(scope, request);
     this.#checkParkingSoon();
     return forever();
