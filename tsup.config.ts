@@ -3,6 +3,7 @@ import { inlinePage } from "./src/inspect/report/inline-page.js";
 
 export default defineConfig({
   entry: {
+    "ai-sdk": "src/ai-sdk/index.ts",
     index: "src/index.ts",
     inspect: "src/inspect/index.ts",
     postgres: "src/store/postgres/index.ts",

@@ -39,7 +39,7 @@ it("calls models from a bundle, and imports the loop and the SDKs only on demand
   }
   expect(eager).toContain("src/engine/models.ts");
   const heavy =
-    /node_modules\/(openai|@anthropic|@modelcontext|eventsource)|engine\/(model|wire|schema)\//;
+    /node_modules\/(openai|@anthropic|@modelcontext|eventsource|ai\/|@ai-sdk)|src\/ai-sdk|engine\/(model|wire|schema)\//;
   expect([...eager].filter((file) => heavy.test(file))).toEqual([]);
 
   const { url } = await fakeProvider([{ answer: { n: 1 } }]);

@@ -39,7 +39,11 @@ export function divert(target: string, seen: string[] = []) {
   };
 }
 
+/** A pass of test/ai-sdk puts its engine here, to run these tests on it. */
+export const engines = { standIn: undefined };
+
 export function engineFor(api, url, settings = {}) {
+  if (engines.standIn) return engines.standIn(api, url, settings);
   const options = { model: "fake", apiKey: KEY, ...settings };
   if (api === "chat") return openaiCompatible({ ...options, baseURL: `${url}/v1` });
   return (api === "messages" ? anthropic : openai)({ ...options, fetch: divert(url) });

@@ -56,6 +56,8 @@ export const messages = {
     const stops = { length: "max_tokens", refusal: "refusal", pause: "pause_turn" };
     return {
       id: `msg_${number}`,
+      type: "message",
+      role: "assistant",
       model: "fake-2030",
       content: [
         thinking && {

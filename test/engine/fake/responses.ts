@@ -3,8 +3,9 @@ import { inputText, isValidName, pieces } from "./turn.js";
 
 export const responses = {
   view: (body) => ({
-    system: body.instructions,
-    conversation: body.input,
+    // The AI SDK sends the system prompt as the first item.
+    system: body.instructions ?? body.input[0].content,
+    conversation: body.instructions === undefined ? body.input.slice(1) : body.input,
     schema: body.text?.format?.schema,
     jsonMode: body.text?.format?.type === "json_object",
     tools: (body.tools ?? []).map((tool) => ({ ...tool, schema: tool.parameters })),
@@ -18,7 +19,8 @@ export const responses = {
       const name = ["temperature", "top_p"].find((field) => field in body);
       if (name) return `Unsupported parameter: '${name}' is not supported with this model.`;
     }
-    if (view.tools.some((tool) => tool.strict === undefined)) return "Missing parameter: 'strict'.";
+    if (view.tools.some((tool) => tool.type === "function" && tool.strict === undefined))
+      return "Missing parameter: 'strict'.";
     for (const [index, item] of body.input.entries()) {
       const isAnswered = body.input.some((other) => other.output && other.call_id === item.call_id);
       if (item.type === "function_call" && !isAnswered)
@@ -42,12 +44,16 @@ export const responses = {
       content: [content],
     });
     const said =
-      stop === "refusal" ? { type: "refusal", refusal: text } : { type: "output_text", text };
+      stop === "refusal"
+        ? { type: "refusal", refusal: text }
+        : { type: "output_text", text, annotations: [] };
     const output = [
-      commentary && message({ type: "output_text", text: commentary }, "commentary"),
+      commentary &&
+        message({ type: "output_text", text: commentary, annotations: [] }, "commentary"),
       text !== undefined && message(said, "final_answer"),
       ...calls.map((call, index) => ({
         type: "function_call",
+        status: "completed",
         call_id: `call_${number}_${index}`,
         name: call.name,
         arguments: inputText(call),
@@ -69,6 +75,7 @@ export const responses = {
     return {
       id: `resp_${number}`,
       model: "fake-2030",
+      created_at: 1_900_000_000,
       status: reason ? "incomplete" : "completed",
       incomplete_details: reason ? { reason } : null,
       error: null,
@@ -83,18 +90,29 @@ export const responses = {
   },
 
   events: (response) => [
-    { type: "response.created", response: { id: response.id, status: "in_progress", output: [] } },
-    ...response.output.flatMap((item) => [
-      { type: "response.output_item.added", item: { ...item, content: [], arguments: "" } },
+    {
+      type: "response.created",
+      response: { ...response, status: "in_progress", output: [], usage: null },
+    },
+    ...response.output.flatMap((item, output_index) => [
+      {
+        type: "response.output_item.added",
+        output_index,
+        item: { ...item, content: [], arguments: "" },
+      },
       ...pieces(item.content?.[0].text ?? "").map((delta) => ({
         type: "response.output_text.delta",
+        item_id: item.id,
+        output_index,
         delta,
       })),
       ...pieces(item.arguments ?? "").map((delta) => ({
         type: "response.function_call_arguments.delta",
+        item_id: item.id,
+        output_index,
         delta,
       })),
-      { type: "response.output_item.done", item },
+      { type: "response.output_item.done", output_index, item },
     ]),
     {
       type: `response.${response.status}`,
@@ -115,7 +133,7 @@ export function openaiRefusal({ schema, tools, jsonMode, conversation }, formatN
     return `Invalid schema for response_format: ${openaiFault(schema)}.`;
   if (jsonMode && !/json/i.test(JSON.stringify(conversation)))
     return "Messages must contain the word 'json'.";
-  for (const tool of tools) {
+  for (const tool of tools.filter(({ type }) => type !== "web_search")) {
     if (!isValidName(tool.name)) return "Invalid 'name': string does not match pattern.";
     const fault = tool.strict ? openaiFault(tool.schema) : toolFault(tool.schema);
     if (fault) return `Invalid schema for function '${tool.name}': ${fault}.`;
