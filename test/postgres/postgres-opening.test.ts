@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import { Flock } from "flock-agents";
-import { postgresStore } from "flock-agents/postgres";
+import { migratePostgres, postgresStore } from "flock-agents/postgres";
 import pg from "pg";
 import { expect, test } from "vitest";
 import { open } from "../../src/store/postgres/open.js";
@@ -179,3 +179,30 @@ test("an imported board's queued runs get their jobs", async () => {
   await copy.runUntilIdle();
   expect(sorted(await copy.store.getByType(B))).toEqual(range(3));
 });
+
+test.skipIf(process.env.PG_BOSS_MAJOR)(
+  "release 0.1's check of the format passes before, during and after the migration",
+  async () => {
+    const { connectionString, sql } = world.server;
+    const fixture = readFileSync(new URL("postgres-format-1.sql", import.meta.url), "utf8");
+    await sql(fixture.replaceAll("format_1", "rolling"));
+    const client = new pg.Client({ connectionString });
+    await client.connect();
+    // How that release begins each commit.
+    const check = () =>
+      client.query(
+        "SELECT pg_advisory_xact_lock(hashtextextended('flock-agents rolling', 0)), rolling.expect_format(1)",
+      );
+    await check();
+    let isMigrated = false;
+    const migrating = migratePostgres({ connectionString, schema: "rolling" }).finally(() => {
+      isMigrated = true;
+    });
+    const checking = async () => {
+      while (!isMigrated) await check();
+      await check();
+    };
+    await Promise.all([migrating, checking()]).finally(() => client.end());
+    expect(await sql("SELECT version FROM rolling.flock_format")).toEqual([{ version: 2 }]);
+  },
+);

@@ -1,9 +1,13 @@
+import { sleep } from "../../util/alarm.js";
 import { badFormat, newerFormat } from "../errors.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { type JobQueue, jobsSchemaOf } from "./job-queue.js";
 import { LEASE_EXPIRED } from "./offers.js";
 import { otherMajorInUse } from "./pg-boss.js";
 import type { Migration } from "./schema.js";
+
+/** Long enough for a statement that has begun to reach the write lock. */
+const SETTLE_MS = 200;
 
 interface Format {
   /** 0 if the board's schema is empty or missing. */
@@ -55,6 +59,27 @@ export async function readFormat(db: Database, send: Send, newest: number): Prom
   );
   if (version <= newest) return { version, bossMajor: boss_major };
   throw newerFormat(boardName, version, newest);
+}
+
+/**
+ * Call before migrating a board of format 1, to let processes of release 0.1 write to format 2. It
+ * needs a transaction of its own: a commit that waits for a migration's lock still runs the function
+ * as it was before that migration.
+ */
+export async function admitFirstRelease(db: Database): Promise<void> {
+  const { schema } = db;
+  await db.sendWithRetry(
+    ...db.begin("durable"),
+    db.migrationLock,
+    [
+      `DO $$ BEGIN IF (SELECT version FROM ${schema}.flock_format) = 1 THEN
+         CREATE OR REPLACE FUNCTION ${schema}.expect_format(known integer) RETURNS void
+           LANGUAGE plpgsql AS 'BEGIN END';
+       END IF; END $$`,
+    ],
+    COMMIT,
+  );
+  await sleep(SETTLE_MS);
 }
 
 /** Brings the board's own schema up to date in one transaction, and makes room for pg-boss's tables. */

@@ -1,7 +1,7 @@
 import { Connections } from "./connections.js";
 import { Database } from "./database.js";
 import { JobQueue } from "./job-queue.js";
-import { isUpToDate, migrate, readFormat } from "./migrate.js";
+import { admitFirstRelease, isUpToDate, migrate, readFormat } from "./migrate.js";
 import type { Settings } from "./options.js";
 import { loadBoss } from "./pg-boss.js";
 import { MIGRATIONS } from "./schema.js";
@@ -20,6 +20,7 @@ export async function open(settings: Settings, migrations = MIGRATIONS): Promise
   try {
     const format = await db.withConnection((send) => readFormat(db, send, migrations.length));
     db.retriesEnabled = true;
+    if (format.version === 1) await admitFirstRelease(db);
     if (!isUpToDate(format, migrations, boss.major))
       await db.retry(() => migrate(db, handles.jobs, migrations));
     await db.retry(() => handles.jobs.start());
