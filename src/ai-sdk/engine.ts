@@ -1,4 +1,4 @@
-import { gateway, type LanguageModel, type ToolSet } from "ai";
+import { gateway, type LanguageModel } from "ai";
 import { checkOptions, invalidArgument } from "../board/check.js";
 import { checkModelName, checkSecrets } from "../engine/check-connection.js";
 import type { Engine, ModelSettings } from "../engine/engine.js";
@@ -13,7 +13,7 @@ export interface AiSdkSettings
   /** As in the AI SDK, such as `{ anthropic: { thinking: { type: "adaptive" } } }`. */
   providerOptions?: Record<string, Record<string, unknown>>;
   /** Tools that the provider runs itself, such as `{ search: openai.tools.webSearch() }`. */
-  hostedTools?: ToolSet;
+  hostedTools?: Record<string, object>;
   /** Sent with every request. */
   headers?: Record<string, string>;
   topK?: number;
@@ -92,7 +92,7 @@ function checkSettings(settings: AiSdkSettings, model: SdkModel): void {
   if (notNumber) throw invalidArgument(`${SUBJECT}: ${notNumber} must be a number.`);
 }
 
-function hostedTools(tools: ToolSet, model: SdkModel): object[] {
+function hostedTools(tools: Record<string, object>, model: SdkModel): object[] {
   const isHosted = (tool: unknown) => {
     const { type, execute, isProviderExecuted = true } = Object(tool);
     return /^provider/.test(type) && isProviderExecuted && !execute;
