@@ -22,9 +22,8 @@ const scratch = mkdtempSync(join(tmpdir(), "flock-package-"));
 const tarball = join(scratch, `${manifest.name}-${manifest.version}.tgz`);
 
 const example = /```ts\n(.*?)```/s.exec(readFileSync("README.md", "utf8"))[1];
-const PRINTED = "[ { verdict: 'reject' } ]\n";
+const PRINTED = "[ { tasks: 2, euros: 450 } ]\n";
 const asCommonJs = `(async () => {\n${example.replace(/import (.*) from (.*);/g, "const $1 = require($2);")}})();`;
-const onModels = example.replace(/\s*\.handle\(\(\{ source.*/g, ";").replace(/\/\/.*;$/gm, ";");
 
 const run = (command, args, cwd = ".", env = {}) =>
   promisify(execFile)(command, args, { cwd, env: { ...offline, ...env }, maxBuffer: 1 << 26 });
@@ -71,27 +70,29 @@ describe.each([
   });
 
   test.each(["esm", "cjs"])(
-    "a minified %s bundle runs, on functions and on a model",
+    "a minified %s bundle runs, without a key and on a model",
     async (format) => {
-      const { url, requests } = await fakeProvider([{ answer: { found: ["something"] } }]);
+      const items = [1, 2, 3].map((hours) => ({ title: "Work", hours }));
+      const { url, requests } = await fakeProvider([{ answer: { items } }]);
       const alone = mkdtempSync(join(scratch, "bundle-"));
       const outfile = join(alone, format === "esm" ? "bundle.mjs" : "bundle.cjs");
-      for (const source of [example, onModels]) {
-        // CommonJS has no top-level await.
-        const contents = source.replace(/^await flock\.publish.*/ms, "(async () => {\n$&})();");
-        await build({
-          stdin: { contents, resolveDir: project },
-          bundle: true,
-          minify: true,
-          platform: "node",
-          format,
-          outfile,
-          logLevel: "silent",
-        });
-        const env = { OPENAI_API_KEY: "test-key", OPENAI_BASE_URL: `${url}/v1` };
-        expect((await run(process.execPath, [outfile], alone, env)).stdout).toBe(PRINTED);
-      }
-      expect(requests).toHaveLength(2);
+      // CommonJS has no top-level await.
+      const contents = example.replace(/^const result = await.*/ms, "(async () => {\n$&})();");
+      await build({
+        stdin: { contents, resolveDir: project },
+        bundle: true,
+        minify: true,
+        platform: "node",
+        format,
+        outfile,
+        logLevel: "silent",
+      });
+      expect((await run(process.execPath, [outfile], alone)).stdout).toBe(PRINTED);
+      const env = { OPENAI_API_KEY: "test-key", OPENAI_BASE_URL: `${url}/v1` };
+      expect((await run(process.execPath, [outfile], alone, env)).stdout).toBe(
+        "[ { tasks: 3, euros: 540 } ]\n",
+      );
+      expect(requests).toHaveLength(1);
     },
   );
 
