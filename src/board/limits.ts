@@ -3,7 +3,7 @@ import { FlockError } from "./errors.js";
 
 /** Ceilings past which a flock refuses input. Raise any of them with `new Flock({ limits })`. */
 export interface Limits {
-  /** The size of one payload: UTF-8 text, binary data, and 8 bytes for each other value. Default 16 MiB. */
+  /** The size of one payload: UTF-8 text, binary data, URLs, bigints, and 8 bytes for each other value. Default 16 MiB. */
   payloadBytes: number;
   /** How deeply a payload may nest. Default 100, at most 1,000. */
   depth: number;

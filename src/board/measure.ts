@@ -2,12 +2,16 @@ import { isPlain } from "../util/copy.js";
 import type { Limits } from "./limits.js";
 
 const BYTES_PER_VALUE = 8;
+/** A shorter key is counted by its characters, which saves a call for each field. */
+const LONG_KEY = 32;
 
 export type Problem = "payloadBytes" | "depth" | "cycle";
 
 /** What a walk through a value has found. */
 interface Measure {
   bytes: number;
+  /** How many values it is made of, itself included. */
+  values: number;
   problem: Problem | undefined;
   hasProtoKey: boolean;
   /** It holds an instance of a class, whose fields were not counted. */
@@ -22,6 +26,7 @@ type Bounds = Pick<Limits, "payloadBytes" | "depth">;
 export function measure(value: unknown, limits: Bounds): Measure {
   const found: Measure = {
     bytes: 0,
+    values: 0,
     problem: undefined,
     hasProtoKey: false,
     hasInstance: false,
@@ -34,10 +39,11 @@ export function measure(value: unknown, limits: Bounds): Measure {
 }
 
 function visit(value: unknown, depth: number, found: Measure, limits: Bounds): boolean {
+  found.values++;
   if (typeof value === "string") {
     found.bytes += Buffer.byteLength(value) || 1;
   } else if (typeof value !== "object" || value === null) {
-    found.bytes += BYTES_PER_VALUE;
+    found.bytes += typeof value === "bigint" ? bytesOfBigint(value) : BYTES_PER_VALUE;
   } else if (!visitObject(value, depth, found, limits)) {
     found.above ??= [];
     found.above.push(value);
@@ -51,13 +57,15 @@ function visitObject(value: object, depth: number, found: Measure, limits: Bound
   const plain = isPlain(value);
   if (!plain && ArrayBuffer.isView(value)) {
     found.bytes += value.byteLength;
+  } else if (!plain && value instanceof URL) {
+    found.bytes += value.href.length;
   } else if (depth >= limits.depth) {
     found.problem = "depth";
     return false;
   } else if (plain) {
     for (const key in value) {
       if (key === "__proto__") found.hasProtoKey = true;
-      found.bytes += key.length;
+      found.bytes += key.length > LONG_KEY ? Buffer.byteLength(key) : key.length;
       if (!visit(value[key], depth + 1, found, limits)) return false;
     }
   } else if (Array.isArray(value) || value instanceof Set || value instanceof Map) {
@@ -66,4 +74,8 @@ function visitObject(value: object, depth: number, found: Measure, limits: Bound
     found.hasInstance = true;
   }
   return true;
+}
+
+function bytesOfBigint(value: bigint): number {
+  return Math.max(Math.ceil(value.toString(16).length / 2), BYTES_PER_VALUE);
 }

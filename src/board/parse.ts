@@ -17,6 +17,14 @@ export interface ParseOptions {
 
 type Parsed = z.ZodSafeParseResult<unknown>;
 
+/**
+ * zod keeps an object for every issue, which for a large value can take more memory than there is.
+ * So the parse of a value with more parts than this ends at its first part of a wrong type.
+ */
+const MOST_VALUES_REPORTED = 10_000;
+const MOST_ISSUES = 100;
+const UNBOUNDED = { payloadBytes: Infinity, depth: Infinity };
+
 // zod leaves out a "__proto__" key, so it travels through the parse under another name.
 const PROTO_ALIAS = "__proto__flock_alias__";
 const hideProto = (key: string) => (key === "__proto__" ? PROTO_ALIAS : key);
@@ -33,9 +41,11 @@ export function parsePayload(
   index?: number,
 ): unknown {
   const { runsCode, quick } = traitsOf(schema);
-  const { problem, hasProtoKey, hasInstance } = measure(value, options.limits);
+  const { problem, hasProtoKey, hasInstance, values } = measure(value, options.limits);
+  const abortEarly = values > MOST_VALUES_REPORTED;
   if (quick && !problem && !hasProtoKey && !hasInstance) {
-    const result = quick._zod.run({ value, issues: [] }, { async: false }) as z.core.ParsePayload;
+    const context = { async: false, abortEarly };
+    const result = quick._zod.run({ value, issues: [] }, context) as z.core.ParsePayload;
     if (result.issues.length === 0) return result.value;
   }
   const atIndex =
@@ -48,7 +58,10 @@ export function parsePayload(
   if (problem) throw refusal(problem, atIndex);
   if (value instanceof Promise) return own(value, atIndex);
   const input = hasProtoKey ? own(value, atIndex, hideProto) : value;
-  const result = runsCode ? parseWithCode(schema, input) : z.safeParse(schema, input);
+  const result =
+    runsCode || abortEarly
+      ? runSchema(schema, input, { async: runsCode, abortEarly })
+      : z.safeParse(schema, input);
   return result instanceof Promise
     ? acceptLater(result, atIndex, hasProtoKey)
     : accept(result, atIndex, hasProtoKey);
@@ -63,11 +76,15 @@ async function acceptLater(
 }
 
 /** `safeParse` fails on async code and `safeParseAsync` always makes a promise. This makes one only if the code does. */
-function parseWithCode(schema: z.core.$ZodType, value: unknown): Parsed | Promise<Parsed> {
-  const context = { async: true };
+function runSchema(
+  schema: z.core.$ZodType,
+  value: unknown,
+  context: { async: boolean; abortEarly: boolean },
+): Parsed | Promise<Parsed> {
   const finish = ({ value: data, issues }: z.core.ParsePayload): Parsed => {
     if (issues.length === 0) return { success: true, data };
-    const final = issues.map((issue) => z.core.util.finalizeIssue(issue, context, z.config()));
+    const kept = context.abortEarly ? issues.slice(0, MOST_ISSUES) : issues;
+    const final = kept.map((issue) => z.core.util.finalizeIssue(issue, context, z.config()));
     return { success: false, error: new z.ZodRealError(final) };
   };
   const result = schema._zod.run({ value, issues: [] }, context);
@@ -82,7 +99,11 @@ export function admit<T>(value: T, options: ParseOptions): T {
 
 /** Parses without limits or promises, for data that has been on the board before. */
 export function reparse(schema: z.core.$ZodType, value: unknown): Parsed {
-  const result = z.safeParse(schema, adopt(value, hideProto));
+  const input = adopt(value, hideProto);
+  const abortEarly = measure(input, UNBOUNDED).values > MOST_VALUES_REPORTED;
+  const result = abortEarly
+    ? (runSchema(schema, input, { async: false, abortEarly }) as Parsed)
+    : z.safeParse(schema, input);
   return result.success ? { success: true, data: adopt(result.data, restoreProto) } : result;
 }
 
@@ -104,6 +125,15 @@ function accept(result: Parsed, options: ParseOptions, hasProtoKey: boolean): un
   // A transform can make what the input was not: larger, deeper or cyclic.
   checkLimits(result.data, options);
   return own(result.data, options, hasProtoKey ? restoreProto : undefined);
+}
+
+/** Refuses tags or a visibility past the limits of a payload. Very low limits are meant for payloads alone. */
+export function checkEnvelopePart(value: unknown, subject: string, limits: Limits): void {
+  const { problem } = measure(value, {
+    payloadBytes: Math.max(limits.payloadBytes, 64 * 1024),
+    depth: Math.max(limits.depth, 100),
+  });
+  if (problem) throw refusal(problem, { code: "invalid_payload", subject, limits });
 }
 
 function checkLimits(value: unknown, options: ParseOptions): void {

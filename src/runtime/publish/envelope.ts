@@ -9,7 +9,7 @@ import {
 import { show } from "../../board/errors.js";
 import type { Limits } from "../../board/limits.js";
 import { checkLocals, type Locals } from "../../board/origin.js";
-import { admit } from "../../board/parse.js";
+import { admit, checkEnvelopePart } from "../../board/parse.js";
 import type { FlockType } from "../../board/type.js";
 import { checkVisibility, PUBLIC, type Visibility } from "../../board/visibility.js";
 import { isPlain } from "../../util/copy.js";
@@ -64,6 +64,8 @@ export function toEnvelope(
   const { tags, visibility, correlationId, replyTo, idempotencyKey, metadata } = options;
   if (metadata !== undefined && !isPlain(metadata))
     throw invalidArgument(`metadata must be a plain object, not ${show(metadata)}.`);
+  if (tags !== undefined) checkEnvelopePart(tags, "Invalid tags", limits);
+  if (visibility !== undefined) checkEnvelopePart(visibility, "Invalid visibility", limits);
   return {
     type,
     producedBy: EXTERNAL,

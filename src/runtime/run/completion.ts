@@ -1,6 +1,8 @@
 import type { Output } from "../../agent/definition.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkNames, syncResult } from "../../board/check.js";
+import type { Limits } from "../../board/limits.js";
+import { checkEnvelopePart } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
 import type { RunStatus } from "../../board/work.js";
@@ -97,7 +99,10 @@ export function outputArtifacts(
         producedBy: job.agent,
         correlationId: job.correlationId,
         parents,
-        tags: typeof output.tags === "function" ? computeTags(output.tags, payload) : output.tags,
+        tags:
+          typeof output.tags === "function"
+            ? computeTags(output.tags, payload, output.parseOptions.limits)
+            : output.tags,
         visibility: visibilityOf(output, payload, attempt.shown),
         createdAt: now,
         writtenAs: output.type,
@@ -112,16 +117,24 @@ export function outputArtifacts(
 
 const addLength = (sum: number, list: unknown[] | undefined) => sum + (list?.length ?? 0);
 
-function computeTags(tags: (payload: unknown) => unknown, payload: unknown): readonly string[] {
-  return checkNames(syncResult(tags(copy(payload)), "tags"), "the result of tags");
+function computeTags(
+  tags: (payload: unknown) => unknown,
+  payload: unknown,
+  limits: Limits,
+): readonly string[] {
+  const computed = syncResult(tags(copy(payload)), "tags");
+  checkEnvelopePart(computed, "Invalid tags", limits);
+  return checkNames(computed, "the result of tags");
 }
 
 export function visibilityOf(
-  { visibility: rule }: Output,
+  { visibility: rule, parseOptions }: Output,
   payload: unknown,
   shown: Attempt["shown"],
 ): Visibility {
   if (typeof rule === "object") return rule;
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
-  return chosen === "inherit" ? inherit(shown) : checkVisibility(chosen);
+  if (chosen === "inherit") return inherit(shown);
+  checkEnvelopePart(chosen, "Invalid visibility", parseOptions.limits);
+  return checkVisibility(chosen);
 }

@@ -1,0 +1,57 @@
+import { flockType, Visibility } from "flock-agents";
+import { expect, test } from "vitest";
+import { z } from "zod";
+import { A, B, newFlock, range } from "../core/fixtures.js";
+
+const Anything = flockType("Anything", z.unknown());
+const limits = { payloadBytes: 100_000 };
+const names = range(1000).map((index) => `${index}`.padEnd(200, "x"));
+
+test.each([
+  ["a URL", new URL(`https://example.com/${"x".repeat(100_000)}`), {}],
+  ["a bigint", { big: -(1n << 900_000n) }, {}],
+  ["a key", { ["語".repeat(40_000)]: 1 }, {}],
+  ["tags", 1, { tags: names }],
+  ["a visibility", 1, { visibility: Visibility.private(names) }],
+])("limits.payloadBytes counts %s", async (_, payload, options) => {
+  const refused = newFlock({ limits }).publish(Anything, payload, options);
+  await expect(refused).rejects.toMatchObject({ code: "limit_exceeded" });
+  expect((await newFlock().publish(Anything, payload, options)).seq).toBe(1);
+});
+
+test.each([
+  ["tags", { tags: () => names }],
+  ["visibility", { visibility: () => Visibility.private(names) }],
+])("an output's computed %s are bounded too", async (_, options) => {
+  const flock = newFlock({ limits });
+  flock
+    .agent("a")
+    .consumes(A)
+    .publishes(B, options)
+    .handle((item) => item);
+  await flock.run(A, { n: 1 }, { throwOnError: false });
+  expect(await flock.runs()).toMatchObject([{ error: { code: "limit_exceeded" } }]);
+});
+
+const row = z.object({ a: z.string(), b: z.string() });
+const rows = range(20_000).map(() => ({}));
+
+test.each([
+  ["a list", z.array(row), rows, "[0].a"],
+  ["a list with a refinement", z.array(row.refine(async () => true)), rows, "[0].a"],
+  ["a record", z.record(z.string(), row), { ...rows }, "0.a"],
+  ["failed checks", z.array(z.string().min(1)), rows.map(() => ""), "[0]"],
+])("a large invalid payload lists only its first issues: %s", async (_, schema, payload, path) => {
+  const error = await newFlock()
+    .publish(flockType("Rows", schema), payload)
+    .catch((thrown) => thrown);
+  expect(error.code).toBe("invalid_payload");
+  expect(error.issues[0].path).toBe(path);
+  expect(error.issues.length).toBeLessThanOrEqual(100);
+  expect(error.cause.issues.length).toBeLessThanOrEqual(100);
+});
+
+test("a small invalid payload lists all its issues", async () => {
+  const refused = newFlock().publish(flockType("Rows", z.array(row)), rows.slice(0, 200));
+  expect((await refused.catch((thrown) => thrown)).issues).toHaveLength(400);
+});
