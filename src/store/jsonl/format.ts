@@ -106,6 +106,7 @@ const run = z.strictObject({
   correlationId: name,
   trigger,
   originId: name.optional(),
+  concurrencyKey: name.optional(),
   status: z.enum(["queued", "waiting", "failed", "completed", "cancelled", "dismissed"]),
   inputs: z.array(name),
   outputs: z.array(name),

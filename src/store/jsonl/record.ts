@@ -65,6 +65,7 @@ function toRunLine(run: RunRecord): Line {
       correlationId,
       trigger,
       originId: run.originId,
+      concurrencyKey: run.concurrencyKey,
       status,
     },
     ...{ inputs: [...inputs], outputs: [...outputs], attempts },
