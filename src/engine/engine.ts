@@ -67,6 +67,8 @@ export interface EngineRequest extends Partial<CallContext> {
   readonly tools: readonly Tool[];
   /** Which of the `bestOf` candidates this is, from 0. */
   readonly candidate: number;
+  /** Under `vote`, which voter this is, from 0. A vote within a vote adds a number. */
+  readonly voter?: readonly number[];
   readonly signal: AbortSignal;
   /**
    * Parses an output and checks its counts, or rejects with a `ValidationError`. Return its result

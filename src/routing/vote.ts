@@ -38,7 +38,7 @@ export function vote(engines: readonly Engine[], options: VoteOptions = {}): Eng
       publishedChoice(request.agent, "vote()");
       // Every voter is awaited, even once the result is certain, so that its usage is counted.
       const results = await Promise.allSettled(
-        voters.map((voter, index) => asVoter(request, index, () => ask(voter, request))),
+        voters.map((voter, index) => asVoter(request, index, () => ask(voter, index, request))),
       );
       request.signal.throwIfAborted();
       const votes = results.flatMap((each) => (each.status === "fulfilled" ? each.value : []));
@@ -66,9 +66,10 @@ function asVoter(
   return request.loopSteps ? request.loopSteps.scope(`voter ${index}`, work) : work();
 }
 
-async function ask(voter: Engine, request: EngineRequest): Promise<string> {
+async function ask(engine: Engine, index: number, request: EngineRequest): Promise<string> {
+  const voter = [...(request.voter ?? []), index];
   // The voters write at once, and none of them writes the answer, so their chunks are left out.
-  const output = await voter.evaluate({ ...request, stream() {} });
+  const output = await engine.evaluate({ ...request, voter, stream() {} });
   const { value } = output instanceof ValidatedOutput ? output : await request.validate(output);
   if (value !== undefined) return (value as Choice).choice;
   const message = "expected a choice, received nothing";

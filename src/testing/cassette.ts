@@ -118,7 +118,7 @@ function withValidate(request: EngineRequest, validate: EngineRequest["validate"
 
 /** All that shapes an answer and is the same from one test run to the next: no ids, no times. */
 function keyOf(request: EngineRequest): string {
-  const { agent, instructions, inputs, context, tools, candidate, history = [] } = request;
+  const { agent, instructions, inputs, context, tools, candidate, voter, history = [] } = request;
   return fingerprint({
     agent: [agent.name, agent.description, instructions, candidate],
     outputs: agent.outputs.map(({ type, fanOut }) => [
@@ -130,6 +130,7 @@ function keyOf(request: EngineRequest): string {
     tools: tools.map(({ name, description }) => [name, description]),
     inputs: contentOf(inputs),
     context: contentOf(context),
+    ...(voter && { voter }),
     // Without the turns' tool rounds, since a replay calls no tools.
     ...(history.length > 0 && {
       history: history.map((turn) => [contentOf(turn.inputs), contentOf(turn.outputs)]),

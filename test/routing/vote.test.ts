@@ -1,10 +1,14 @@
 import { setTimeout } from "node:timers/promises";
 import { BudgetError, tool, vote } from "flock-agents";
+import { cassette } from "flock-agents/testing";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { fakeProvider } from "../engine/fake/server.js";
 import { APIS, engineFor, failure } from "../engine/setup.js";
+import { scratchPaths } from "../store/scratch.js";
 import { routerOn, Team, Ticket } from "./setup.js";
+
+const newPath = scratchPaths();
 
 const VOTERS = {
   b: () => ({ choice: "billing" }),
@@ -133,4 +137,17 @@ test("voters that call one tool each wait for their own approval", async () => {
   await flock.runUntilIdle();
   expect(await flock.store.getByType(Team)).toMatchObject([{ choice: "tech", confidence: 1 }]);
   expect([callIds.length, new Set(callIds).size]).toEqual([2, 2]);
+});
+
+test("voters that share a cassette file each replay their own vote", async () => {
+  const path = newPath();
+  const route = (letters, mode) => {
+    const [first, ...rest] = voters(letters).map((voter) => cassette(path, voter, { mode }));
+    return routerOn(vote([vote([first]), ...rest])).route("?");
+  };
+
+  const recorded = await route("bbt", "auto");
+
+  expect(recorded.reason).toBe('Votes: 2 for "billing", 1 for "tech".');
+  expect(await route("!!!", "replay")).toEqual(recorded);
 });
