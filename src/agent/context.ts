@@ -89,8 +89,11 @@ export interface VisibleBoard {
     filter: ArtifactFilter<Type> & { type: unknown },
   ): Promise<ArtifactOf<Type>[]>;
   query(filter?: ArtifactFilter): Promise<Artifact[]>;
-  /** The newest `filter.limit` artifacts, oldest first. */
-  latest(filter?: ArtifactFilter): Promise<Artifact[]>;
+  /**
+   * The newest `filter.limit` artifacts, oldest first. A payload that does not fit its type fails the
+   * call, unless `listUnreadable` is set: then its artifact has `unreadable` and no payload.
+   */
+  latest(filter?: ArtifactFilter, options?: { listUnreadable?: boolean }): Promise<Artifact[]>;
   /** The ancestors of the run's inputs, nearest first. */
   lineage(options?: { depth?: number }): Promise<Artifact[]>;
 }

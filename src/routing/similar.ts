@@ -45,13 +45,27 @@ export function similar(options: SimilarOptions): ContextProvider {
     audience: JSON.stringify(artifact.visibility),
   });
 
+  let hasWarned = false;
+  function warnOfUnreadable(found: readonly Artifact[], { log }: ContextRequest): void {
+    const first = hasWarned ? undefined : found.find(({ unreadable }) => unreadable);
+    if (!first) return;
+    hasWarned = true;
+    log?.warn(
+      `${OWNER} passes over payloads that it cannot read, such as that of the ${first.type} ${first.id}. If its type has changed, give the type a migration.`,
+    );
+  }
+
   /** The artifacts to search, each with its text as the agent would read it. */
   async function candidatesOf(request: ContextRequest) {
     const given = typeof filter === "function" ? filterFor(filter, request) : filter;
     const { limit = Infinity } = toQuery(given);
     // The inputs are no part of the context, so they must not use up its places.
     const inputs = new Set(request.inputs.map(({ id }) => id));
-    const found = await request.board.latest({ ...given, limit: limit + inputs.size });
+    const found = await request.board.latest(
+      { ...given, limit: limit + inputs.size },
+      { listUnreadable: true },
+    );
+    warnOfUnreadable(found, request);
     const others = found.filter(({ id, unreadable }) => !inputs.has(id) && !unreadable);
     const candidates: (Passage & { artifact: Artifact })[] = [];
     for (const artifact of others.slice(Math.max(others.length - limit, 0))) {

@@ -1,9 +1,12 @@
 import { Context, flockType, openaiEmbed, Visibility } from "flock-agents";
+import { sqliteStore } from "flock-agents/sqlite";
 import { expect, test, vi } from "vitest";
 import { z } from "zod";
 import { failure, KEY, testFlock } from "../engine/setup.js";
+import { scratchPaths } from "../store/scratch.js";
 import { fakeEmbeddings, vectorOf, wordEmbed } from "./fake-embeddings.js";
 
+const newPath = scratchPaths();
 const Article = flockType("Article", z.string());
 const Question = flockType("Question", z.string());
 const Found = flockType("Found", z.array(z.string()));
@@ -195,4 +198,21 @@ test.each([
   [{ filter: { typ: Article } }, /Did you mean "type"/],
 ])("%j is refused", (options, message) => {
   expect(() => Context.similar({ embed: wordEmbed().embed, ...options })).toThrow(message);
+});
+
+test("a payload that no longer fits its type is passed over, with one warning", async () => {
+  const path = newPath();
+  const old = testFlock({ store: sqliteStore(path) }).flock;
+  const stale = await old.publish(flockType("Article", z.object({ body: z.string() })), {
+    body: "refund",
+  });
+  await old.close();
+  const { flock, search, logs } = await setup(["refund crash"], {}, { store: sqliteStore(path) });
+
+  expect([await search("refund"), await search("crash")]).toEqual([
+    ["refund crash"],
+    ["refund crash"],
+  ]);
+  expect(logs).toEqual([expect.arrayContaining([expect.stringContaining(stale.id)])]);
+  await flock.close();
 });

@@ -8,6 +8,7 @@ import { type ArtifactFilter, type ArtifactQuery, toQuery } from "../../board/fi
 import type { Limits } from "../../board/limits.js";
 import { measure } from "../../board/measure.js";
 import { LoadedOrigin } from "../../board/origin.js";
+import { readArtifact, readEntry } from "../../board/read.js";
 import type { ConversationTurn } from "../../board/turn.js";
 import { hiddenFor, isVisible } from "../../board/visibility.js";
 import { ruleAgainst } from "../../match/accept.js";
@@ -153,11 +154,19 @@ export class BoardReader {
 
   #visibleBoard({ agent, job }: Attempt): VisibleBoard {
     const { backend, registry } = this.parts;
-    const read = async (filter: ArtifactFilter, newestFirst: boolean) =>
-      registry.read(await this.query(agent, { ...toQuery(filter), newestFirst }));
+    const find = (filter: ArtifactFilter, newestFirst: boolean) =>
+      this.query(agent, { ...toQuery(filter), newestFirst });
     return {
-      query: ((filter = {}) => read(filter, false)) as VisibleBoard["query"],
-      latest: (filter = {}) => read(filter, true),
+      query: (async (filter = {}) =>
+        registry.read(await find(filter, false))) as VisibleBoard["query"],
+      async latest(filter = {}, options = {}) {
+        checkOptions(options, ["listUnreadable"], "latest()");
+        const found = await find(filter, true);
+        if (!options.listUnreadable) return registry.read(found);
+        return found.map((each) =>
+          readEntry(each, () => readArtifact(each, registry.types.get(each.type))),
+        );
+      },
       async lineage(options = {}) {
         checkOptions(options, ["depth"], "lineage()");
         const { depth = Infinity } = options;
