@@ -43,7 +43,8 @@ interface Timer extends Due<Timer> {
 export type Verdict =
   | { readonly inputs: Delivery[]; readonly late: Delivery[]; readonly timedOut: boolean }
   | { readonly passed: Delivery[] }
-  | { readonly dropped: Delivery[]; readonly reason: "late" | "cancelled" }
+  | { readonly withoutAnchor: Delivery[] }
+  | { readonly cancelled: Delivery[] }
   | { readonly failed: Delivery[]; readonly mixedBy: string };
 
 /** Collects what descends from each anchor. It never decides by itself: `judge` is told what may still come. */
@@ -108,7 +109,7 @@ export class Gather {
     const anchor = group.slots[0]?.[0];
     if (!anchor) {
       if (!this.#isExhausted(group, 0, prospects)) return undefined;
-      return { dropped: this.close(group), reason: "late" };
+      return { withoutAnchor: this.close(group) };
     }
     let waits = false;
     let timedOut = false;
@@ -116,7 +117,7 @@ export class Gather {
       if (this.#isFilled(group, index)) continue;
       const { cancelledOrigins, mixedBy } = (wrapper && prospects(type)) || {};
       if (cancelledOrigins?.has(anchor.artifact.origin?.id))
-        return { dropped: this.close(group), reason: "cancelled" };
+        return { cancelled: this.close(group) };
       if (mixedBy) return { failed: this.close(group), mixedBy };
       const isExhausted = wrapper !== undefined && this.#isExhausted(group, index, prospects);
       if (wrapper === "only" && isExhausted) return { passed: this.close(group) };

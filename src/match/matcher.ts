@@ -13,6 +13,8 @@ export interface Outcomes {
   drop(deliveries: Delivery[], reason: DropReason): void;
   /** Lets them go without a record, as a filter would. */
   pass(deliveries: Delivery[]): void;
+  /** Their anchor will not come: its group has ended, or the agent passed over it. */
+  endWithoutAnchor(deliveries: Delivery[], anchorId: string): void;
   fail(deliveries: Delivery[], thrown: unknown): void;
 }
 
@@ -124,7 +126,9 @@ export class Matcher {
     if (!verdict) return;
     const outcomes = this.#outcomes;
     if ("passed" in verdict) outcomes.pass(this.#leave(verdict.passed));
-    else if ("dropped" in verdict) outcomes.drop(this.#leave(verdict.dropped), verdict.reason);
+    else if ("withoutAnchor" in verdict)
+      outcomes.endWithoutAnchor(this.#leave(verdict.withoutAnchor), key);
+    else if ("cancelled" in verdict) outcomes.drop(this.#leave(verdict.cancelled), "cancelled");
     else if ("failed" in verdict)
       outcomes.fail(this.#leave(verdict.failed), this.#mixedError(verdict.mixedBy));
     else {

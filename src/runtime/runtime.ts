@@ -188,6 +188,7 @@ export function createRuntime(settings: Settings) {
   // From a delivery to a queued run.
   const outcomes: MatchOutcomes = new MatchOutcomes({
     backend,
+    registry,
     committer,
     activity,
     flockHooks,
@@ -412,6 +413,8 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    activeAttempts,
+    scopes,
     clusterStreams,
     failureLog,
     clusterBudgets,

@@ -132,3 +132,26 @@ test("maxConcurrency for each key holds across processes, and keeps each key's o
   for (const key of range(3))
     expect(done.filter((n) => n % 3 === key)).toEqual(range(8).map((at) => 3 * at + key));
 });
+
+test("a process that does not lead the gather waits for another call's run, and sees no latecomers", async () => {
+  const declare = (flock: Flock) => {
+    declareResearch(flock, (question) => sleep(800, question));
+    flock
+      .agent("writer")
+      .consumes(Topic, all(Finding))
+      .publishes(Essay)
+      .handle(([topic]) => topic);
+    flock
+      .agent("picky")
+      .consumes(Topic, all(Finding), { where: { Topic: () => false } })
+      .handle(() => {});
+  };
+  await world.started(declare);
+  const host = world.flock(declare, publishOnly);
+  const topic = await host.publish(Topic, { n: 1 });
+
+  const result = await host.run(Finding, { n: 7 }, { replyTo: topic });
+
+  expect(result).toMatchObject({ status: "completed", dropped: [] });
+  expect(result.get(Essay)).toEqual([{ n: 1 }]);
+});

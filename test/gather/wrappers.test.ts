@@ -173,6 +173,120 @@ onEachBoard((start) => {
     expect(dropped).toMatchObject([{ agent: "editor", reason: "late" }]);
   });
 
+  test("what descends from an anchor that was passed over is filtered, and not late", async () => {
+    const flock = start();
+    declareResearch(flock, (question) => sleep(10, question));
+    flock
+      .agent("router")
+      .consumes(Topic)
+      .publishes(B)
+      .handle((topic) => topic);
+    const isBig = ({ n }) => n > 2;
+    const written = [
+      inputsOf(flock.agent("picky").consumes(Topic, all(Finding), { where: { Topic: isBig } })),
+      inputsOf(flock.agent("tagged").consumes(Topic, all(Finding), { from: ["researcher"] })),
+      inputsOf(flock.agent("routed").consumes(Topic, only(B, isBig), all(Finding))),
+    ];
+
+    const result = await flock.run(Topic, { n: 2 });
+
+    expect(written).toEqual([[], [], []]);
+    expect(result).toMatchObject({ status: "completed", waiting: [], dropped: [] });
+    expect(await flock.explain(result.artifacts.at(-1)?.id as string)).toMatchObject(
+      written.map(() => ({ outcome: "filtered", rule: "anchor" })),
+    );
+  });
+
+  test("a second match of only is late", async () => {
+    const flock = start();
+    declareResearch(flock, (question) => sleep(question.n * 30, question));
+    inputsOf(
+      flock.agent("first").consumes(
+        Topic,
+        only(Finding, () => true),
+      ),
+    );
+
+    expect((await flock.run(Topic, { n: 2 })).dropped).toMatchObject([{ reason: "late" }]);
+  });
+
+  test.each([
+    ["completes", "completed", [{ n: 2 }]],
+    ["fails", "waiting", []],
+  ])(
+    "run() waits for a group that another call's run holds, until that %s",
+    async (end, status, essays) => {
+      const flock = start();
+      const slow = latch();
+      declareResearch(flock, async (question) => {
+        await slow.opened;
+        if (end === "fails") throw new Error("no sources");
+        return question;
+      });
+      flock
+        .agent("writer")
+        .consumes(Topic, all(Finding))
+        .publishes(Essay)
+        .handle(([, found]) => ({ n: found.length }));
+      const asked = flock.run(Topic, { n: 1 }, { throwOnError: false });
+      const topic = await vi.waitUntil(
+        async () => (await flock.store.query({ type: Topic }))[0],
+        20_000,
+      );
+
+      const reply = flock.run(Finding, { n: 7 }, { replyTo: topic });
+      await sleep(60).then(slow.open);
+
+      const result = await reply;
+      expect([result.status, result.get(Essay)]).toEqual([status, essays]);
+      await asked;
+    },
+  );
+
+  test.each(["run", "publish"] as const)(
+    "after %s(), a run() inside a run does not wait for the group that this run holds",
+    async (method) => {
+      const flock = start();
+      flock
+        .agent("finder")
+        .consumes(Topic)
+        .publishes(Finding)
+        .handle(async (_, { inputs }) => {
+          await sleep(1);
+          await flock.run(Finding, { n: 1 }, { replyTo: inputs[0] });
+          return { n: 2 };
+        });
+      const written = declareWriter(flock);
+
+      await flock[method](Topic, { n: 0 });
+      await flock.runUntilIdle();
+
+      expect(written).toEqual([[0, [2, 1]]]);
+    },
+  );
+
+  test.each([
+    ["nothing", true],
+    ["a person", undefined],
+    ["the host", undefined],
+  ])(
+    "behind a gate that waits for %s, a gate has unreachable: %s",
+    async (awaited, unreachable) => {
+      const flock = start();
+      if (awaited === "a person") flock.agent("source").consumes(A).publishes(B).askHuman();
+      if (awaited === "nothing") inputsOf(flock.agent("source").consumes(A).publishes(B));
+      inputsOf(flock.agent("first").consumes(A, B).publishes(Note));
+      inputsOf(flock.agent("second").consumes(A, Note).publishes(Essay));
+      inputsOf(flock.agent("third").consumes(A, Essay, optional(Finding)));
+
+      const { waiting } = await flock.run(A, { n: 1 });
+
+      expect(
+        waiting.filter(({ kind }) => kind !== "human").map((each) => each.unreachable),
+      ).toEqual([unreachable, unreachable, unreachable]);
+    },
+  );
+
   test("only takes one branch, and the others leave nothing behind", async () => {
     const flock = start();
     flock

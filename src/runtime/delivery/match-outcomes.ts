@@ -1,3 +1,4 @@
+import type { AgentRegistry } from "../../agent/registry.js";
 import { lastArrived, type StoredArtifact } from "../../board/artifact.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Delivery, DropReason, QueuedRun, StoredTrigger } from "../../board/work.js";
@@ -8,10 +9,12 @@ import type { Committer } from "../commit/committer.js";
 import { type FailureParts, failureChange } from "../commit/failure.js";
 import { dropOf } from "../commit/records.js";
 import type { Activity } from "../lifecycle/activity.js";
+import { passedOverAnchor } from "./anchor-fate.js";
 import type { FlockHooks } from "./flock-hooks.js";
 
 interface Parts extends FailureParts {
   readonly backend: StoreBackend;
+  readonly registry: AgentRegistry;
   readonly committer: Committer;
   readonly activity: Activity;
   readonly flockHooks: FlockHooks;
@@ -41,6 +44,19 @@ export class MatchOutcomes implements Outcomes {
 
   pass(deliveries: Delivery[]): void {
     this.commit({ settle: deliveries });
+  }
+
+  endWithoutAnchor(deliveries: Delivery[], anchorId: string): void {
+    this.parts.flockHooks.enqueue(async () => {
+      // If the store or a filter throws, the drop at least leaves a record.
+      const isFiltered = await passedOverAnchor(
+        this.parts,
+        deliveries[0] as Delivery,
+        anchorId,
+      ).catch(() => false);
+      if (isFiltered) this.pass(deliveries);
+      else this.drop(deliveries, "late");
+    });
   }
 
   fail(deliveries: Delivery[], thrown: unknown): void {

@@ -1,11 +1,12 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
-import { NONE } from "../../board/artifact.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Holder } from "../../board/holder.js";
+import { nearestOf } from "../../board/trail.js";
 import type { Prospects } from "../../match/gather.js";
 import type { AnchoredGroup, Waiting } from "../../match/waiting.js";
 import type { OpenWork } from "./open-work.js";
-import type { WorkIndex } from "./work-index.js";
+import type { AnchorWork, WorkIndex } from "./work-index.js";
 
 /** A fan-out can have many thousands of runs, and `heldBy` is for people to read. */
 const MOST_HOLDERS = 100;
@@ -33,6 +34,62 @@ export function isUnreachable(
   });
 }
 
+/** A group's own subscription, and the gates and gathers on the way to the plain types that it lacks. */
+export function subscriptionsToWatch(
+  registry: AgentRegistry,
+  group: AnchoredGroup,
+): Subscription[] {
+  const byType = registry.pathsOf(group.subscription)?.byType;
+  const upstream = group
+    .missing()
+    .flatMap(({ type }) => [...(byType?.get(type)?.subscriptions ?? NONE)]);
+  return [group.subscription, ...upstream.filter((each) => registry.pathsOf(each))];
+}
+
+/**
+ * Whether an anchor's group lacks a plain type for which all open work waits in groups that are stuck
+ * too. `known` holds the answers so far, so that each group is looked at once.
+ */
+function isStuck(
+  registry: AgentRegistry,
+  index: WorkIndex,
+  subscription: Subscription,
+  key: string,
+  known = new Map<AnchorWork, boolean>(),
+): boolean {
+  const anchor = index.of(subscription, key);
+  if (!anchor) return false;
+  if (known.has(anchor)) return known.get(anchor) === true;
+  known.set(anchor, false);
+
+  const waitsAt = (work: OpenWork) =>
+    work.status ? undefined : registry.subscription(work.agent, work.subscription);
+  const isInStuckGroup = (work: OpenWork) => {
+    const upstream = waitsAt(work);
+    const anchors = upstream && registry.pathsOf(upstream)?.anchored.anchors;
+    const id = anchors && nearestOf(work.inputs[0] as StoredArtifact, anchors);
+    return upstream && id !== undefined && isStuck(registry, index, upstream, id, known);
+  };
+  const plain = requiredPlainTypes(subscription);
+  let result = false;
+  for (const type of new Set(plain)) {
+    const { live = NONE, dead } = anchor.byType.get(type) ?? {};
+    const open = [...live];
+    const elsewhere = open.filter((work) => waitsAt(work) !== subscription);
+    if (open.length - elsewhere.length >= plain.filter((each) => each === type).length) continue;
+    // The group waits for the host.
+    if (registry.graph.producersOf(type).length === 0) return false;
+    result ||= !dead?.size && elsewhere.every(isInStuckGroup);
+  }
+  known.set(anchor, result);
+  return result;
+}
+
+/** The names of a subscription's plain types, each as often as a group needs it. */
+function requiredPlainTypes({ types, gather }: Subscription): string[] {
+  return types.flatMap(({ name }, position) => (gather?.wrappers[position] ? [] : name));
+}
+
 /** Adds to a group's entry in `waiting` what only the board's open work can tell. */
 export function withOutlook(
   registry: AgentRegistry,
@@ -42,7 +99,10 @@ export function withOutlook(
 ): Waiting {
   const { subscription, key } = group;
   const prospects = prospectsOf(index, subscription, key);
-  const flag = isUnreachable(registry, group, prospects) && { unreachable: true as const };
+  const unreachable =
+    isUnreachable(registry, group, prospects) ||
+    (group.missing().length > 0 && isStuck(registry, index, subscription, key));
+  const flag = unreachable && { unreachable };
   if (!group.awaited) return { ...waiting, ...flag };
 
   const { lacks, until } = group.awaited(prospects);

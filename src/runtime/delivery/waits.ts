@@ -9,7 +9,7 @@ import { withInputs } from "../commit/stored-runs.js";
 import type { Deliveries } from "./deliveries.js";
 import type { Exhaustion } from "./exhaustion.js";
 import { readOpenWork } from "./open-work.js";
-import { prospectsOf, waitsForHost, withOutlook } from "./outlook.js";
+import { prospectsOf, subscriptionsToWatch, waitsForHost, withOutlook } from "./outlook.js";
 import { WorkIndex } from "./work-index.js";
 
 /**
@@ -62,23 +62,27 @@ export class Waits {
   async withOutlooks(waits: readonly Waiting[]): Promise<Waiting[]> {
     const { registry, exhaustion } = this.parts;
     const live = exhaustion.index;
-    const untracked = waits
-      .flatMap((wait) => anchoredGroups.get(wait) ?? [])
-      .filter(
-        (group) =>
-          !live?.watches(group.subscription) && (group.awaited || !waitsForHost(registry, group)),
-      );
+    const untracked = new Set(
+      waits
+        .flatMap((wait) => anchoredGroups.get(wait) ?? [])
+        .filter((group) => group.awaited || !waitsForHost(registry, group))
+        .filter(
+          (group) => !subscriptionsToWatch(registry, group).every((each) => live?.watches(each)),
+        ),
+    );
     const read =
-      untracked.length === 0
+      untracked.size === 0
         ? undefined
         : await this.#readIndex(
-            untracked.map(({ subscription }) => subscription),
-            new Set(untracked.map(({ correlationId }) => correlationId)),
+            [...untracked].flatMap((group) => subscriptionsToWatch(registry, group)),
+            new Set([...untracked].map(({ correlationId }) => correlationId)),
           );
     return waits.map((wait) => {
       const group = anchoredGroups.get(wait);
-      const index = group && [live, read].find((each) => each?.watches(group.subscription));
-      return group && index ? withOutlook(registry, index, wait, group) : wait;
+      const index = group && (untracked.has(group) ? read : live);
+      return group && index?.watches(group.subscription)
+        ? withOutlook(registry, index, wait, group)
+        : wait;
     });
   }
 
@@ -157,6 +161,7 @@ function listFailures(agent: string, { gate }: Subscription, list: Waiting[]): O
     fire() {},
     drop() {},
     pass() {},
+    endWithoutAnchor() {},
     fail(deliveries, thrown) {
       const artifacts = deliveries.map(({ artifact }) => artifact);
       const waiting = waitingOf(agent, gate?.by ? "join" : "batch", artifacts);

@@ -38,6 +38,9 @@ let markedAttempts = 0;
 
 /** Chooses the async context of each attempt, and tells a publication which run makes it. */
 export class RunScopes {
+  /** The jobs of the marked attempts under way. */
+  readonly #marked = new Set<object>();
+
   constructor(private readonly parts: Parts) {}
 
   /** The ids of the marked run whose code is calling and of the runs that wait for it, nearest first. */
@@ -46,6 +49,11 @@ export class RunScopes {
     for (let marker = markers.getStore(); marker; marker = marker.outer)
       if (marker.owner === this && marker.run) ids.push(marker.run.runId);
     return ids;
+  }
+
+  /** Whether `currentIn` would know that the code of this job is calling. */
+  isMarked(job: object): boolean {
+    return this.#marked.has(job);
   }
 
   /** The marked run of this workflow whose code is calling, if there is one. */
@@ -89,9 +97,11 @@ export class RunScopes {
       outer: outer?.run && outer,
     };
     markedAttempts++;
+    this.#marked.add(job);
     try {
       return await scope.runInAsyncScope(() => markers.run(marker, work));
     } finally {
+      this.#marked.delete(job);
       marker.owner = undefined;
       marker.run = undefined;
       if (--markedAttempts === 0) markers.disable();

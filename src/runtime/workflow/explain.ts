@@ -41,7 +41,7 @@ const DROPS: Record<DropReason, string> = {
   skipped: "a component skipped it",
   cancelled: "its workflow was cancelled",
   removed: "the agent was removed",
-  late: "it came after its anchor's group had ended, or the agent never took that anchor",
+  late: "it came after its anchor's group had ended",
   unreachable: "nothing could complete its group any more (see retention.unreachable)",
 };
 
@@ -50,7 +50,7 @@ const RULES: Record<FilterRule | "schedule", string> = {
   from: "the producer is not in its from list",
   tags: "the tags do not pass its tags filter",
   where: "its where predicate refused the payload",
-  anchor: "it does not descend from an artifact of the first type in consumes()",
+  anchor: "it descends from no anchor that the agent took (the first type in consumes())",
   only: "only() found no artifact that passes its predicate",
   schedule: "it runs on a timer, and its consumes only filters what it reads",
 };
@@ -180,12 +180,16 @@ function ruleOf(agent: AgentDefinition, artifact: StoredArtifact): Explanation["
   if (agent.schedule) return "schedule";
   if (isOwn(agent, artifact)) return "self-trigger";
   const rules = agent.subscriptions
-    .map((each) => ruleAgainst(each, artifact) ?? ruleAfterFilters(each))
+    .map((each) => ruleAgainst(each, artifact) ?? ruleAfterFilters(each, artifact))
     .filter((rule) => rule !== "type");
   return rules.includes(undefined) ? undefined : rules[0];
 }
 
-/** A group that `only` lets go leaves no record, like a filter. */
-function ruleAfterFilters({ gather }: Subscription): "only" | undefined {
+/** Like a filter, `only` leaves no record of a group that it lets go. Nor does what descends from an anchor that was passed over. */
+function ruleAfterFilters(
+  { gather }: Subscription,
+  { type }: StoredArtifact,
+): FilterRule | undefined {
+  if (gather && gather.anchor !== type) return "anchor";
   return gather?.wrappers.includes("only") ? "only" : undefined;
 }

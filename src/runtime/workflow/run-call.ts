@@ -3,6 +3,7 @@ import { invalidArgument } from "../../board/check.js";
 import { CancelledError, show } from "../../board/errors.js";
 import { readArtifact, readEntry, readPayload } from "../../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
+import { setAlarm } from "../../util/alarm.js";
 import { captureScope } from "../../util/async-scope.js";
 import { Channel } from "../../util/channel.js";
 import { Account, type Budget } from "../budget/account.js";
@@ -18,16 +19,19 @@ import type {
 } from "../events/events.js";
 import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { OriginState, Origins } from "../origin/origins.js";
+import type { RunScopes } from "../origin/run-scopes.js";
 import { type Envelope, PUBLISH_OPTIONS, type PublishOptions } from "../publish/envelope.js";
 import type { Publisher } from "../publish/publisher.js";
+import type { Job } from "../queue/job.js";
 import type { Suspects } from "../queue/suspects.js";
 import type { FailureLog } from "../report/failure-log.js";
 import { type Report, RunsFailedError } from "../report/report.js";
+import type { ActiveAttempts } from "../run/active-attempts.js";
 import type { Cancellations } from "./cancellations.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
 import { tellFailures } from "./tell-failures.js";
-import { hasTimedWait, type TimedWaitParts } from "./timed-waits.js";
+import { hasTimedWait, isGatherUnderWay, type TimedWaitParts } from "./timed-waits.js";
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
@@ -69,6 +73,9 @@ export type StreamEvent =
 /** How long a caller who gives up waits for the store to take the cancellation. */
 const CANCELLING_MS = 1000;
 
+/** How often a call looks again at a gather that the work of another call holds. */
+const RECHECK_MS = 250;
+
 const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
 const STREAM_OPTIONS = [...OPTIONS, "partial"];
 
@@ -76,6 +83,8 @@ interface Parts extends RejoinParts, TimedWaitParts {
   readonly clusterStreams: ClusterStreams | undefined;
   readonly publisher: Publisher;
   readonly origins: Origins;
+  readonly activeAttempts: ActiveAttempts;
+  readonly scopes: RunScopes;
   readonly clusterBudgets: ClusterBudgets | undefined;
   readonly suspects: Suspects;
   readonly cancellations: Cancellations;
@@ -192,7 +201,7 @@ export class RunCalls {
       await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
       if (isRepeat && own && call.account)
         await clusterBudgets?.open(own.id, call.account, [...call.ids]);
-      await this.#waitUntilAtRest(call);
+      await this.#waitUntilAtRest(call, this.#mayBeInsideRun(root));
     } finally {
       if (state) origins.endCall(state);
       if (signal.aborted && own && !isRepeat) await this.#giveUp(call, own);
@@ -204,20 +213,41 @@ export class RunCalls {
     }
   }
 
+  /** Whether a run of the same workflow may be making the call. Of a run that is not marked, nobody can tell. */
+  #mayBeInsideRun({ id, correlationId }: StoredArtifact): boolean {
+    const { scopes, activeAttempts } = this.parts;
+    if (id === correlationId || !this.parts.registry.graph.hasGathers) return false;
+    const isUnmarked = (job: Job) => job.correlationId === correlationId && !scopes.isMarked(job);
+    return (
+      scopes.currentIn(correlationId) !== undefined || activeAttempts.select(isUnmarked).length > 0
+    );
+  }
+
   /** Resolves when none of the call's work is queued, or waits for something that will end by itself. */
-  async #waitUntilAtRest(call: PendingCall): Promise<void> {
+  async #waitUntilAtRest(call: PendingCall, mayBeInsideRun: boolean): Promise<void> {
     for (;;) {
       if (call.error) throw call.error;
-      const { version } = call;
-      if (call.queued.size === 0) {
+      const { version, queued, deliveries } = call;
+      let cancelRecheck: (() => void) | undefined;
+      if (queued.size === 0) {
         // An open delivery may be a moment away from completing a gate.
-        if (call.deliveries.size > 0) await this.parts.waitForMatching();
-        const willGoOn =
-          call.deliveries.size > 0 && (await hasTimedWait(this.parts, call.deliveries.values()));
+        if (deliveries.size > 0) await this.parts.waitForMatching();
+        if (version !== call.version) continue;
+        const isTimed =
+          deliveries.size > 0 && (await hasTimedWait(this.parts, deliveries.values()));
+        // A call made inside a run must not wait for a gather, which that very run may hold.
+        const isHeld =
+          !isTimed &&
+          !mayBeInsideRun &&
+          deliveries.size > 0 &&
+          (await isGatherUnderWay(this.parts, deliveries.values()));
         if (version !== call.version || call.error) continue;
-        if (!willGoOn) return;
+        if (!isTimed && !isHeld) return;
+        // If another call's run fails or waits for a person, this call hears nothing of it.
+        if (isHeld) cancelRecheck = setAlarm(Date.now() + RECHECK_MS, () => call.markChanged());
       }
       await call.nextRest();
+      cancelRecheck?.();
     }
   }
 

@@ -33,3 +33,20 @@ export async function hasTimedWait(
       kind === "deferred" || ((kind === "batch" || kind === "gather") && until !== undefined),
   );
 }
+
+/** Whether a delivery is in a gather's group that a run or an embargo holds, either of which ends by itself. */
+export async function isGatherUnderWay(
+  { registry, waits, waitForMatching }: TimedWaitParts,
+  deliveries: Iterable<Delivery>,
+): Promise<boolean> {
+  const gathered = [...deliveries].filter(
+    ({ agent, subscription }) => registry.subscription(agent, subscription)?.gather,
+  );
+  if (gathered.length === 0) return false;
+  const found = await waits.ofDeliveries(gathered);
+  // The last holder may just have ended, and then the group's commit is on the way.
+  await waitForMatching();
+  return found.some(({ heldBy }) =>
+    heldBy?.some(({ kind }) => kind === "run" || kind === "embargo"),
+  );
+}
