@@ -38,6 +38,12 @@ export const Translation = flockType("Translation", prose);
 
 export type User = { id: string };
 
+declare module "flock-agents" {
+  interface Locals {
+    tenantId: string;
+  }
+}
+
 export declare const flock: Flock;
 export declare const agent: ReturnType<Flock["agent"]>;
 export declare const ctx: RunContext;
@@ -45,6 +51,7 @@ export declare const embed: Embed;
 export declare const user: User;
 export declare const payload: { amount: number };
 export declare const order: { orderId: string };
+export declare const orders: { orderId: string; customerId: string }[];
 export declare const artifactId: string;
 export declare const chatId: string;
 export declare const requestId: string;
@@ -65,6 +72,7 @@ export declare const myModel: {
 };
 export declare const payments: { charge(order: object, key: string): Promise<string> };
 export declare const warehouse: { count(sku: string): Promise<number> };
+export declare function keyOfTenant(id: string | undefined): Promise<string | undefined>;
 export declare function lookUp(tenantId: string | undefined, question: string): Promise<string>;
 export declare function myBackend(): StoreBackend;
 export declare function page(subject: string, detail: unknown): void;
