@@ -177,7 +177,7 @@ test("every error code is in the table of errors", () => {
   const codes = [...union.matchAll(/"(\w+)"/g)].map(([, code]) => code);
   const listed = [
     ...read("docs/errors.md")
-      .split("## Where")[0]
+      .split("## Limits")[0]
       .matchAll(/^\| `(\w+)`/gm),
   ].map(([, code]) => code);
   expect(listed).toEqual(codes);
