@@ -230,3 +230,18 @@ test.each([-1, 1.5, Number.NaN, "1"])("waiting() refuses the limit %s", async (l
   const { flock } = setup();
   expect((await rejection(flock.waiting({ limit }))).message).toContain("limit must be a whole");
 });
+
+test.each([
+  ["times out", () => ({ timeout: 50 }), [["timeout"], 0]],
+  ["is aborted", () => ({ signal: AbortSignal.timeout(50) }), [[], 1]],
+])("an invoke that %s between attempts ends as it would in one", async (_how, options, ends) => {
+  const { flock } = setup();
+  const [failed, cancelled] = [heard(flock, "run:failed"), heard(flock, "run:cancelled")];
+  const agent = flock
+    .agent("a")
+    .consumes(Task)
+    .retry({ attempts: 2, backoff: "1h" })
+    .handle(() => fail());
+  await rejection(flock.invoke(agent, { n: 1 }, options()));
+  expect([failed.map(({ error }) => error.code), cancelled.length]).toEqual(ends);
+});

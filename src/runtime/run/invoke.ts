@@ -134,8 +134,10 @@ export class Invoker {
       if (!outcome.retry) throw outcome.thrown;
       job = outcome.retry;
       journal = attempt.steps?.journal ?? journal;
-      await sleep((job.dueAt ?? 0) - Date.now(), signal).catch((reason: unknown) => {
-        this.#emitEnd(attempt, "cancelled");
+      await sleep((job.dueAt ?? 0) - Date.now(), signal).catch((reason: Error) => {
+        if (reason instanceof CancelledError || lifecycle.isStopped)
+          this.#emitEnd(attempt, "cancelled");
+        else this.#emitEnd(attempt, "failed", reason);
         throw reason;
       });
     }
