@@ -5,9 +5,10 @@ import { htmlReport } from "flock-agents/inspect";
 import { callTool, scriptedModel } from "flock-agents/testing";
 import { expect, onTestFinished, test } from "vitest";
 import { Done, Step, setup, Task } from "../control/setup.js";
-import { answer } from "./setup.js";
+import { chat } from "../conversation/setup.js";
+import { answer, refundTool } from "./setup.js";
 
-test("a called agent's span is a child of its caller's, and being parked is no error", async () => {
+function endedSpans() {
   const spans = [];
   const done = async () => {};
   const processor = {
@@ -18,6 +19,31 @@ test("a called agent's span is a child of its caller's, and being parked is no e
   };
   trace.setGlobalTracerProvider(new TracerProvider({ spanProcessors: [processor] }));
   onTestFinished(() => trace.disable());
+  return spans;
+}
+
+test("the span of a tool that waits for approval ends when its run is parked", async () => {
+  const spans = endedSpans();
+  const script = [{ calls: [{ name: "refund", input: { cents: 500 } }] }, { text: "Paid." }];
+  const { flock, agent, say } = await chat("chat", script);
+  agent.withTools(refundTool().refund);
+  await say("Refund me.");
+  await answer(flock, { approved: true });
+  const parked = spans
+    .filter(({ name }) => !name.startsWith("publish"))
+    .map(({ name, attributes }) => [name.split(" ")[0], attributes["flock.run.parked"]]);
+  expect(parked).toEqual([
+    ["chat", undefined],
+    ["execute_tool", true],
+    ["invoke_agent", true],
+    ["execute_tool", undefined],
+    ["chat", undefined],
+    ["invoke_agent", undefined],
+  ]);
+});
+
+test("a called agent's span is a child of its caller's, and being parked is no error", async () => {
+  const spans = endedSpans();
   const { flock } = setup();
   const person = flock.agent("person").consumes(Step).publishes(Step).askHuman();
   flock

@@ -22,6 +22,7 @@ import type { BoardReader } from "./board-reader.js";
 import { gatheredOf } from "./input.js";
 import { joinOutput, parseOutput } from "./output.js";
 import { bindTools, type Evaluation, type ToolParts } from "./tools.js";
+import { traceWithin } from "./trace-within.js";
 
 const specs = new WeakMap<AgentDefinition, AgentSpec>();
 
@@ -112,10 +113,7 @@ export class EngineCaller {
       }),
       log: ctx.log,
       reserve: (call) => meter.reserve(attempt.root, call),
-      trace: (spanName, options, work) =>
-        attempt.span
-          ? spans.within(spanName, { ...options, parent: attempt.span }, work)
-          : work(undefined),
+      trace: traceWithin(spans, attempt),
     };
     attempt.throwIfAborted();
     const output = await (engine ?? defaultEngine).evaluate(request);

@@ -35,6 +35,8 @@ export interface TraceSpan extends EngineSpan {
   readonly traceparent: string | undefined;
   readonly context: Context;
   readonly shared: Attributes | undefined;
+  /** For work that will never settle. Only the first call counts. */
+  end(attributes?: Parameters<EngineSpan["setAttributes"]>[0]): void;
 }
 
 export interface TraceOptions extends SpanOptions {
@@ -98,7 +100,7 @@ export class Spans {
   within<T>(name: string, options: TraceOptions, work: (span: TraceSpan) => T): T {
     const { span, traced } = this.#start(name, options);
     const end = <Result>(result: Result) => {
-      this.#guarded(() => span.end());
+      traced.end();
       return result;
     };
     const fail = (thrown: unknown): never => {
@@ -140,10 +142,17 @@ export class Spans {
       this.#guarded(() =>
         registered()?.trace?.getTracer(SCOPE).startSpan(name, { kind, attributes, links }, parent),
       ) ?? inertSpan(spanIn(parent)?.spanContext());
+    let hasEnded = false;
     const traced: TraceSpan = {
       context: withSpan(parent, span),
       traceparent: toTraceparent(span),
       shared,
+      end: (last) => {
+        if (hasEnded) return;
+        hasEnded = true;
+        if (last) traced.setAttributes(last);
+        this.#guarded(() => span.end());
+      },
       setAttributes: (more) => void this.#guarded(() => span.setAttributes(more)),
       capture: (attribute, content) => {
         if (!this.#capturing || !span.isRecording()) return;
