@@ -1,5 +1,17 @@
+import type { ToolRound } from "./turn.js";
+
 /** One thing that happened in a run. `agent` is the run's agent, or one that it called. */
 export type TranscriptEntry = { readonly agent: string } & (
+  | {
+      /** The earlier turns of a conversation, as the engine got them. */
+      readonly type: "history";
+      readonly turns: readonly {
+        readonly runId: string;
+        readonly inputs: readonly unknown[];
+        readonly rounds: readonly ToolRound[];
+        readonly outputs: readonly unknown[];
+      }[];
+    }
   | {
       /** What a model was sent: at the start, or to have it correct or finish its answer. */
       readonly type: "prompt";

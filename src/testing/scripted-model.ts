@@ -6,10 +6,12 @@ import type { ToolRound } from "../board/turn.js";
 import type { Engine, EngineRequest, Tool } from "../engine/engine.js";
 import { formatIssue } from "../engine/errors.js";
 import { loopStepsOf } from "../engine/loop-steps.js";
-import { asJson, renderResult } from "../engine/model/render.js";
+import { asJson, render, renderResult } from "../engine/model/render.js";
 import { copy, isPlain } from "../util/copy.js";
 
 type FinishedCall = ToolRound["calls"][number];
+
+const MODEL = "scripted";
 
 class ScriptedCall {
   constructor(
@@ -82,9 +84,12 @@ export function scriptedModel(
       }
       let answer: unknown;
       const calls = await steps.record(`turn ${number}`, async () => {
+        if (rounds.length === 0) notePrompt(request);
         answer = typeof turn === "function" ? await turn([...results], request) : turn;
         if (answer instanceof Error) throw answer;
-        return callsIn(answer);
+        const made = callsIn(answer);
+        noteReply(request, number, answer, made);
+        return made;
       });
       if (!calls) {
         request.keepRounds?.(rounds);
@@ -94,8 +99,10 @@ export function scriptedModel(
       const round = calls.map(({ tool, input }, index) => {
         const known = toolOf(request, tool);
         return steps.record(`turn ${number} call ${index}`, async () => {
-          const call = await runCall(request, known, input, `call_${number}_${index}`);
-          all.push(resultOf(call));
+          const call = await runCall(request, known, input, callId(number, index));
+          const result = resultOf(call);
+          all.push(result);
+          request.loopSteps?.note?.({ type: "tool_result", agent: name, id: call.id, ...result });
           return call;
         });
       });
@@ -118,6 +125,38 @@ function callsIn(reply: unknown): { tool: string; input: unknown }[] | undefined
   const calls = [reply].flat();
   const areCalls = calls.length > 0 && calls.every((call) => call instanceof ScriptedCall);
   return areCalls ? calls.map(({ tool, input }) => ({ tool, input })) : undefined;
+}
+
+const callId = (turn: number, index: number) => `call_${turn}_${index}`;
+
+/** A script reads no prompt, so the instructions and the input stand for one. */
+function notePrompt({ agent, instructions, input, loopSteps }: EngineRequest): void {
+  loopSteps?.note?.({
+    type: "prompt",
+    agent: agent.name,
+    model: MODEL,
+    ...(instructions !== undefined && { system: instructions }),
+    text: renderResult(input, []),
+  });
+}
+
+function noteReply(
+  { agent, loopSteps }: EngineRequest,
+  turn: number,
+  answer: unknown,
+  calls: readonly ScriptedCall[] | undefined,
+): void {
+  loopSteps?.note?.({
+    type: "reply",
+    agent: agent.name,
+    model: MODEL,
+    text: calls ? "" : renderResult(answer, []),
+    calls: (calls ?? []).map(({ tool, input }, index) => ({
+      id: callId(turn, index),
+      tool,
+      arguments: render(input, []),
+    })),
+  });
 }
 
 /** A real model would be told, but in a script a wrong name is a mistake in the test. */

@@ -5,7 +5,7 @@ import { htmlReport } from "flock-agents/inspect";
 import { callTool, scriptedModel } from "flock-agents/testing";
 import { expect, onTestFinished, test } from "vitest";
 import { Done, Step, setup, Task } from "../control/setup.js";
-import { chat } from "../conversation/setup.js";
+import { chat, Message, Reply, THREAD } from "../conversation/setup.js";
 import { answer, refundTool } from "./setup.js";
 
 function endedSpans() {
@@ -91,4 +91,30 @@ test("an MCP server's tools can need approval", async () => {
   ]);
   await answer(flock, { approved: true });
   expect(engine.results.map(({ text }) => /4\d\./.exec(text)?.[0])).toEqual(["41.", "42."]);
+});
+
+test("a transcript shows a scripted model's turn, and once each history that it got", async () => {
+  const redact = (value) => (value === "secret" ? "***" : value);
+  const script = [
+    (_results, { input }) => (input === "pay" ? callTool("refund", { cents: 500 }) : "Hello."),
+    "Paid.",
+  ];
+  const { flock } = setup({
+    engine: scriptedModel(script),
+    transcripts: true,
+    contextProvider: { select: () => [], redact },
+  });
+  const agent = flock.agent("a").consumes(Message).publishes(Reply).conversation();
+  agent.instructions("Be fair.").withTools(refundTool().refund);
+  for (const text of ["secret", "pay"]) await flock.run(Message, text, THREAD);
+  const [{ runId }] = await flock.requests();
+  await answer(flock, { approved: true });
+  expect(await flock.transcript(runId)).toMatchObject([
+    { type: "history", turns: [{ inputs: ["***"], rounds: [], outputs: ["Hello."] }] },
+    { type: "prompt", model: "scripted", system: "Be fair.", text: "pay" },
+    { type: "reply", calls: [{ id: "call_0_0", tool: "refund", arguments: '{"cents":500}' }] },
+    { type: "request", answer: { approved: true } },
+    { type: "tool_result", id: "call_0_0", text: "paid 500", failed: false },
+    { type: "reply", text: "Paid.", calls: [] },
+  ]);
 });

@@ -16,6 +16,7 @@ import type { Meter } from "../budget/meter.js";
 import type { Events, Subject } from "../events/events.js";
 import type { Spans } from "../spans/spans.js";
 import type { Effects } from "../steps/effects.js";
+import { historyNote } from "../steps/transcripts.js";
 import { describeAgentTool } from "./agent-tool.js";
 import type { Attempt } from "./attempt.js";
 import type { BoardReader } from "./board-reader.js";
@@ -76,6 +77,7 @@ export class EngineCaller {
     const loopSteps = contextSteps.loopSteps(attempt, effects);
     // A note must reach the journal before the run's commit does.
     if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.load();
+    if (ctx.history.length > 0) loopSteps.note?.(historyNote(name, ctx.history));
     const computed = typeof instructions === "function";
     const partial = this.#partialEmitter(evaluation);
     const request: RunEngineRequest = {

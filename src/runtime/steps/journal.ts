@@ -65,6 +65,9 @@ class Overtaken extends Error {}
 
 const UNBOUNDED = { payloadBytes: Infinity, depth: Infinity };
 
+const idsOfTurns = ({ turns }: TranscriptEntry & { type: "history" }) =>
+  turns.map(({ runId }) => runId).join();
+
 /** A tool loop is bounded by its model's settings, and `ctx.publish` by `fanOut`. */
 export const isLimited = (kind: string) => kind === "step" || kind === "call";
 
@@ -80,6 +83,8 @@ export class Journal {
   #resumes = false;
   #limitedSteps = 0;
   #limitedBytes = 0;
+  /** Each attempt and candidate is given the history, but it is noted again only if it has changed. */
+  #notedTurns: string | undefined;
 
   /** `previous` is the journal of the attempt before, for a run whose journal is only in memory. */
   constructor(
@@ -131,7 +136,9 @@ export class Journal {
 
   /** Nobody waits for a note: commits keep their order, and a failure ends the attempt. */
   recordNote(note: TranscriptEntry): void {
-    if (!this.attempt.ended) this.#append({ type: "note", note }, {}).catch(() => {});
+    if (this.attempt.ended || (note.type === "history" && idsOfTurns(note) === this.#notedTurns))
+      return;
+    this.#append({ type: "note", note }, {}).catch(() => {});
   }
 
   /** The writes for the commit after which the run's code will not run again. */
@@ -154,7 +161,10 @@ export class Journal {
   }
 
   #remember(entry: JournalEntry): void {
-    if (entry.type === "note") return;
+    if (entry.type === "note") {
+      if (entry.note.type === "history") this.#notedTurns = idsOfTurns(entry.note);
+      return;
+    }
     this.#resumes ||= entry.type === "request" || (entry.kind !== "loop" && entry.kind !== "tool");
     if (entry.type === "request") {
       this.requests.set(entry.path, entry);

@@ -1,6 +1,7 @@
 import { checkName, invalidArgument } from "../../board/check.js";
 import { FlockError, showId } from "../../board/errors.js";
 import type { TranscriptEntry } from "../../board/transcript.js";
+import type { ConversationTurn } from "../../board/turn.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { readTranscript } from "../../store/journal.js";
 import { copy } from "../../util/copy.js";
@@ -30,4 +31,14 @@ export class Transcripts {
       "This flock keeps no transcripts. Switch them on with new Flock({ transcripts: true }).",
     );
   }
+}
+
+export function historyNote(agent: string, history: readonly ConversationTurn[]): TranscriptEntry {
+  const turns = history.map(({ runId, inputs, rounds, outputs }) => ({
+    runId,
+    inputs: inputs.map(({ payload }) => payload),
+    rounds,
+    outputs: outputs.map(({ payload }) => payload),
+  }));
+  return { type: "history", agent, turns: copy(turns) };
 }
