@@ -1,7 +1,7 @@
 /*
  * How a run's journal is kept: in the state of its workflow, as a head and one row for each entry.
- * So any backend can hold one, recording a step writes that step alone, and retention removes a
- * journal with its workflow.
+ * So any backend can hold one, and recording a step writes that step alone. Our backends prune a
+ * journal with its run, and any other with its workflow.
  */
 import type { Artifact } from "../board/artifact.js";
 import type { TranscriptEntry } from "../board/transcript.js";
@@ -86,12 +86,20 @@ export type JournalEntry =
 /** A store has few connections for reads, and other work needs them too. */
 const READS_AT_ONCE = 100;
 
+/** The key of each row of a journal is this, the run's id and, for an entry, a colon and its index. */
+export const JOURNAL_PREFIX = "journal:";
+
+/** The id of the run whose journal has a row with this key, if it is such a key. */
+export function runOfJournalKey(key: string): string | undefined {
+  return key.startsWith(JOURNAL_PREFIX) ? key.split(":")[1] : undefined;
+}
+
 export function headKey({ id, correlationId }: JournalRun): StateKey {
-  return { scope: "workflow", owner: correlationId, key: `journal:${id}` };
+  return { scope: "workflow", owner: correlationId, key: JOURNAL_PREFIX + id };
 }
 
 export function entryKey({ id, correlationId }: JournalRun, index: number): StateKey {
-  return { scope: "workflow", owner: correlationId, key: `journal:${id}:${index}` };
+  return { scope: "workflow", owner: correlationId, key: `${JOURNAL_PREFIX}${id}:${index}` };
 }
 
 export function readHead(backend: StoreBackend, run: JournalRun): Promise<JournalHead | undefined> {

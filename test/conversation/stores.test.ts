@@ -19,8 +19,8 @@ describe.each([
   ["memory", () => undefined],
   ["SQLite", () => sqliteStore(join(newFolder(), "board.db"))],
 ])("on %s", (_name, newStore) => {
-  testThreads((declare) => {
-    const { flock } = testFlock({ store: newStore() });
+  testThreads((declare, options = {}) => {
+    const { flock } = testFlock({ store: newStore(), ...options });
     declare(flock);
     return flock;
   });

@@ -30,6 +30,30 @@ export function testThreads(open) {
     expect(await flock.history("unknown")).toEqual([]);
   });
 
+  test("the steps of a pruned turn go, while those of its thread's other turns stay", async () => {
+    const script = [(_results, { input }) => callTool("refund", { cents: Number(input) }), "Done."];
+    const flock = await open(
+      (each) =>
+        each
+          .agent("assistant")
+          .consumes(Message)
+          .publishes(Reply)
+          .conversation()
+          .withTools(refundTool().refund)
+          .withEngine(scriptedModel(script)),
+      { transcripts: true },
+    );
+    for (const cents of ["500", "1", "2"]) await say(flock, cents);
+    const [{ id, runId: parked }] = await flock.requests();
+    const [, { runId: kept }] = await flock.history("thread");
+    await flock.store.prune({ keep: 2 });
+    const journals = (await stateKeys(flock)).filter((key) => key.startsWith("journal:"));
+    expect(new Set(journals.map((key) => key.split(":")[1]))).toEqual(new Set([parked, kept]));
+    await flock.respond(id, { approved: true });
+    await flock.runUntilIdle();
+    expect(await messagesOf(flock)).toEqual(["2", "500"]);
+  });
+
   test("maxConcurrency limits the threads that run at once", async () => {
     let [running, most] = [0, 0];
     const flock = await open((each) =>

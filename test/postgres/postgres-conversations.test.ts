@@ -30,8 +30,8 @@ const progressOf = (events) =>
   events.flatMap(({ type, data }) => (type.startsWith("run:") ? [data.chunk ?? type] : []));
 
 describe("with two workers and a process that only publishes", () => {
-  testThreads(async (declare) => {
-    await world.pair(declare);
+  testThreads(async (declare, options = {}) => {
+    await world.pair(declare, options);
     return front(declare);
   });
 });

@@ -1,5 +1,6 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { PruneRule } from "../backend.js";
+import { runOfJournalKey } from "../journal.js";
 import type { MemoryBoard } from "./board.js";
 
 /** Applies `StoreBackend.prune` to a board in memory. */
@@ -20,9 +21,13 @@ export function prune(board: MemoryBoard, rule: PruneRule): number {
   board.drops.remove(board.drops.rows.length, ({ artifactId }) => gone.has(artifactId));
   pruneRuns(board, rule.types ? {} : rule, gone);
 
-  for (const [id, { scope, owner }] of board.state) {
-    if (scope !== "workflow" || busyWorkflows.has(owner)) continue;
-    if (board.artifacts.select({ correlationId: owner, limit: 1 }).length === 0)
+  const isWorkflowGone = (correlationId: string) =>
+    !busyWorkflows.has(correlationId) &&
+    board.artifacts.select({ correlationId, limit: 1 }).length === 0;
+  const isRunGone = (id: string | undefined) =>
+    id !== undefined && board.runs.select({ id }).length === 0;
+  for (const [id, { scope, owner, key }] of board.state) {
+    if (scope === "workflow" && (isWorkflowGone(owner) || isRunGone(runOfJournalKey(key))))
       board.state.delete(id);
   }
   return removed.length;

@@ -1,4 +1,5 @@
 import type { PruneRule } from "../backend.js";
+import { JOURNAL_PREFIX } from "../journal.js";
 import { IS_UNFINISHED, originIdsIn, TABLES } from "../rows.js";
 import { pruneBudgets } from "./budgets.js";
 import { COMMIT, type Database } from "./database.js";
@@ -123,9 +124,21 @@ async function pruneRunsWithoutInputs(db: Database, { before, keep }: PruneRule)
 }
 
 async function pruneWorkflowState(db: Database): Promise<void> {
-  const orphans = `${db.schema}.state WHERE scope = 'workflow'
-    AND NOT EXISTS (SELECT FROM ${db.schema}.artifacts WHERE correlation_id = owner)
-    AND NOT EXISTS (SELECT FROM ${db.schema}.runs WHERE correlation_id = owner AND ${IS_UNFINISHED})`;
+  const { schema } = db;
+  await pruneState(
+    db,
+    `NOT EXISTS (SELECT FROM ${schema}.artifacts WHERE correlation_id = owner)
+     AND NOT EXISTS (SELECT FROM ${schema}.runs WHERE correlation_id = owner AND ${IS_UNFINISHED})`,
+  );
+  await pruneState(
+    db,
+    `starts_with(state.key, '${JOURNAL_PREFIX}')
+     AND NOT EXISTS (SELECT FROM ${schema}.runs WHERE runs.id = split_part(state.key, ':', 2) COLLATE "C")`,
+  );
+}
+
+async function pruneState(db: Database, condition: string): Promise<void> {
+  const orphans = `${db.schema}.state WHERE scope = 'workflow' AND ${condition}`;
   const ids = (await db.query<{ id: string }>(`SELECT id FROM ${orphans}`)).map(({ id }) => id);
   for (let start = 0; start < ids.length; start += ROWS_PER_TRANSACTION) {
     await deleteUnderLock(db, [

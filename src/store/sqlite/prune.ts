@@ -1,4 +1,5 @@
 import type { PruneRule } from "../backend.js";
+import { JOURNAL_PREFIX } from "../journal.js";
 import { IS_UNFINISHED, originIdsIn } from "../rows.js";
 import { lastSeq } from "./commit.js";
 import type { Connection } from "./connection.js";
@@ -127,6 +128,12 @@ async function pruneRunsWithoutInputs(
 }
 
 async function pruneWorkflowState(db: Connection, slice: Slice): Promise<void> {
+  const isWorkflowGone = `NOT EXISTS (SELECT 1 FROM artifacts WHERE correlation_id = owner)
+    AND NOT EXISTS (
+      SELECT 1 FROM runs INDEXED BY runs_by_workflow WHERE correlation_id = owner AND ${IS_UNFINISHED})`;
+  const rest = `substr(state.key, ${JOURNAL_PREFIX.length + 1})`;
+  const isRunGone = `state.key GLOB '${JOURNAL_PREFIX}*'
+    AND NOT EXISTS (SELECT 1 FROM runs WHERE id = substr(${rest}, 1, instr(${rest} || ':', ':') - 1))`;
   const end = db.value<number>("SELECT max(position) FROM state") ?? 0;
   for (let cursor = 0; cursor < end; ) {
     await slice(() => {
@@ -134,10 +141,7 @@ async function pruneWorkflowState(db: Connection, slice: Slice): Promise<void> {
       const last = db.value<number>(next, cursor) ?? end;
       db.run(
         `DELETE FROM state WHERE position > ? AND position <= ? AND +scope = 'workflow'
-           AND NOT EXISTS (SELECT 1 FROM artifacts WHERE correlation_id = owner)
-           AND NOT EXISTS (
-             SELECT 1 FROM runs INDEXED BY runs_by_workflow
-             WHERE correlation_id = owner AND ${IS_UNFINISHED})`,
+           AND (${isWorkflowGone} OR ${isRunGone})`,
         cursor,
         last,
       );
