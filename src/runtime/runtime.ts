@@ -296,6 +296,7 @@ export function createRuntime(settings: Settings) {
   const runner = new AttemptRunner({
     scopes,
     origins,
+    contextSteps,
     activeAttempts,
     breaker,
     meter,

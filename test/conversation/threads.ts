@@ -54,6 +54,24 @@ export function testThreads(open) {
     expect(await messagesOf(flock)).toEqual(["2", "500"]);
   });
 
+  test("an attempt that takes no step knows what the one before published, and removes its steps", async () => {
+    const flock = await open((each) =>
+      each
+        .agent("a")
+        .consumes(Message)
+        .publishes(Reply)
+        .retry({ attempts: 2, backoff: 1 })
+        .handle(async (text, ctx) => {
+          if (ctx.hasPublished) return;
+          await ctx.publish(Reply, text);
+          throw new Error("Once.");
+        }),
+    );
+    expect((await flock.run(Message, "a")).get(Reply)).toEqual(["a"]);
+    expect((await stateKeys(flock)).filter((key) => key.startsWith("journal:"))).toEqual([]);
+    expect(await flock.invoke("a", "b")).toBe("b");
+  });
+
   test("maxConcurrency limits the threads that run at once", async () => {
     let [running, most] = [0, 0];
     const flock = await open((each) =>

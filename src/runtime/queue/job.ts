@@ -7,6 +7,8 @@ export interface Job extends QueuedRun {
   readonly attempts?: number;
   /** What those attempts used. */
   readonly usage?: Usage;
+  /** For a job made from a run's record: when an earlier attempt started, if one has ended. */
+  readonly startedAt?: number;
   /** It does not start before this time (epoch milliseconds). */
   readonly dueAt?: number;
   /** A crash may have interrupted it, and it may have been the cause. */

@@ -12,6 +12,7 @@ import type { AgentHooks } from "./agent-hooks.js";
 import type { Attempt } from "./attempt.js";
 import type { AttemptSpans } from "./attempt-span.js";
 import type { CircuitBreaker } from "./circuit-breaker.js";
+import type { ContextSteps } from "./context-steps.js";
 import type { Producer, Product } from "./produce.js";
 
 /** All that differs between a queued run, `invoke`, `ctx.call` and `respond`: how they commit and how they retry. */
@@ -34,6 +35,7 @@ interface Parts {
   readonly activeAttempts: ActiveAttempts;
   readonly scopes: RunScopes;
   readonly origins: Origins;
+  readonly contextSteps: ContextSteps;
   readonly breaker: CircuitBreaker;
   readonly meter: Meter;
   readonly events: Events;
@@ -72,9 +74,11 @@ export class AttemptRunner {
         if (events.hasListeners && !caller) events.emitProgress("run:started", attempt);
       }
 
-      // Fetch the origin and its locals, if they are not at hand.
+      // Fetch what is not at hand: the origin with its locals, and the steps of earlier attempts.
       const loading = caller ? undefined : this.parts.origins.prepare(attempt);
       if (loading) await attempt.race(loading, () => attempt.throwIfAborted());
+      const resuming = this.parts.contextSteps.resume(attempt);
+      if (resuming) await attempt.race(resuming, () => attempt.throwIfAborted());
 
       // Run the agent: hooks, context, handler or engine, and output rules.
       const product = await (plan.isTraced

@@ -42,7 +42,7 @@ export class Attempt {
   isResumed: boolean;
   /** For an agent that runs under `ctx.call`: the attempt that called it, and the step of that call. */
   caller: { readonly attempt: Attempt; readonly scope: StepScope } | undefined;
-  /** Made at the first step, and only for a `root`. */
+  /** Made at the first step or for a later attempt, and only for a `root`. */
   steps: Steps | undefined;
   /** Under `invoke`, whose steps are not stored: the journal of the attempt before. */
   previousJournal: Journal | undefined;

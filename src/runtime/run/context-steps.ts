@@ -2,13 +2,19 @@ import { checkFunction, checkName } from "../../board/check.js";
 import { admit } from "../../board/parse.js";
 import type { LoopSteps, StepFunction } from "../../engine/engine.js";
 import { copy } from "../../util/copy.js";
+import type { Job } from "../queue/job.js";
 import type { Effects } from "../steps/effects.js";
 import type { JournalParts } from "../steps/journal.js";
 import { StepScope } from "../steps/step-scope.js";
 import { type Step, Steps } from "../steps/steps.js";
 import type { Attempt } from "./attempt.js";
 
-/** Connects a `ctx` to its run's steps. Nothing is made or read until the first step. */
+/** In a cluster every job is made from a stored record, so there a count of attempts says nothing. */
+function mayHaveRun({ attempts, releaseClaim, startedAt, isSuspect }: Job): boolean {
+  return releaseClaim ? startedAt !== undefined || isSuspect === true : attempts !== undefined;
+}
+
+/** Connects a `ctx` to its run's steps. For a new run, nothing is made or read until the first step. */
 export class ContextSteps {
   readonly #rootScopes = new WeakMap<Effects, StepScope>();
 
@@ -18,6 +24,15 @@ export class ContextSteps {
   stepsOf({ root }: Attempt): Steps {
     root.steps ??= new Steps(this.parts, root, root.previousJournal);
     return root.steps;
+  }
+
+  /**
+   * Reads what earlier attempts have recorded, and gives a promise to wait for if that takes time. An
+   * attempt needs them even if it takes no step: their outputs count, and its commit deletes them.
+   */
+  resume(attempt: Attempt): Promise<void> | undefined {
+    const mayHaveSteps = attempt.isQueued ? mayHaveRun(attempt.job) : attempt.previousJournal;
+    return mayHaveSteps ? this.stepsOf(attempt).journal.load() : undefined;
   }
 
   /** The scope that the calling code is in, for the `ctx` that has these `effects`. */
