@@ -327,7 +327,9 @@ export function createRuntime(settings: Settings) {
     onWorkerStart: () => plans.checkTracing(),
     execute: (job) => (job.isSuspect ? suspects.execute(job) : queued.execute(job)),
   });
+  const whenInitialized = () => flockHooks.whenInitialized();
   const invoker = new Invoker({
+    whenInitialized,
     origins,
     plans,
     runner,
@@ -373,6 +375,7 @@ export function createRuntime(settings: Settings) {
     execute: (job) => queued.execute(job),
   });
   const requests = new Requests({
+    whenInitialized,
     committer,
     limits,
     origins,

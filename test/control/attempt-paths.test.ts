@@ -7,9 +7,11 @@ import {
   fail,
   heard,
   latch,
+  Note,
   never,
   numbers,
   STORES,
+  Step,
   settle,
   setup,
   Task,
@@ -244,4 +246,43 @@ test.each([
     .handle(() => fail());
   await rejection(flock.invoke(agent, { n: 1 }, options()));
   expect([failed.map(({ error }) => error.code), cancelled.length]).toEqual(ends);
+});
+
+test("invoke and respond wait for a late component, unless a hook calls them", async () => {
+  const { flock } = setup();
+  const order = [];
+  const noting = { onPostEvaluate: ({ n }) => void order.push(n) };
+  const agent = flock
+    .agent("a")
+    .consumes(Done)
+    .publishes(Note)
+    .handle(({ n }) => ({ text: String(order.push(n)) }));
+  flock.agent("person").consumes(Task).publishes(Step).askHuman().withUtilities(noting);
+  await flock.run(Task, { n: 0 });
+  const [{ id }] = await flock.requests();
+  const [begun, finish] = [latch(), latch()];
+  flock.addComponent({
+    async onInitialize() {
+      await flock.invoke(agent, { n: 1 });
+      begun.open();
+      await finish.opened;
+      order.push("initialised");
+    },
+  });
+  await begun.opened;
+  const calls = [flock.invoke(agent, { n: 2 }), flock.respond(id, { n: 2 })];
+  await turns();
+  finish.open();
+  await Promise.all(calls);
+  expect(order).toEqual([1, "initialised", 2, 2]);
+
+  flock.addComponent({
+    async onArtifactPublished() {
+      flock.addComponent({ onInitialize: () => void order.push("last") });
+      await flock.invoke(agent, { n: 3 });
+    },
+  });
+  await flock.publish(Note, { text: "" });
+  await flock.runUntilIdle();
+  expect(order.slice(4, 6)).toEqual([3, "last"]);
 });

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { withComponents } from "../../agent/component.js";
 import { type StoredArtifact, toArtifact } from "../../board/artifact.js";
 import { checkOneOf } from "../../board/check.js";
@@ -51,6 +52,12 @@ export class FlockHooks {
   readonly #initialized = new Set<FlockComponent>();
   readonly #tasks = new Fifo<() => unknown>();
   #working: Promise<void> | undefined;
+  #isInTask = false;
+  /** The newest initialisation, until it ends. */
+  #initializing: Promise<void> | undefined;
+  /** Tells the code of `onInitialize` from other code. It is on only while that hook runs. */
+  readonly #inInitialize = new AsyncLocalStorage<true>();
+  #isInInitializeTask = false;
 
   constructor(private readonly parts: Parts) {}
 
@@ -86,21 +93,35 @@ export class FlockHooks {
     let first: { thrown: unknown } | undefined;
     const initialized = new Promise<void>((resolve) => {
       this.enqueue(async () => {
+        this.#isInInitializeTask = true;
         for (const component of fresh) {
           try {
             await this.parts.callHook(component, "onInitialize", {}, () =>
-              component.onInitialize?.(),
+              this.#inInitialize.run(true, () => component.onInitialize?.()),
             );
           } catch (thrown) {
             first ??= { thrown };
             this.parts.reportFailure(component.name ?? "component", thrown);
           }
         }
+        this.#isInInitializeTask = false;
+        this.#inInitialize.disable();
+        if (this.#initializing === initialized) this.#initializing = undefined;
         resolve();
       });
     });
+    this.#initializing = initialized;
     await this.parts.lifecycle.blockRunsUntil(initialized);
     return first;
+  }
+
+  /**
+   * For a run that starts outside the queue: a promise to wait for while components initialise.
+   * There is none if the caller may be a hook, since the initialisation would then wait for the caller.
+   */
+  whenInitialized(): Promise<void> | undefined {
+    const mayBeHook = this.#isInInitializeTask ? this.#inInitialize.getStore() : this.#isInTask;
+    return mayBeHook ? undefined : this.#initializing;
   }
 
   artifactsPublished(artifacts: readonly StoredArtifact[]): void {
@@ -191,11 +212,13 @@ export class FlockHooks {
     // No hook runs inside the commit that triggered it.
     await undefined;
     for (let task = this.#tasks.shift(); task; task = this.#tasks.shift()) {
+      this.#isInTask = true;
       try {
         await task();
       } catch (thrown) {
         this.parts.events.logError("Scheduling failed", thrown);
       }
+      this.#isInTask = false;
       if (this.#tasks.size > 0) await this.parts.slice.pause();
     }
     this.#working = undefined;

@@ -53,6 +53,8 @@ interface Parts extends CompletionParts, StepRequestParts {
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
   readonly boardReader: BoardReader;
+  /** A promise to wait for while flock components initialise. */
+  whenInitialized(): Promise<void> | undefined;
 }
 
 /** Lists the open requests to people, and takes their answers. */
@@ -84,6 +86,7 @@ export class Requests {
       await answerStepRequest(this.parts, id, output);
       return [];
     }
+    await this.parts.whenInitialized();
     const [run] = await withInputs(backend, await backend.runs({ id }));
     // Each request of a parked run has an id of its own, so that an answer can never reach a later one.
     if (!run || run.record.requests) throw noSuchRequest(id);

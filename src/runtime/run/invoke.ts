@@ -43,6 +43,8 @@ interface Parts extends CompletionParts, InputParts {
   readonly events: Events;
   readonly lifecycle: Lifecycle;
   readonly activity: Activity;
+  /** A promise to wait for while flock components initialise. */
+  whenInitialized(): Promise<void> | undefined;
 }
 
 const INVOKED: StoredTrigger = { type: "invoke" };
@@ -73,6 +75,8 @@ export class Invoker {
         const envelope = { correlationId: id, producedBy: EXTERNAL };
         const parsed = await parseInput(this.parts, agent, input, envelope);
         if (publishes) await lifecycle.open();
+        const initializing = this.parts.whenInitialized();
+        if (initializing) await initializing;
         deadline.throwIfAborted();
 
         const stop = new AbortController();
