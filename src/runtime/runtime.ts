@@ -68,7 +68,8 @@ import { Timers } from "./timers/timers.js";
 import { Cancellations } from "./workflow/cancellations.js";
 import { DeadLetters } from "./workflow/dead-letters.js";
 import { Explainer } from "./workflow/explain.js";
-import { Follower, type FollowOptions } from "./workflow/follow.js";
+import type { FollowOptions } from "./workflow/follow.js";
+import { Followers } from "./workflow/followers.js";
 import { PendingCalls } from "./workflow/pending-calls.js";
 import { RunCalls } from "./workflow/run-call.js";
 import { RunList } from "./workflow/run-list.js";
@@ -374,7 +375,20 @@ export function createRuntime(settings: Settings) {
     currentRunIds: () => scopes.currentRunIds(),
     execute: (job) => queued.execute(job),
   });
+  const followers = new Followers({
+    backend,
+    registry,
+    events,
+    lifecycle,
+    limits,
+    waits,
+    flockHooks,
+    clusterStreams,
+    catchUp,
+    waitForMatching,
+  });
   const requests = new Requests({
+    duringRespond: (respond) => followers.duringRespond(respond),
     whenInitialized,
     committer,
     limits,
@@ -435,9 +449,6 @@ export function createRuntime(settings: Settings) {
     catchUp,
     waitForMatching,
   });
-  const followed = { backend, registry, events, lifecycle, limits, waits, flockHooks };
-  const follow = (correlationId: string, options: FollowOptions) =>
-    new Follower({ ...followed, clusterStreams, catchUp, waitForMatching }, correlationId, options);
   const deadLetters = new DeadLetters({
     backend,
     keepsTranscripts,
@@ -567,7 +578,8 @@ export function createRuntime(settings: Settings) {
     sources,
     replayer,
     runCalls,
-    follow,
+    follow: (correlationId: string, options: FollowOptions) =>
+      followers.follow(correlationId, options),
     histories,
     invoker,
     requests,

@@ -4,7 +4,7 @@ import { callTool, scriptedModel } from "flock-agents/testing";
 import { expect, test } from "vitest";
 import { eventually, latch } from "../postgres/postgres-flocks.js";
 import { refundTool, stateKeys } from "../steps/setup.js";
-import { collect, dataOf, Message, Reply, recalling, THREAD, textOf } from "./setup.js";
+import { chunksOf, collect, dataOf, Message, Reply, recalling, THREAD, textOf } from "./setup.js";
 
 const QUIETLY = { ...THREAD, throwOnError: false };
 const say = async (flock, text, options = {}) =>
@@ -157,6 +157,43 @@ export function testThreads(open) {
     expect([textOf(events), events.at(-1).type]).toEqual(["It is paid.", "run:completed"]);
     const [{ rounds }] = await flock.history("thread");
     expect(rounds[0].calls).toMatchObject([{ input: { cents: 500 }, output: "paid 500" }]);
+  });
+
+  test("follow after respond begins at the first answer, and a later one does not", async () => {
+    const calls = [200, 300].map((cents) => callTool("refund", { cents }));
+    const flock = await open((each) =>
+      each
+        .agent("assistant")
+        .consumes(Message)
+        .publishes(Reply)
+        .conversation()
+        .withTools(refundTool().refund)
+        .withEngine(scriptedModel([calls, "It is paid."])),
+    );
+    const approveAll = async () => {
+      await say(flock, "Refund me.");
+      for (const { id } of await flock.requests()) await flock.respond(id, { approved: true });
+    };
+    await approveAll();
+    const events = await collect(flock.follow("thread"));
+    const results = chunksOf(events, "tool_result").map(({ output }) => output);
+    expect([results.toSorted(), textOf(events)]).toEqual([["paid 200", "paid 300"], "It is paid."]);
+    expect(await collect(flock.follow("thread"))).toEqual([]);
+
+    await approveAll();
+    await flock.runUntilIdle();
+    await sleep(5);
+    expect(await collect(flock.follow("thread"))).toEqual([]);
+  });
+
+  test("follow after respond has the output that the person gave", async () => {
+    const flock = await open((each) =>
+      each.agent("person").consumes(Message).publishes(Reply).askHuman(),
+    );
+    await say(flock, "Anybody there?");
+    await flock.respond((await flock.requests())[0].id, "Yes.");
+    const published = dataOf(await collect(flock.follow("thread")), "artifact:published");
+    expect(published).toMatchObject([{ payload: "Yes." }]);
   });
 
   test("follow joins a run under way, hears only its workflow, and cancels nothing", async () => {

@@ -250,6 +250,10 @@ export class Events {
     };
   }
 
+  isFollowed(correlationId: string): boolean {
+    return this.#followers.has(correlationId);
+  }
+
   setStreamListener(streamListener: StreamListener | undefined): void {
     this.#streamListener = streamListener;
     this.#updateHasListeners();

@@ -15,6 +15,7 @@ import { answerSchema, requireOutput } from "./answers.js";
 import { shownInput } from "./shown-input.js";
 import {
   answerStepRequest,
+  type KeepEvents,
   noLongerOpen,
   noSuchRequest,
   openRequestsOf,
@@ -55,6 +56,7 @@ interface Parts extends CompletionParts, StepRequestParts {
   readonly boardReader: BoardReader;
   /** A promise to wait for while flock components initialise. */
   whenInitialized(): Promise<void> | undefined;
+  duringRespond(respond: (keepEvents: KeepEvents) => Promise<Artifact[]>): Promise<Artifact[]>;
 }
 
 /** Lists the open requests to people, and takes their answers. */
@@ -78,12 +80,16 @@ export class Requests {
     return requests.slice(0, filter.limit);
   }
 
+  respond(id: string, output: unknown): Promise<Artifact[]> {
+    return this.parts.duringRespond((keepEvents) => this.#respond(id, output, keepEvents));
+  }
+
   /** The run of an `askHuman` agent is resumed here, with the answer in place of an engine's output, so that it passes all hooks and rules. */
-  async respond(id: string, output: unknown): Promise<Artifact[]> {
+  async #respond(id: string, output: unknown, keepEvents: KeepEvents): Promise<Artifact[]> {
     const { registry, backend, lifecycle, plans, runner } = this.parts;
     await lifecycle.open();
     if (parseRequestId(checkName(id, "The id of respond()"))) {
-      await answerStepRequest(this.parts, id, output);
+      await answerStepRequest(this.parts, id, output, keepEvents);
       return [];
     }
     await this.parts.whenInitialized();
@@ -91,6 +97,7 @@ export class Requests {
     // Each request of a parked run has an id of its own, so that an answer can never reach a later one.
     if (!run || run.record.requests) throw noSuchRequest(id);
     if (run.record.status !== "waiting") throw noLongerOpen(id);
+    await keepEvents(run.correlationId);
 
     plans.checkTracing();
     const plan = plans.of(registry.require(run.agent));

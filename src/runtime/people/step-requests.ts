@@ -9,6 +9,9 @@ import { type AnswerParts, parseAnswer } from "./answers.js";
 /** Each further try means that the run was parked or woken in the moment between a read and a commit. */
 const MOST_TRIES = 100;
 
+/** Keeps a workflow's events from now on, for a `follow` that comes after `respond`. */
+export type KeepEvents = (correlationId: string) => Promise<void>;
+
 export interface StepRequestParts extends AnswerParts {
   readonly backend: StoreBackend;
   readonly committer: Committer;
@@ -28,6 +31,7 @@ export async function answerStepRequest(
   parts: StepRequestParts,
   id: string,
   given: unknown,
+  keepEvents: KeepEvents,
 ): Promise<void> {
   const { backend, committer } = parts;
   const runId = parseRequestId(id)?.runId;
@@ -38,6 +42,7 @@ export async function answerStepRequest(
     const request = await readIfOpen(backend, record, id);
     if (!request) throw noLongerOpen(id);
     answer ??= { value: await parseAnswer(parts, request.question, given) };
+    if (tries === 0) await keepEvents(record.correlationId);
     try {
       if (!(await committer.commit(answerChange(record, id, answer.value)))) return;
     } catch (error) {

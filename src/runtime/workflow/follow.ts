@@ -1,5 +1,3 @@
-import { checkName, checkOptions, invalidArgument } from "../../board/check.js";
-import { show } from "../../board/errors.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
 import type { StoreBackend } from "../../store/backend.js";
 import { onAbort } from "../../util/abort.js";
@@ -14,7 +12,12 @@ import { hasTimedWait, type TimedWaitParts } from "./timed-waits.js";
 /** Work can also end without an event of its workflow, as when its agent's process goes. */
 const LOOK_AGAIN_MS = 1000;
 
-const RUN_ENDS: readonly string[] = ["run:completed", "run:failed", "run:cancelled", "run:waiting"];
+export const RUN_ENDS: readonly string[] = [
+  "run:completed",
+  "run:failed",
+  "run:cancelled",
+  "run:waiting",
+];
 
 /** Options of `follow`. */
 export interface FollowOptions {
@@ -22,7 +25,7 @@ export interface FollowOptions {
   signal?: AbortSignal;
 }
 
-interface Parts extends TimedWaitParts {
+export interface FollowerParts extends TimedWaitParts {
   readonly backend: StoreBackend;
   readonly events: Events;
   readonly lifecycle: Lifecycle;
@@ -34,11 +37,12 @@ interface Parts extends TimedWaitParts {
 
 /** `follow()`: the events of one workflow, from now until it rests. */
 export class Follower implements AsyncIterableIterator<WorkflowEvent> {
-  readonly #parts: Parts;
+  /** Resolves once other processes relay their events too. */
+  readonly ready: Promise<void>;
+  readonly #parts: FollowerParts;
   readonly #correlationId: string;
   readonly #channel = new Channel<WorkflowEvent>(() => this.#end());
   readonly #stops: (() => void)[];
-  readonly #ready: Promise<void>;
   /** The runs that were queued at the last look, and have not ended since. */
   #awaited = new Set<string>();
   /** Rises with each event that may change what work there is. */
@@ -47,21 +51,24 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
   #isRead = false;
   #hasEnded = false;
 
-  constructor(parts: Parts, correlationId: string, options: FollowOptions) {
-    checkName(correlationId, "The correlationId of follow()");
-    checkOptions(options, ["signal"], "follow()");
-    const { signal } = options;
-    if (signal !== undefined && !(signal instanceof AbortSignal))
-      throw invalidArgument(`The signal of follow() must be an AbortSignal, not ${show(signal)}.`);
+  constructor(parts: FollowerParts, correlationId: string) {
     this.#parts = parts;
     this.#correlationId = correlationId;
     this.#stops = [
       parts.events.follow(correlationId, (event) => this.#hear(event as WorkflowEvent)),
       parts.events.add(CLOSED, () => this.#end()),
     ];
+    this.ready = this.#join().catch((error) => this.#end(error));
+  }
+
+  get hasEnded(): boolean {
+    return this.#hasEnded;
+  }
+
+  endOn(signal: AbortSignal | undefined): this {
     this.#stops.push(onAbort(signal, () => this.#end()));
-    if (signal?.aborted) this.#end();
-    this.#ready = this.#join().catch((error) => this.#end(error));
+    if (signal?.aborted) void this.return();
+    return this;
   }
 
   /** Rest is looked for only from the first read, so a caller can follow a parked workflow and then wake it. */
@@ -111,7 +118,7 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
   async #waitUntilAtRest(): Promise<void> {
     const { backend, waits, waitForMatching, catchUp } = this.#parts;
     const query = { correlationId: this.#correlationId };
-    await this.#ready;
+    await this.ready;
     while (!this.#hasEnded) {
       const version = this.#version;
       // Work moves from deliveries to runs, so reading in this order misses none.
