@@ -20,6 +20,7 @@ import type { Meter } from "../budget/meter.js";
 import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
 import type { RunPlan } from "./plan.js";
+import { traceWithin } from "./trace-within.js";
 
 const PAGE = 1000;
 
@@ -94,10 +95,7 @@ export class BoardReader {
         return ctx.log;
       },
       reserve: (call) => meter.reserve(attempt.root, call),
-      trace: (name, options, work) =>
-        attempt.span
-          ? spans.within(name, { ...options, parent: attempt.span }, work)
-          : work(undefined),
+      trace: traceWithin(spans, attempt),
     });
     if (!Array.isArray(chosen) || chosen.some((artifact) => typeof artifact?.id !== "string")) {
       throw invalidArgument(
