@@ -39,6 +39,22 @@ test("after migratePostgres, a role without DDL rights runs agents that the migr
   );
 });
 
+test("instances that each run migratePostgres may grant at the same moment", async () => {
+  const { schema, server } = world;
+  await asApp();
+  const options = { connectionString: server.connectionString, schema };
+  await migratePostgres(options);
+  // Slow grants are sure to overlap.
+  await server.sql(`CREATE FUNCTION linger() RETURNS event_trigger LANGUAGE plpgsql
+    AS 'BEGIN PERFORM pg_sleep(0.2); END';
+    CREATE EVENT TRIGGER linger ON ddl_command_end WHEN TAG IN ('GRANT') EXECUTE FUNCTION linger()`);
+  onTestFinished(async () => void (await server.sql("DROP FUNCTION linger CASCADE")));
+  await Promise.all(range(2).map(() => migratePostgres({ ...options, grantTo: "app" })));
+  expect(
+    await server.sql(`SELECT has_table_privilege('app', '${schema}.runs', 'INSERT') AS may`),
+  ).toEqual([{ may: true }]);
+});
+
 test("a role that owns the two empty schemas needs nothing more", async () => {
   const app = await asApp();
   for (const name of [world.schema, `${world.schema}_jobs`])

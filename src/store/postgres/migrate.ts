@@ -21,9 +21,8 @@ export function isUpToDate(format: Format, migrations: readonly Migration[], bos
 }
 
 /**
- * Reads the board's format. Throws if the
- * format is newer than `newest`, if a schema contains another program's tables, or if the
- * database's encoding cannot store all text.
+ * Reads the board's format. Throws if the format is newer than `newest`, if a schema contains
+ * another program's tables, or if the database's encoding cannot store all text.
  */
 export async function readFormat(db: Database, send: Send, newest: number): Promise<Format> {
   const { boardName } = db.connections;
@@ -152,8 +151,12 @@ export async function grantUse(db: Database, role: string): Promise<void> {
   const schemas = `${db.schema}, "${jobsSchemaOf(db)}"`;
   const to = `TO "${role.replaceAll('"', '""')}"`;
   await db.sendWithRetry(
+    ...db.begin("durable"),
+    // Postgres fails one of two grants on the same table that overlap.
+    db.migrationLock,
     [`GRANT USAGE ON SCHEMA ${schemas} ${to}`],
     [`GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA ${schemas} ${to}`],
     [`GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA ${schemas} ${to}`],
+    COMMIT,
   );
 }
