@@ -51,6 +51,24 @@ test("a board of format 1 opens, and its unfinished work goes on", async () => {
   expect(sorted(await flock.store.getByType(D))).toEqual(range(3));
 });
 
+test("a migrated board of format 1 has the same tables, indexes and functions as a new one", async () => {
+  const { connectionString, sql } = world.server;
+  const fixture = readFileSync(new URL("postgres-format-1.sql", import.meta.url), "utf8");
+  await sql(fixture.replaceAll("format_1", "migrated"));
+  const definitionsIn = async (schema: string) => {
+    await migratePostgres({ connectionString, schema });
+    const rows = await sql(`
+      SELECT concat_ws(' ', table_name, ordinal_position, column_name, data_type, collation_name,
+          is_nullable, is_identity, column_default) AS text
+        FROM information_schema.columns WHERE table_schema = '${schema}'
+      UNION ALL SELECT indexdef FROM pg_indexes WHERE schemaname = '${schema}'
+      UNION ALL SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE connamespace = '${schema}'::regnamespace
+      UNION ALL SELECT pg_get_functiondef(oid) FROM pg_proc WHERE pronamespace = '${schema}'::regnamespace`);
+    return rows.map(({ text }) => text.replaceAll(schema, "board").replaceAll(/\s+/g, " ")).sort();
+  };
+  expect(await definitionsIn("migrated")).toEqual(await definitionsIn("brand_new"));
+});
+
 test("a later format is migrated to once, and then refused by this release", async () => {
   await world.flock().publish(A, { n: 1 });
   const { schema, server } = world;

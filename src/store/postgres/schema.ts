@@ -2,8 +2,11 @@
 export type Migration = (schema: string) => string;
 
 /**
- * A board's format version is the number of migrations applied to it. Never edit a released
- * migration.
+ * A board's format version is the number of migrations applied to it. Never change what a released
+ * migration makes in the board's schema: a migrated board must be the same as a new one.
+ *
+ * No migration touches pg-boss's schema. A board made by release 0.1 has an index `flock_next`
+ * there, which nothing depends on. It stays, because it speeds up that release's long queues.
  *
  * Two stored names differ from those in the code: the table `holds` lists the claims, and
  * `head.roster` is the version of the consumer registry.
