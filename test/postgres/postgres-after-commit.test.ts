@@ -57,6 +57,34 @@ test("what commits after its flock has closed is published by the next, once for
   expect(sorted(await next.store.getByType(B))).toEqual(range(2));
 });
 
+test("the artifact is the origin of what follows, and locals are made from its metadata", async () => {
+  const seen: unknown[] = [];
+  const flock = await world.started(
+    (each) => {
+      echo(each);
+      each
+        .agent("last")
+        .consumes(B)
+        .handle((_b, { origin, locals }) => void seen.push(origin?.id, locals));
+    },
+    { locals: ({ metadata }) => ({ user: metadata?.user }) },
+  );
+  const client = await begin();
+  const { id } = await flock.publishAfterCommit(client, A, { n: 1 }, { metadata: { user: "u1" } });
+  await client.query("COMMIT");
+  await flock.runUntilIdle();
+  expect(seen).toEqual([id, { user: "u1" }]);
+});
+
+test.skipIf(process.env.PGBOUNCER)("a client of another database is told so", async () => {
+  const client = new pg.Client(world.server.connectionString.replace(/postgres$/, "template1"));
+  await client.connect();
+  onTestFinished(() => client.end());
+  await expect(world.flock().publishAfterCommit(client, A, { n: 1 })).rejects.toThrow(
+    "leads to the board's database",
+  );
+});
+
 test("a bad payload, a pool, locals and another store are refused, and the transaction goes on", async () => {
   const [flock, client] = [world.flock(echo), await begin()];
   const one = { n: 1 };

@@ -18,6 +18,7 @@ const ADVICE: Record<string, string> = {
   "3D000": "Create the database, or correct its name.",
   "42501":
     "Run migratePostgres({ connectionString, grantTo }) as a role that may create or owns the board's two schemas.",
+  "42P01": "Check that the connection leads to the board's database.",
   [LOCK_TIMEOUT]: "An import, or another program, has held a lock on it for long.",
   "53100": "Free some space; what was written before is safe.",
 };

@@ -19,7 +19,7 @@ export function postgresStore(options: PostgresStoreOptions): Store {
 }
 
 /**
- * Creates or migrates a board's tables, as a step of a deploy. Afterwards a role that may only read
+ * Creates or migrates a board's tables, as part of a deploy. Afterwards a role that may only read
  * and write rows can run any agents on the board. It is safe to repeat, and to run beside live processes.
  *
  * @example

@@ -25,14 +25,14 @@ export function postgresOutbox(getDb: () => Database): Outbox {
     async oldest() {
       const db = getDb();
       const [rows] = await db.retryPrepared((send) =>
-        send<[{ artifact: string; bytes: number }[]]>([
-          `SELECT artifact, octet_length(artifact) AS bytes FROM (
+        send<[{ artifact: string }[]]>([
+          `SELECT artifact FROM (
              SELECT position, artifact, sum(octet_length(artifact)) OVER (ORDER BY position) - octet_length(artifact) AS before
              FROM ${db.schema}.outbox ORDER BY position LIMIT ${MAX_ARTIFACTS}) AS oldest
            WHERE before < ${MAX_CHARACTERS} ORDER BY position`,
         ]),
       );
-      const characters = rows.reduce((sum, { bytes }) => sum + bytes, 0);
+      const characters = rows.reduce((sum, { artifact }) => sum + artifact.length, 0);
       return {
         artifacts: rows.map(({ artifact }) => fromBase64Row(JSON.parse(artifact))),
         more: rows.length === MAX_ARTIFACTS || characters >= MAX_CHARACTERS,
