@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { NONE } from "../../board/artifact.js";
 import type { QueuedRun } from "../../board/work.js";
 import type { Change } from "../../store/change.js";
@@ -102,7 +101,7 @@ export class ClusterBudgets {
     signal: AbortSignal,
   ): Promise<Charge> {
     const { store, logError } = this.parts;
-    const id = randomUUID();
+    const id = crypto.randomUUID();
     const tryReserve = () =>
       this.#update(budgets, id, (open) => {
         // Every account is asked, because one that can never admit the call throws.
@@ -116,7 +115,7 @@ export class ClusterBudgets {
       await sleep(pause, signal);
 
     return (used) => {
-      const charging = this.#update(budgets, randomUUID(), (open) => {
+      const charging = this.#update(budgets, crypto.randomUUID(), (open) => {
         for (const { ledger } of open) {
           const { tokens, usd } = ledger.spent;
           ledger.spent = { tokens: tokens + used.tokens, usd: usd + used.usd };
