@@ -60,11 +60,11 @@ console.log(
     : "The analysers are rule-based handlers. Set OPENAI_API_KEY or ANTHROPIC_API_KEY to use a model.",
 );
 const stopProgress = progress(flock);
-await flock.publish(Project, { files: sources.length });
+await flock.publish(Project, { name: paths.join(" ") || "flock-agents", files: sources.length });
 const report = await flock.runUntilIdle({ throwOnError: false });
 stopProgress();
 
-await printResult(flock, report);
+await printResult(flock, report, sources);
 await mkdir(".flock", { recursive: true });
 await writeFile(".flock/report.html", await htmlReport(flock, { title: "Code review" }));
 console.log(`\nReport: ${resolve(".flock/report.html")}`);

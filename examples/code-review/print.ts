@@ -1,39 +1,65 @@
 import type { Flock, Report } from "flock-agents";
-import { type Review, Source, Summary } from "./types.js";
+import { type Finding, type Review, type Source, Summary } from "./types.js";
 
-const MOST_FILES = 20;
-const MOST_FINDINGS = 10;
+const MOST_PROBLEMS = 20;
+const MOST_PLACES = 5;
 const MOST_CAUSES = 5;
+const LONGEST_QUOTE = 90;
+const SEVERITIES = ["high", "medium", "low"];
 
-export async function printResult(flock: Flock, report: Report): Promise<void> {
+/** A finding, with every place where it was made. */
+interface Problem extends Omit<Finding, "line"> {
+  places: { path: string; line: number }[];
+}
+
+export async function printResult(flock: Flock, report: Report, sources: Source[]): Promise<void> {
   const [summary] = await flock.store.getByType(Summary);
   const reviewed = summary?.files ?? 0;
-  const flagged = summary?.flagged.sort(worstFirst) ?? [];
+  const flagged = summary?.flagged ?? [];
   const rejected = flagged.filter(({ verdict }) => verdict === "reject").length;
 
-  for (const { path, verdict, findings } of flagged.slice(0, MOST_FILES)) {
-    console.log(`\n${printable(path)}: ${verdict}`);
-    for (const { line, severity, message } of findings.slice(0, MOST_FINDINGS))
-      console.log(`${String(line).padStart(6)}  ${severity.padEnd(6)}  ${printable(message)}`);
-    if (findings.length > MOST_FINDINGS)
-      console.log(`        … and ${findings.length - MOST_FINDINGS} more in the report`);
+  const problems = problemsOf(flagged);
+  for (const { severity, message, places } of problems.slice(0, MOST_PROBLEMS)) {
+    const repeats = places.length > 1 ? ` (${places.length} places)` : "";
+    console.log(`\n${severity}: ${printable(message)}${repeats}`);
+    for (const { path, line } of places.slice(0, MOST_PLACES))
+      console.log(printable(`  ${path}:${line}  ${quote(sources, path, line)}`));
+    if (places.length > MOST_PLACES)
+      console.log(`  … and ${places.length - MOST_PLACES} more in the report`);
   }
-  if (flagged.length > MOST_FILES)
-    console.log(`\n… and ${files(flagged.length - MOST_FILES)} more in the report`);
+  if (problems.length > MOST_PROBLEMS)
+    console.log(`\n… and ${problems.length - MOST_PROBLEMS} more in the report`);
   console.log(
     `\nReviewed ${files(reviewed)}: ${reviewed - flagged.length} approved, ${flagged.length - rejected} with comments, ${rejected} rejected.`,
   );
 
   if (report.totals.failures === 0) return;
-  const missed = (await flock.store.count({ type: Source })) - reviewed;
+  const missed = sources.length - reviewed;
   const causes = new Set(report.failures.map(({ error }) => printable(error.message)));
   console.error(`${files(missed)} could not be reviewed:`);
   for (const cause of [...causes].slice(0, MOST_CAUSES)) console.error(`  ${cause}`);
 }
 
-function worstFirst(a: Review, b: Review): number {
-  const rejected = ({ verdict }: Review) => Number(verdict === "reject");
-  return rejected(b) - rejected(a) || a.path.localeCompare(b.path);
+/** The findings with repeats grouped, the most severe first. */
+function problemsOf(reviews: Review[]): Problem[] {
+  const problems = new Map<string, Problem>();
+  for (const { path, findings } of [...reviews].sort((a, b) => a.path.localeCompare(b.path))) {
+    for (const { line, severity, message } of findings) {
+      const key = `${severity} ${message}`;
+      const problem = problems.get(key) ?? { severity, message, places: [] };
+      problem.places.push({ path, line });
+      problems.set(key, problem);
+    }
+  }
+  const rank = ({ severity }: Problem) => SEVERITIES.indexOf(severity);
+  return [...problems.values()].sort((a, b) => rank(a) - rank(b));
+}
+
+function quote(sources: Source[], path: string, line: number): string {
+  const numbered = sources.find((source) => source.path === path)?.listing.split("\n")[line - 1];
+  // Long strings are hidden, since one of them may be the secret that was found.
+  const code = (numbered ?? "").replace(/^\d+\|\s*/, "").replace(/(["'])[^"'\s]{8,}\1/g, "$1…$1");
+  return code.length > LONGEST_QUOTE ? `${code.slice(0, LONGEST_QUOTE)}…` : code;
 }
 
 function files(count: number): string {

@@ -42,7 +42,39 @@ export const BUG_RULES: Rule[] = [
     only: SCRIPT,
   },
   {
-    pattern: /\bcatch ?(\([^()\n]{0,80}\) ?)?\{\s*\}|\.catch\(\(\) => \{\}\)/g,
+    pattern: /\.(filter|find|some|every)\(\s*async\b/g,
+    severity: "high",
+    message: "An async test returns a promise, which is always true: await the results first.",
+    only: SCRIPT,
+  },
+  {
+    pattern: /\.map\(parseInt\)/g,
+    severity: "high",
+    message: "map passes the index to parseInt as its radix: use map(Number).",
+    only: SCRIPT,
+  },
+  {
+    pattern: /\bnew Promise(<[^()\n]{0,80}>)?\(\s*async\b/g,
+    severity: "medium",
+    message: "If an async executor throws, the promise never settles: use an async function.",
+    only: SCRIPT,
+  },
+  {
+    pattern: /\.fill\((\[\]|\{\})\)/g,
+    severity: "medium",
+    message: "Every slot gets the same object: use Array.from with a function.",
+    only: SCRIPT,
+  },
+  {
+    pattern: /\.(push|unshift)\(\.\.\.\(await\b/g,
+    severity: "medium",
+    message:
+      "Spreading a fetched list overflows the stack at about 120,000 items: loop, or limit it.",
+    only: SCRIPT,
+  },
+  {
+    // An empty `.catch(() => {})` is left alone: it is how a promise is marked as handled.
+    pattern: /\bcatch ?(\([^()\n]{0,80}\) ?)?\{\s*\}/g,
     severity: "low",
     message: "An error is swallowed here: handle it, or say why it does not matter.",
     raw: true,
@@ -96,9 +128,29 @@ export const RISK_RULES: Rule[] = [
     raw: true,
   },
   {
-    pattern: /\bMath\.random\(/g,
-    severity: "low",
-    message: "Math.random() can be predicted: use node:crypto if this guards anything.",
+    pattern: /(?<![\w.])exec(Sync)?\((`[^`\n]{0,200}\$\{|"[^"\n]{0,200}" ?\+)/g,
+    severity: "high",
+    message: "A value is pasted into a shell command: use execFile with a list of arguments.",
+    raw: true,
+    only: SCRIPT,
+  },
+  {
+    pattern: /\b(pickle\.loads?|yaml\.unsafe_load)\(/g,
+    severity: "high",
+    message: "Loading this format can run code: use JSON or yaml.safe_load.",
+    only: PYTHON,
+  },
+  {
+    pattern: /\bnew RegExp\(`[^`\n]{0,200}\$\{[a-z][\w.]{0,80}\}/g,
+    severity: "medium",
+    message: "A value is pasted into a pattern: escape it, unless it is a pattern itself.",
+    raw: true,
+    only: SCRIPT,
+  },
+  {
+    pattern: /(token|secret|password|nonce|salt)\w{0,40} ?[:=][^;\n]{0,80}\bMath\.random\(/gi,
+    severity: "high",
+    message: "Math.random() can be predicted: make secrets with node:crypto.",
   },
 ];
 

@@ -14,7 +14,7 @@ const review = z.object({
   findings: z.array(finding),
 });
 
-export const Project = flockType("Project", z.object({ files: z.number() }));
+export const Project = flockType("Project", z.object({ name: z.string(), files: z.number() }));
 
 export const Source = flockType(
   "Source",

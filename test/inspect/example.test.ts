@@ -58,11 +58,9 @@ test("finds the same in every encoding, and says what it leaves out", async () =
   };
   const args = ["app", "app/plain.js", "logo.png", "gone.js"];
   const { code, stdout, stderr } = await start({ ...forms, ...others }, args);
-  for (const path of Object.keys(forms)) {
-    expect(stdout).toMatch(
-      new RegExp(`${path}: reject\n +3 +high .*NaN.*\n +3 +high .*as code.*\n\n`),
-    );
-  }
+  const places = String.raw`\(8 places\)\n(  app/\S+:3  if \(n === NaN\) eval\(note\);\n){5}  … and 3 more`;
+  expect(stdout).toMatch(new RegExp(`high: .*NaN.* ${places}.*\n\nhigh: .*as code.* ${places}`));
+  expect(stdout.match(/^(high|medium|low):/gm)).toHaveLength(2);
   expect(stdout).toContain("Reviewed 10 files: 2 approved, 0 with comments, 8 rejected.");
   expect(stderr).toContain("Skipped app/empty.js: it is empty.");
   expect(stderr).toContain("Skipped app/huge.js: it is larger than 200 kB.");
@@ -70,6 +68,37 @@ test("finds the same in every encoding, and says what it leaves out", async () =
   expect(stderr).toContain("Skipped gone.js: there is no such file or folder.");
   expect(stderr).toContain("app/latin.js is not UTF-8, and was read as Windows-1252.");
   expect(code).toBe(1);
+});
+
+test("finds mistakes, the worst first, and passes over their harmless twins", async () => {
+  const pasted = (name) => `\${${name}}`;
+  const flawed = [
+    "try { save(); } catch {}",
+    "rows.push(...(await query()));",
+    "const grid = Array(3).fill([]);",
+    "new Promise(async (done) => done(await load()));",
+    `new RegExp(\`^${pasted("name")}\`);`,
+    "users.filter(async (user) => isActive(user));",
+    "texts.map(parseInt);",
+    `exec(\`git show ${pasted("branch")}\`);`,
+    "const token = Math.random().toString(36);",
+    'const password = "hunter2hunter2";',
+  ];
+  const sound = [
+    "closing.catch(() => {});",
+    "const jitter = Math.random() * delay;",
+    `db.exec(\`PRAGMA user_version = ${pasted("version")}\`);`,
+    `new RegExp(\`^${pasted("escape(name)")}\`);`,
+    "await Promise.all(users.map(async (user) => isActive(user)));",
+  ];
+  const files = { "flawed.js": flawed.join("\n"), "sound.js": sound.join("\n") };
+  const { stdout } = await start(files, ["."]);
+  const found = [...stdout.matchAll(/^(\w+): .*\n {2}flawed.js:(\d+)/gm)];
+  expect(found.map(([, severity, line]) => `${severity} ${line}`).join(", ")).toBe(
+    "high 6, high 7, high 8, high 9, high 10, medium 2, medium 3, medium 4, medium 5, low 1",
+  );
+  expect(stdout).not.toContain("hunter2");
+  expect(stdout).toContain("Reviewed 2 files: 1 approved, 0 with comments, 1 rejected.");
 });
 
 test("with nothing to review it says so", async () => {
@@ -93,7 +122,7 @@ test.each([
   const { code, stdout, stderr } = await start(files, ["."], variables);
   expect(stdout).toContain(`model agents on ${model}`);
   expect(stdout).toMatch(
-    /a.js: comment\n +3 +medium +The model objects.\n\nReviewed 2 files: 1 approved/,
+    /medium: The model objects.\n {2}a.js:3 {2}if .*\n\nReviewed 2 files: 1 approved/,
   );
   expect(stderr).toMatch(/8 done, .* 0 failed, [\d,]+ tokens/);
   expect([code, requests.length, refusals]).toEqual([0, 4, []]);
