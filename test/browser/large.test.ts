@@ -1,6 +1,6 @@
 import { htmlReport } from "flock-agents/inspect";
 import { expect, test } from "vitest";
-import { Bugs, Code, openFlock, reviewFlock } from "../inspect/boards.js";
+import { Bugs, Code, openFlock, reviewAll, reviewFlock } from "../inspect/boards.js";
 import { open, VIEWS } from "./page.js";
 
 async function largeFlock() {
@@ -41,4 +41,22 @@ test("draws the start of a very large workflow, and says so", async () => {
   await show("Workflows");
   expect(await card("Lineage").getByRole("button").count()).toBe(300);
   expect(await card("Lineage").textContent()).toContain("The first 300 of 1,001 are drawn.");
+});
+
+test("a timeline of many runs has a lane for each agent, and the failed runs first", async () => {
+  const flock = reviewFlock();
+  await reviewAll(flock, [...Array.from({ length: 400 }, (_, index) => `${index}.ts`), "bad.ts"]);
+  const { show, card } = await open(await htmlReport(flock));
+  await show("Timeline");
+  const lanes = card("Timeline").locator("li");
+  const texts = await lanes.allTextContents();
+  expect(texts.slice(0, 4)).toEqual([
+    "bugs 401 runs",
+    "risks 401 runs · 1 failed",
+    "reviewer 400 runs",
+    "risks bad.tsfailed",
+  ]);
+  expect(texts).toHaveLength(18);
+  await lanes.nth(2).click();
+  expect(await card("Timeline").locator("header").textContent()).toContain("400 runs from");
 });

@@ -3,6 +3,7 @@ export type Child = Node | string | false | undefined | readonly Child[];
 interface Props {
   onclick?: (event: Event) => void;
   onchange?: (event: Event) => void;
+  oninput?: (event: Event) => void;
   /** Set through the CSSOM, since the page's policy refuses style attributes. */
   style?: Record<string, string>;
   [attribute: string]: unknown;
@@ -28,11 +29,12 @@ export function setChildren(parent: Element, ...children: Child[]): void {
 
 function fill<Target extends HTMLElement | SVGElement>(
   element: Target,
-  { onclick, onchange, style = {}, ...attributes }: Props,
+  { onclick, onchange, oninput, style = {}, ...attributes }: Props,
   children: Child[],
 ): Target {
   if (onclick) element.addEventListener("click", onclick);
   if (onchange) element.addEventListener("change", onchange);
+  if (oninput) element.addEventListener("input", oninput);
   for (const [name, value] of Object.entries(style)) element.style.setProperty(name, value);
   for (const [name, value] of Object.entries(attributes))
     if (value !== undefined && value !== false) element.setAttribute(name, String(value));

@@ -7,8 +7,13 @@ export function durationOf({ start, end }: RunRow): number | undefined {
   return start === undefined || end === undefined ? undefined : Math.max(end - start, 0);
 }
 
+export interface Span {
+  readonly from: number;
+  readonly to: number;
+}
+
 /** From the first start to the last end; `undefined` if nothing has run. */
-export function spanOf(runs: readonly RunRow[]): { from: number; to: number } | undefined {
+export function spanOf(runs: readonly RunRow[]): Span | undefined {
   let from = Infinity;
   let to = -Infinity;
   for (const { start, end = start } of runs) {

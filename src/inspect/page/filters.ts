@@ -1,8 +1,8 @@
 import { artifactsOfWorkflow, data, lastActivity } from "./board.js";
 import { type Child, h } from "./dom.js";
 import { localTime } from "./parts.js";
-import { previewOf } from "./payload.js";
-import { go, type State } from "./state.js";
+import { titleOf } from "./payload.js";
+import { currentState, FILTERS, go, type State } from "./state.js";
 
 /** Any workflow can be typed in; this many of the newest are offered. */
 const SUGGESTED = 500;
@@ -10,6 +10,13 @@ const PERIODS = { minute: 60_000, "10 minutes": 600_000, hour: 3_600_000, day: 8
 
 /** The filter bar. It is built once, so that a field keeps its focus, and `show` brings it up to date. */
 export function filters(): { element: HTMLElement; show(state: State): void } {
+  const search = h("input", {
+    type: "search",
+    placeholder: "Payloads and errors",
+    // Back undoes a search, not each of its letters.
+    oninput: () =>
+      go({ search: search.value, lineage: undefined }, { replace: Boolean(currentState().search) }),
+  });
   const workflow = h("input", {
     type: "search",
     list: "workflows",
@@ -19,7 +26,14 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
   const suggestions = [...artifactsOfWorkflow]
     .slice(-SUGGESTED)
     .reverse()
-    .map(([id, [first]]) => option(id, first ? `${first.type} ${previewOf(first)}` : ""));
+    .map(([id, [first]]) => option(id, first ? `${first.type} ${titleOf(first)}` : ""));
+
+  const agent = h(
+    "select",
+    { onchange: () => go({ agent: agent.value }) },
+    option("", "All agents"),
+    data.agents.toSorted().map((name) => option(name, name)),
+  );
 
   const types = new Set([
     ...data.artifacts.map(({ type }) => type),
@@ -53,8 +67,8 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
   const range = h("div", { class: "range" }, field("From", moments.from), field("To", moments.to));
 
   const onclick = () => {
-    go({ workflow: undefined, type: undefined, from: undefined, to: undefined });
-    workflow.focus();
+    go(Object.fromEntries(FILTERS.map((key) => [key, undefined])));
+    search.focus();
   };
   const clear = h("button", { type: "button", class: "plain", onclick }, "Clear filters");
 
@@ -62,8 +76,10 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
     element: h(
       "search",
       { class: "filters" },
+      field("Search", search),
       field("Workflow", workflow),
       h("datalist", { id: "workflows" }, suggestions),
+      field("Agent", agent),
       field("Type", type),
       field("Time", period),
       range,
@@ -71,6 +87,8 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
     ),
     show(state) {
       const { from = "", to } = state;
+      search.value = state.search ?? "";
+      agent.value = state.agent ?? "";
       workflow.value = state.workflow ?? "";
       type.value = state.type ?? "";
       period.value = !to && ["", ...starts].includes(from) ? from : "range";
@@ -78,7 +96,7 @@ export function filters(): { element: HTMLElement; show(state: State): void } {
       for (const key of ["from", "to"] as const)
         if (document.activeElement !== moments[key])
           moments[key].value = localTime(Number(state[key]));
-      clear.hidden = !(state.workflow || state.type || from || to);
+      clear.hidden = !FILTERS.some((key) => state[key]);
     },
   };
 }

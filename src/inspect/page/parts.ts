@@ -54,6 +54,10 @@ export function latency(ms: number | undefined): string {
   return ms === undefined ? NOTHING : ms === 0 ? "<1 ms" : formatDuration(ms);
 }
 
+export function percent(share: number): string {
+  return `${share * 100}%`;
+}
+
 /** Local time as a `datetime-local` field wants it. */
 export function localTime(time: number): string {
   const offset = new Date(time).getTimezoneOffset() * 60_000;

@@ -4,9 +4,24 @@ import { type Child, h } from "./dom.js";
 
 const PREVIEW = 160;
 const OPEN_DEPTH = 3;
+const TITLE_FIELD = /^(title|name|subject|path)$/i;
+
+/** What a reader knows an artifact by: a field such as `title`, or else its first text. */
+export function titleOf(artifact: ArtifactRow): string {
+  const { type, seq, payload } = artifact;
+  // A note, such as "left out of this report", tells no artifact from another.
+  if (typeof payload === "object" && payload && "note" in payload) return `${type} #${seq}`;
+  const texts = (entriesOf(payload) ?? []).flatMap(([name, value]) =>
+    typeof value === "string" && value.trim() ? { name, value } : [],
+  );
+  const title = texts.find(({ name }) => TITLE_FIELD.test(name)) ?? texts[0];
+  if (!title || type === "WorkflowError") return previewOf(artifact);
+  return shorten(title.value, PREVIEW).replace(/\s+/g, " ");
+}
 
 /** The first values of an artifact's payload, in one line. */
-export function previewOf({ type, payload }: ArtifactRow): string {
+export function previewOf({ type, payload, isDamaged }: ArtifactRow): string {
+  if (isDamaged) return "(damaged: cannot be read)";
   const message =
     type === "WorkflowError" && entriesOf(payload)?.find(([key]) => key === "message");
   const value = message ? message[1] : payload;

@@ -1,4 +1,5 @@
-const KEYS = ["view", "workflow", "type", "from", "to", "lineage", "artifact", "run"] as const;
+export const FILTERS = ["search", "workflow", "agent", "type", "from", "to"] as const;
+const KEYS = ["view", ...FILTERS, "lineage", "artifact", "run"] as const;
 
 /** What the reader is looking at. It lives in the address, so Back and bookmarks work. */
 export type State = Partial<Record<(typeof KEYS)[number], string>>;
@@ -8,10 +9,15 @@ export function currentState(): State {
   return Object.fromEntries(KEYS.map((key) => [key, params.get(key) || undefined]));
 }
 
-/** Changes part of the state, and tells the page at once: `hashchange` would come a turn later. */
-export function go(change: State): void {
+/**
+ * Changes part of the state, and tells the page at once: `hashchange` would come a turn later.
+ * With `replace`, Back gains no step.
+ */
+export function go(change: State, { replace = false } = {}): void {
   const entries = Object.entries({ ...currentState(), ...change }).filter(([, value]) => value);
-  location.hash = new URLSearchParams(entries).toString();
+  const hash = `#${new URLSearchParams(entries)}`;
+  if (replace) location.replace(hash);
+  else location.hash = hash;
   dispatchEvent(new HashChangeEvent("hashchange"));
 }
 

@@ -18,9 +18,23 @@ export function table<Row>(
   const head = columns.map(({ title, kind }) => h("th", { scope: "col", class: kind }, title));
   const body = h("tbody");
   const cells = (row: Row) => columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row)));
-  const more = paged(rows, body, (row) => h("tr", {}, cells(row)), firstPage);
+  const more = paged(
+    rows,
+    body,
+    (row) => h("tr", { onclick: followFirstLink }, cells(row)),
+    firstPage,
+  );
   const grid = h("table", {}, h("thead", {}, h("tr", {}, head)), body);
   return [h("div", { class: "scroll" }, grid), more];
+}
+
+/** A click on a row does what its first link does, unless it hit a link or ended a selection of text. */
+function followFirstLink({ target, currentTarget }: Event): void {
+  if ((target as Element).closest("button") || getSelection()?.isCollapsed === false) return;
+  const link = (currentTarget as Element).querySelector<HTMLElement>(".link");
+  // The side panel gives the focus back to where it was.
+  link?.focus({ preventScroll: true });
+  link?.click();
 }
 
 /** Fills `parent` a page at a time, so that a long list costs what is seen. Returns the button for more. */

@@ -20,6 +20,8 @@ export interface ArtifactRow {
   readonly parents: readonly string[];
   readonly at: number;
   readonly payload: Shown;
+  /** The stored bytes cannot be decoded, and `payload` is a note that says so. */
+  readonly isDamaged?: boolean;
   readonly metadata?: Shown;
   readonly tags?: readonly string[];
   /** Absent when public. */

@@ -4,6 +4,9 @@ import { subscriptionRules, workerOf } from "../wording.js";
 import type { GraphNode } from "./data.js";
 import type { Board } from "./read-board.js";
 
+/** In characters. A longer line would be cut in its box, so its rules get a line each. */
+const LONGEST_NOTE = 36;
+
 /** Each node with the nodes it leads to. */
 export type Graph = Map<GraphNode, Set<GraphNode>>;
 
@@ -49,6 +52,11 @@ export function graphOf({ agents, types }: FlockDescription, board: Board): Grap
 }
 
 function notesOf(agent: AgentDescription): string[] {
-  const rules = agent.consumes.map((each) => subscriptionRules(each).join(", "));
+  const rules = agent.consumes
+    .map((each) => subscriptionRules(each))
+    .flatMap((parts) => {
+      const line = parts.join(", ");
+      return line.length > LONGEST_NOTE ? parts : line;
+    });
   return [...new Set([workerOf(agent), agent.schedule ?? "", ...rules])].filter(Boolean);
 }

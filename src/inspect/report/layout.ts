@@ -6,6 +6,7 @@ import type { Board } from "./read-board.js";
 /** Past these nobody can read the picture, and dagre takes many seconds. */
 const MOST_NODES = 300;
 const MOST_EDGES = 600;
+const MARGIN = 8;
 
 /** Lays the graph out from left to right. One that is too large gets no nodes. */
 export async function layOut(graph: Graph, board: Board): Promise<GraphLayout> {
@@ -15,7 +16,7 @@ export async function layOut(graph: Graph, board: Board): Promise<GraphLayout> {
 
   const dagre = await import("@dagrejs/dagre");
   const drawing = new dagre.graphlib.Graph();
-  drawing.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 40, marginx: 8, marginy: 8 });
+  drawing.setGraph({ rankdir: "LR", nodesep: 28, ranksep: 30 });
   const ids = new Map([...graph.keys()].map((node, index) => [node, `n${index}`]));
   for (const [node, id] of ids) drawing.setNode(id, sizeOf(node, board));
   const links = [...graph].flatMap(([node, targets]) =>
@@ -24,15 +25,29 @@ export async function layOut(graph: Graph, board: Board): Promise<GraphLayout> {
   for (const [from, to] of links) drawing.setEdge(from, to, {});
   dagre.layout(drawing);
 
-  const { width = 0, height = 0 } = drawing.graph();
+  const nodes = [...ids].map(([node, id]) => {
+    const { x, y, width, height }: Point & Size = drawing.node(id);
+    return { ...node, width, height, x: x - width / 2, y: y - height / 2 };
+  });
+  const edges = links.map(([from, to]): Point[] => drawing.edge(from, to).points);
+  return framed(nodes, edges);
+}
+
+/** The size that dagre gives covers only the nodes, and an arrow can pass above or below them all. */
+function framed(nodes: GraphLayout["nodes"], edges: GraphLayout["edges"]): GraphLayout {
+  const farCorners = nodes.map(({ x, y, width, height }) => ({ x: x + width, y: y + height }));
+  const points = [...nodes, ...farCorners, ...edges.flat()];
+  const extent = (axis: keyof Point) => ({
+    from: points.reduce((least, point) => Math.min(least, point[axis]), Infinity) - MARGIN,
+    to: points.reduce((most, point) => Math.max(most, point[axis]), -Infinity) + MARGIN,
+  });
+  const [across, down] = [extent("x"), extent("y")];
+  const moved = ({ x, y }: Point) => ({ x: x - across.from, y: y - down.from });
   return {
-    width,
-    height,
-    nodes: [...ids].map(([node, id]) => {
-      const { x, y, width, height }: Point & Size = drawing.node(id);
-      return { ...node, width, height, x: x - width / 2, y: y - height / 2 };
-    }),
-    edges: links.map(([from, to]): Point[] => drawing.edge(from, to).points),
+    width: across.to - across.from,
+    height: down.to - down.from,
+    nodes: nodes.map((node) => ({ ...node, ...moved(node) })),
+    edges: edges.map((edge) => edge.map(moved)),
   };
 }
 
@@ -50,5 +65,5 @@ function sizeOf({ kind, name, notes }: GraphNode, board: Board): Size {
   }).flatMap(([word, count]) => (count > 0 ? `${formatCount(count)} ${word}` : []));
   const lines = [...notes, counts.join(" · ")];
   const text = Math.max(name.length * 8.5, ...lines.map((line) => line.length * 6.2));
-  return { width: Math.min(Math.max(text + 26, 128), 280), height: 56 + notes.length * 17 };
+  return { width: Math.min(Math.max(text + 26, 104), 280), height: 56 + notes.length * 17 };
 }

@@ -18,6 +18,7 @@ export function artifactRow(artifact: StoredArtifact, room: Room | undefined): A
     workflow: artifact.correlationId,
     at: artifact.createdAt,
     payload: payloadOf(artifact, room),
+    isDamaged: extras?.damaged ? true : undefined,
     metadata: room && extras?.metadata && toShown(extras.metadata, room),
     tags: tags.length > 0 ? tags : undefined,
     visibility: visibility.kind === "public" ? undefined : JSON.stringify(visibility),

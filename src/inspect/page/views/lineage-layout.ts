@@ -9,31 +9,68 @@ const BOX: Size = { width: 196, height: 72 };
 const GAP: Size = { width: 48, height: 14 };
 const MARGIN = 4;
 
+interface Box<Item> extends Size {
+  readonly step: Item;
+  readonly column: number;
+  readonly parents: readonly Box<Item>[];
+  readonly x: number;
+  y: number;
+}
+
 /**
  * One column for each generation, with each step as near to its parents as there is room.
  * Parents must come before their children, as they do on the board.
  */
 export function layOutLineage<Item extends Step>(steps: readonly Item[]) {
-  const boxes = new Map<string, Point & Size & { step: Item; column: number }>();
-  const nextFree: number[] = [];
-  const edges: Point[][] = [];
-  const size = { width: 0, height: 0 };
-  const columns = columnsOf(steps);
-  const columnOf = ({ id }: Step) => columns.get(id) ?? 0;
-  const isRoot = ({ parents }: Step) => Number(!parents.some((id) => columns.has(id)));
-  for (const step of steps.toSorted((a, b) => columnOf(a) - columnOf(b) || isRoot(a) - isRoot(b))) {
-    const parents = [...new Set(step.parents)].flatMap((id) => boxes.get(id) ?? []);
-    const column = columnOf(step);
-    const middle = parents.reduce((sum, { y }) => sum + y, 0) / (parents.length || 1);
+  const columnOf = columnsOf(steps);
+  const byId = new Map<string, Box<Item>>();
+  const columns: Box<Item>[][] = [];
+  for (let column = 0; byId.size < steps.length; column++) {
     const x = MARGIN + column * (BOX.width + GAP.width);
-    const y = Math.max(middle, nextFree[column] ?? MARGIN);
-    nextFree[column] = y + BOX.height + GAP.height;
-    boxes.set(step.id, { ...BOX, x, y, step, column });
-    size.width = Math.max(size.width, x + BOX.width + MARGIN);
-    size.height = Math.max(size.height, y + BOX.height + GAP.height);
-    for (const parent of parents) edges.push(route(parent, { x, y }, column - parent.column));
+    const boxes = steps
+      .filter(({ id }) => columnOf.get(id) === column)
+      .map((step) => {
+        const parents = [...new Set(step.parents)].flatMap((id) => byId.get(id) ?? []);
+        const y = parents.reduce((sum, parent) => sum + parent.y, 0) / (parents.length || 1);
+        return { ...BOX, step, column, parents, x, y };
+      })
+      .sort((a, b) => Number(a.parents.length === 0) - Number(b.parents.length === 0) || a.y - b.y);
+    stack(boxes);
+    for (const box of boxes) byId.set(box.step.id, box);
+    columns.push(boxes);
   }
-  return { size, edges, boxes: [...boxes.values()] };
+  levelWithChildren(columns);
+
+  const boxes = columns.flat();
+  const size = {
+    width: Math.max(0, ...boxes.map(({ x }) => x + BOX.width + MARGIN)),
+    height: Math.max(0, ...boxes.map(({ y }) => y + BOX.height + GAP.height)),
+  };
+  const edges = boxes.flatMap((box) =>
+    box.parents.map((parent) => route(parent, box, box.column - parent.column)),
+  );
+  return { size, edges, boxes };
+}
+
+/** Moves boxes down until none overlaps the one before it. */
+function stack(column: readonly { y: number }[]): void {
+  let free = MARGIN;
+  for (const box of column) {
+    box.y = Math.max(box.y, free);
+    free = box.y + BOX.height + GAP.height;
+  }
+}
+
+/** A fan-out's next column is longer than its own, so each box moves down to its first child. */
+function levelWithChildren(columns: readonly Box<Step>[][]): void {
+  columns.toReversed().forEach((column, index, reversed) => {
+    const children = reversed[index - 1] ?? [];
+    for (const box of column) {
+      const first = children.find(({ parents }) => parents.length === 1 && parents[0] === box);
+      box.y = Math.max(box.y, first?.y ?? 0);
+    }
+    stack(column);
+  });
 }
 
 /** A step follows its last parent; one without parents stands just before its first child. */

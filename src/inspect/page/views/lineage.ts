@@ -19,7 +19,7 @@ const MOST_NEIGHBOURS = 4;
 /** One workflow whole, whatever the filters: its artifacts, waits and runs. */
 export function lineage(workflow: string): Child {
   const all = artifactsOfWorkflow.get(workflow) ?? [];
-  const own = all.slice(0, MOST_BOXES);
+  const own = firstBranches(all);
   const foreign = (artifacts: readonly ArtifactRow[]) =>
     [...new Set(artifacts)].filter((artifact) => artifact.workflow !== workflow);
   const before = foreign(artifactsOf(own.flatMap(({ parents }) => parents)));
@@ -48,9 +48,22 @@ export function lineage(workflow: string): Child {
   ];
 }
 
+/** Depth first, so that a wide fan-out shows some branches whole, and not only the start of each. */
+function firstBranches(all: readonly ArtifactRow[]): ArtifactRow[] {
+  const chosen = new Set<ArtifactRow>();
+  const visit = (artifact: ArtifactRow) => {
+    if (chosen.size === MOST_BOXES || chosen.has(artifact)) return;
+    chosen.add(artifact);
+    for (const child of childrenOf.get(artifact.id) ?? [])
+      if (child.workflow === artifact.workflow) visit(child);
+  };
+  all.forEach(visit);
+  return [...chosen];
+}
+
 function box(artifact: ArtifactRow, style: Record<string, string>, foreign: boolean): HTMLElement {
-  const { id, type, seq, producedBy } = artifact;
-  const classes = ["box", foreign && "foreign", type === "WorkflowError" && "error"];
+  const { id, type, seq, producedBy, isDamaged } = artifact;
+  const classes = ["box", foreign && "foreign", (type === "WorkflowError" || isDamaged) && "error"];
   return h(
     "button",
     {

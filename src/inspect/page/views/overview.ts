@@ -2,9 +2,9 @@ import { formatCount, formatDuration } from "../../format.js";
 import { data, groupBy } from "../board.js";
 import { type Child, h } from "../dom.js";
 import { figuresOf, spanOf } from "../figures.js";
-import { card, empty, latency, NOTHING } from "../parts.js";
+import { card, empty, latency, link, NOTHING } from "../parts.js";
 import type { Scope } from "../scope.js";
-import type { State } from "../state.js";
+import { go, type State } from "../state.js";
 import { table } from "../table.js";
 import { type AgentFigures, agentGraph } from "./agent-graph.js";
 
@@ -20,6 +20,7 @@ export function overview(scope: Scope, state: State): Child {
   const spanMs = span && span.to - span.from;
   return [
     totals(scope),
+    legend(scope),
     data.warnings.map((warning) => h("p", { class: "notice" }, warning)),
     card("Graph", "Choose a type to filter by it", agentGraph(scope, agents, state)),
     card(
@@ -53,11 +54,21 @@ function totals(scope: Scope): HTMLElement {
   );
 }
 
+/** Explains the marks that the figures have, if any. */
+function legend({ runs }: Scope): Child {
+  const { tokens, cost } = figuresOf(runs);
+  const lines = [
+    tokens?.startsWith("~") && "~ includes estimates for calls whose usage was not reported.",
+    cost?.startsWith("≥") && "≥ leaves out runs on a model that has no price.",
+  ].filter(Boolean);
+  return lines.length > 0 && h("p", { class: "remark" }, lines.join(" "));
+}
+
 function agentTable(agents: readonly AgentFigures[], spanMs: number | undefined): Child {
   const number = (title: string, cell: (agent: AgentFigures) => Child) =>
     ({ title, cell, kind: "number" }) as const;
   return table(agents, [
-    { title: "Agent", cell: ({ name }) => h("b", { title: name }, name) },
+    { title: "Agent", cell: ({ name }) => link(() => go({ view: "timeline", agent: name }), name) },
     number("Runs", ({ ended }) => formatCount(ended)),
     number("Rate", ({ ended }) => (ended && spanMs ? rate(ended / spanMs) : NOTHING)),
     number("Errors", ({ failed, ended }) => {

@@ -1,17 +1,19 @@
-import { formatDuration, plural } from "../../format.js";
+import { formatCount, formatDuration, plural } from "../../format.js";
 import type { RunRow } from "../../report/data.js";
-import { artifactsOf } from "../board.js";
+import { artifactsOf, groupBy } from "../board.js";
 import { type Child, h } from "../dom.js";
-import { durationOf, hasFailed, spanOf } from "../figures.js";
-import { card, empty, latency, timestamp } from "../parts.js";
-import { previewOf } from "../payload.js";
+import { durationOf, hasFailed, type Span, spanOf } from "../figures.js";
+import { card, empty, latency, percent, timestamp } from "../parts.js";
+import { titleOf } from "../payload.js";
 import type { Scope } from "../scope.js";
 import { go, openRun, type State } from "../state.js";
 import { paged } from "../table.js";
+import { activity, zoomingActivity } from "./activity.js";
 
-type Span = { from: number; to: number };
-
-const SLICES = 48;
+/** Past this many, a list in order of time shows only the first moments. */
+const MOST_IN_ORDER = 50;
+const FIRST_AGENTS = 12;
+const FIRST_RUNS = 15;
 
 export function timelineView(scope: Scope, state: State): Child {
   const runs = scope.runs.filter(({ start }) => start !== undefined);
@@ -19,8 +21,6 @@ export function timelineView(scope: Scope, state: State): Child {
   if (!whole) return card("Timeline", undefined, empty("No run matches."));
   const from = Math.max(whole.from, Number(state.from ?? 0));
   const span = { from, to: Math.max(Math.min(whole.to, Number(state.to ?? Infinity)), from + 1) };
-  const rows = h("ol", { class: "waterfall" });
-  const more = paged(runs, rows, (run) => h("li", {}, row(run, span)));
   return card(
     "Timeline",
     `${plural(runs.length, "run")} from ${timestamp(span.from)}`,
@@ -28,41 +28,49 @@ export function timelineView(scope: Scope, state: State): Child {
       "div",
       { class: "lane" },
       h("span", { class: "muted" }, "Runs under way. Choose a column to zoom in."),
-      activity(runs, span),
+      zoomingActivity(runs, span),
     ),
     h("div", { class: "lane" }, h("span"), axis(span)),
-    rows,
-    more,
+    runs.length > MOST_IN_ORDER ? digest(runs, span) : lanes(runs, (run) => row(run, span)),
   );
 }
 
-function activity(runs: readonly RunRow[], { from, to }: Span): HTMLElement {
-  const width = Math.ceil((to - from) / SLICES);
-  const slices = Array.from({ length: Math.ceil((to - from) / width) }, (_, index) => {
-    const [begin, finish] = [from + index * width, from + (index + 1) * width];
-    const last = finish >= to ? to : finish - 1;
-    const active = runs.filter(({ start = 0, end = start }) => start <= last && end >= begin);
-    return { begin, last, count: active.length, failed: active.filter(hasFailed).length };
-  });
-  const peak = Math.max(...slices.map(({ count }) => count));
-  const columns = slices.map(({ begin, last, count, failed }) => {
-    const title = `${plural(count, "run")}, ${failed} failed, from ${timestamp(begin)}`;
-    const part = (status: string, size: number) =>
-      size > 0 && h("i", { class: status, style: { height: percent(size / peak) } });
-    return h(
-      "button",
-      {
-        type: "button",
-        title,
-        disabled: count === 0,
-        style: { "flex-grow": String(Math.min(width, to - begin)) },
-        onclick: () => go({ from: String(begin), to: String(last) }),
-      },
-      part("failed", failed),
-      part("completed", count - failed),
-    );
-  });
-  return h("div", { class: "activity" }, columns);
+/** When each agent worked, and the runs that are worth a look. */
+function digest(runs: readonly RunRow[], span: Span): Child {
+  const agents = [...groupBy(runs, ({ agent }) => [agent])];
+  const notable = runs.toSorted(
+    (a, b) =>
+      Number(hasFailed(b)) - Number(hasFailed(a)) || (durationOf(b) ?? 0) - (durationOf(a) ?? 0),
+  );
+  return [
+    agents.length > 1 && [
+      h("h3", {}, "By agent"),
+      lanes(agents, ([agent, own]) => agentRow(agent, own, span), FIRST_AGENTS),
+    ],
+    h("h3", {}, runs.some(hasFailed) ? "Failed runs, then the slowest" : "Slowest runs"),
+    lanes(notable, (run) => row(run, span), FIRST_RUNS),
+  ];
+}
+
+function lanes<Item>(items: readonly Item[], lane: (item: Item) => Child, first?: number): Child {
+  const list = h("ol", { class: "waterfall" });
+  return [list, paged(items, list, (item) => h("li", {}, lane(item)), first)];
+}
+
+function agentRow(agent: string, runs: readonly RunRow[], span: Span): HTMLElement {
+  const failed = runs.filter(hasFailed).length;
+  return h(
+    "button",
+    { type: "button", class: "lane", onclick: () => go({ agent }) },
+    h(
+      "span",
+      { class: "clip muted" },
+      h("b", {}, agent),
+      ` ${plural(runs.length, "run")}`,
+      failed > 0 && [" · ", h("span", { class: "failed" }, `${formatCount(failed)} failed`)],
+    ),
+    activity(runs, span),
+  );
 }
 
 function axis({ from, to }: Span): HTMLElement {
@@ -86,11 +94,7 @@ function row(run: RunRow, { from, to }: Span): HTMLElement {
 }
 
 function subjectOf({ inputs, trigger }: RunRow): string {
-  if (/^(batch|gather)/.test(trigger)) return plural(inputs.length, "input");
+  if (trigger.startsWith("batch")) return plural(inputs.length, "input");
   const [first] = artifactsOf(inputs);
-  return first ? previewOf(first) : trigger;
-}
-
-function percent(share: number): string {
-  return `${share * 100}%`;
+  return first ? titleOf(first) : trigger;
 }

@@ -29,7 +29,7 @@ export function waitTable(waits: readonly WaitRow[]): Child {
       { title: "Agent", cell: ({ agent }) => agent },
       {
         title: "Waits for",
-        cell: ({ awaits }) => h("span", { class: "waiting", title: awaits }, awaits),
+        cell: ({ awaits }) => h("div", { class: "waiting awaits" }, awaits),
       },
       { title: "Has", kind: "wide", cell: ({ artifacts }) => artifactList(artifacts, MOST_INPUTS) },
       { title: "Until", kind: "number", cell: ({ until }) => (until ? timestamp(until) : NOTHING) },

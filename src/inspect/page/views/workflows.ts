@@ -2,11 +2,14 @@ import { plural } from "../../format.js";
 import { artifactsOf, artifactsOfWorkflow, data } from "../board.js";
 import { type Child, h, setChildren } from "../dom.js";
 import { badge, card, empty } from "../parts.js";
-import { previewOf } from "../payload.js";
+import { titleOf } from "../payload.js";
 import type { Scope } from "../scope.js";
 import { currentState, go } from "../state.js";
 import { paged } from "../table.js";
 import { lineage } from "./lineage.js";
+
+/** An id that the application chose, such as "order-17", is a workflow's best title. A UUID is not. */
+const GENERATED_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 /** Each workflow that is not done, with the worst of what holds it up. */
 const troubles = new Map<string, string>();
@@ -46,12 +49,14 @@ function item(id: string): HTMLElement {
   const artifacts = artifactsOfWorkflow.get(id) ?? [];
   const [first] = artifacts;
   const trouble = troubles.get(id);
+  const subject = first ? titleOf(first) : "";
+  const isNamed = !GENERATED_ID.test(id);
   const button = h(
     "button",
     { type: "button", value: id, title: id, onclick: () => go({ lineage: id }) },
-    h("b", { class: "clip" }, first && `${first.type} #${first.seq}`),
+    h("b", { class: "clip" }, isNamed ? id : subject || id),
+    h("small", { class: "muted clip" }, first?.type, isNamed && `: ${subject}`),
     trouble ? badge(trouble) : h("small", { class: "muted" }, plural(artifacts.length, "artifact")),
-    h("small", { class: "muted clip" }, first && previewOf(first)),
   );
   return h("li", {}, button);
 }
