@@ -17,6 +17,8 @@ interface Writer {
 
 /** The one way to write to the board. */
 export class Committer {
+  /** How many runs the commits under way will queue. Limits on the queue count them. */
+  unwrittenRuns = 0;
   #writer!: Writer;
   readonly #unannounced = new Fifo<Change>();
   #announcing = false;
@@ -46,11 +48,21 @@ export class Committer {
   #track(change: Change, result: Promise<Refusal | undefined>): Promise<Refusal | undefined> {
     const { activity, retries } = this;
     activity.begin();
+    let runs = change.queue?.length ?? 0;
+    this.unwrittenRuns += runs;
+    const stopCounting = () => {
+      this.unwrittenRuns -= runs;
+      runs = 0;
+    };
     const done = () => {
+      stopCounting();
       if (this.#lastPending === commit) this.#lastPending = undefined;
       activity.end();
     };
-    const announce = (refusal: Refusal | undefined) => refusal ?? this.#announce(change);
+    const announce = (refusal: Refusal | undefined) => {
+      stopCounting();
+      return refusal ?? this.#announce(change);
+    };
     const commit = result.then(announce, (error: unknown) => {
       if (!retries.canRetry(error) || !this.#writer.needsRetry(change)) throw error;
       return retries.retry(error, () => Promise.resolve(this.#writer.write(change)).then(announce));

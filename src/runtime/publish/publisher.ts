@@ -170,8 +170,8 @@ export class Publisher {
   }
 
   readonly #checkRoom = (): void => {
-    const { queuedRuns, limits } = this.parts;
-    if (queuedRuns() < limits.queuedRuns) return;
+    const { queuedRuns, committer, limits } = this.parts;
+    if (queuedRuns() + committer.unwrittenRuns < limits.queuedRuns) return;
     const problem = "Too many runs are queued; publishMany() would wait for room";
     throw limitExceeded(problem, "queuedRuns", limits);
   };
