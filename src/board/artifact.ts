@@ -1,4 +1,5 @@
 import { copy } from "../util/copy.js";
+import { defineLazy } from "../util/lazy.js";
 import type { FlockType, PayloadOf } from "./type.js";
 import type { Visibility } from "./visibility.js";
 
@@ -85,26 +86,41 @@ export const EXTERNAL = "external";
 /** Shared by every empty list on the board. */
 export const NONE: readonly never[] = Object.freeze([]);
 
+/**
+ * Every output of a batch or gather has all its inputs as parents. Such a list is kept once, and a
+ * reader's copy of it is made only if the reader looks at it.
+ */
+export function isLongList(parents: readonly string[]): boolean {
+  return parents.length > 16;
+}
+
 /** A reader's own copy of an artifact, around a `payload` that is already the reader's own. */
 export function toArtifact(
   stored: StoredArtifact,
   payload: unknown = copy(stored.payload),
 ): Artifact {
-  const artifact: Artifact = {
+  const { parents } = stored;
+  const isLazy = isLongList(parents);
+  let artifact: Artifact = {
     id: stored.id,
     seq: stored.seq,
     type: stored.type,
     payload,
     producedBy: stored.producedBy,
     correlationId: stored.correlationId,
-    parents: [...stored.parents],
+    parents: isLazy ? NONE : [...parents],
     tags: [...stored.tags],
     visibility: copy(stored.visibility),
     createdAt: new Date(stored.createdAt),
   };
-  if (stored.extras?.damaged) return { ...artifact, unreadable: damageOf(stored) };
   const metadata = stored.extras?.metadata;
-  return metadata ? { ...artifact, metadata: copy(metadata) } : artifact;
+  if (stored.extras?.damaged) artifact = { ...artifact, unreadable: damageOf(stored) };
+  else if (metadata) artifact = { ...artifact, metadata: copy(metadata) };
+  return isLazy ? copyParentsOnRead(artifact, parents) : artifact;
+}
+
+function copyParentsOnRead(artifact: Artifact, parents: readonly string[]): Artifact {
+  return defineLazy(artifact, "parents", () => [...parents]);
 }
 
 /** What to say of an artifact whose stored bytes cannot be decoded. */

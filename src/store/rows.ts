@@ -37,18 +37,22 @@ interface Envelope {
   readonly origin?: string;
   readonly version?: number;
   readonly parents?: readonly string[];
+  /** In place of `parents`: the key of a list that is stored apart. */
+  readonly parentList?: string;
   readonly trail?: [type: string, id: string][];
   readonly visibility?: Visibility;
   readonly traceparent?: string;
   readonly forks?: ArtifactExtras["forks"];
 }
 
-export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
+/** With `parentList`, the row names that list in place of holding the parents. */
+export function toArtifactRow(artifact: StoredArtifact, parentList?: string): ArtifactRow {
   const { writtenAs, parents, trail, visibility, tags, extras } = artifact;
   const envelope: Envelope = {
     origin: artifact.origin?.id,
     version: writtenAs.version === 1 ? undefined : writtenAs.version,
-    parents: parents.length === 0 ? undefined : parents,
+    parents: parents.length === 0 || parentList ? undefined : parents,
+    parentList,
     trail: trail && fromTrail(trail),
     visibility: visibility.kind === "public" ? undefined : visibility,
     traceparent: extras?.traceparent,
@@ -70,7 +74,10 @@ export function toArtifactRow(artifact: StoredArtifact): ArtifactRow {
   };
 }
 
-export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
+export function fromArtifactRow(
+  row: ArtifactRow,
+  readList?: (key: string) => readonly string[],
+): StoredArtifact {
   const envelope: Envelope = JSON.parse(row.envelope);
   const { payload, metadata, damaged } = decodeValues(row);
   return {
@@ -80,7 +87,9 @@ export function fromArtifactRow(row: ArtifactRow): StoredArtifact {
     payload,
     producedBy: row.produced_by,
     correlationId: row.correlation_id,
-    parents: envelope.parents ?? NONE,
+    parents:
+      (envelope.parentList === undefined ? envelope.parents : readList?.(envelope.parentList)) ??
+      NONE,
     tags: tagsOf(row),
     visibility: envelope.visibility ?? PUBLIC,
     createdAt: row.created_at,

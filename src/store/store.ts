@@ -171,8 +171,9 @@ export async function ancestors(
   const seen = new Set(artifacts.map(({ id }) => id));
   const generations: StoredArtifact[][] = [];
   for (let generation = artifacts; generation.length > 0 && generations.length < depth; ) {
-    const ids = generation
-      .flatMap(({ parents }) => parents)
+    // The outputs of one run share one list.
+    const ids = [...new Set(generation.map(({ parents }) => parents))]
+      .flat()
       .filter((id) => !seen.has(id) && seen.add(id));
     const found = new Map((await backend.artifacts({ ids })).map((parent) => [parent.id, parent]));
     const parents = ids.flatMap((id) => found.get(id) ?? []);

@@ -44,8 +44,8 @@ const refused: [string, (path: string) => unknown, RegExp][] = [
   ],
   [
     "a newer board",
-    (path) => makeBoard(path).then(() => withSql(path, (db) => db.pragma("user_version = 2"))),
-    /format version 2, newer.*Upgrade flock-agents/,
+    (path) => makeBoard(path).then(() => withSql(path, (db) => db.pragma("user_version = 3"))),
+    /format version 3, newer.*Upgrade flock-agents/,
   ],
   [
     "a truncated board",
@@ -101,9 +101,9 @@ test("a board that a newer release migrates while it is open here is not written
   await makeBoard(path);
   const store = sqliteStore(path);
   const count = await store.count();
-  await withSql(path, (db) => db.pragma("user_version = 2"));
-  await expect(store.backend.claim()).rejects.toThrow(/format version 2, newer/);
-  await expect(store.prune({ keep: 0 })).rejects.toThrow(/format version 2, newer/);
+  await withSql(path, (db) => db.pragma("user_version = 3"));
+  await expect(store.backend.claim()).rejects.toThrow(/format version 3, newer/);
+  await expect(store.prune({ keep: 0 })).rejects.toThrow(/format version 3, newer/);
   expect(await store.count()).toBe(count);
   await store.close();
 });

@@ -153,7 +153,7 @@ export class AgentCalls {
 function checkVisibleToCaller(caller: Attempt, called: Attempt, payloads: Payloads): void {
   for (const [index, output] of called.agent.outputs.entries()) {
     for (const payload of payloads[index] ?? []) {
-      const visibility = visibilityOf(output, payload, called.shown);
+      const visibility = visibilityOf(output, payload, () => inherit(called.shown));
       caller.recordRead([{ visibility }]);
       if (hiddenFor(visibility, caller.agent) === 0) continue;
       throw invalidArgument(

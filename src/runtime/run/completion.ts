@@ -86,6 +86,11 @@ export function outputArtifacts(
   const extras = span && { traceparent: span.traceparent };
   const artifacts: StoredArtifact[] = new Array(payloads.reduce(addLength, 0));
   let filled = 0;
+  let inherited: Visibility | undefined;
+  const inheritOnce = () => {
+    inherited ??= inherit(attempt.shown);
+    return inherited;
+  };
   for (let index = 0; index < payloads.length; index++) {
     const output = agent.outputs[index] as Output;
     const list = payloads[index] ?? NONE;
@@ -103,7 +108,7 @@ export function outputArtifacts(
           typeof output.tags === "function"
             ? computeTags(output.tags, payload, output.parseOptions.limits)
             : output.tags,
-        visibility: visibilityOf(output, payload, attempt.shown),
+        visibility: visibilityOf(output, payload, inheritOnce),
         createdAt: now,
         writtenAs: output.type,
         trail,
@@ -130,11 +135,11 @@ function computeTags(
 export function visibilityOf(
   { visibility: rule, parseOptions }: Output,
   payload: unknown,
-  shown: Attempt["shown"],
+  inherited: () => Visibility,
 ): Visibility {
   if (typeof rule === "object") return rule;
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
-  if (chosen === "inherit") return inherit(shown);
+  if (chosen === "inherit") return inherited();
   checkEnvelopePart(chosen, "Invalid visibility", parseOptions.limits);
   return checkVisibility(chosen);
 }

@@ -25,14 +25,15 @@ export async function instructedRuns(
   const { correlationId } = job;
   const parents = attempt.isInvoked ? NONE : job.inputs;
   const inherited = inherit(attempt.shown);
+  const [parentIds, trail] = [idsOf(parents), trailAfter(parents)];
   const runs: QueuedRun[] = [];
   for (const { agent, input } of instructions) {
     const instructed = parts.registry.require(agent);
     const parsed = await parseInput(parts, instructed, input, {
       correlationId,
       producedBy: job.agent,
-      parents: idsOf(parents),
-      trail: trailAfter(parents),
+      parents: parentIds,
+      trail,
       visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
       origin,
       extras: span && { traceparent: span.traceparent },

@@ -9,7 +9,7 @@ import { FlockError, show, toError } from "../../board/errors.js";
 import { checkUndamaged } from "../../board/read.js";
 import type { StoreBackend } from "../backend.js";
 import { END, HEADER } from "./format.js";
-import { toLine } from "./record.js";
+import { lineWriter } from "./shared-parents.js";
 
 const CHUNK_LENGTH = 64 * 1024;
 
@@ -27,6 +27,7 @@ export async function exportJsonl(
   if (isPath) checkPath(destination, "exportJsonl()");
   let artifacts = 0;
   async function* text(): AsyncGenerator<string> {
+    const toLine = lineWriter();
     let chunk = `${JSON.stringify(HEADER)}\n`;
     for await (const record of backend.dump()) {
       if (record.kind === "artifact") {

@@ -40,6 +40,8 @@ const artifact = z.strictObject({
   correlationId: name,
   createdAt: time.min(-8.64e15).max(8.64e15),
   parents: z.array(name),
+  /** An earlier artifact with the same long list of parents. `parents` is then empty. */
+  parentsAs: name.optional(),
   trail: z.array(z.tuple([name, name])),
   origin: name.optional(),
   forks: z

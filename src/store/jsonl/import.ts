@@ -9,7 +9,7 @@ import type { BoardRecord, StoreBackend } from "../backend.js";
 import { consistencyCheck } from "./consistency.js";
 import { END, HEADER, Line } from "./format.js";
 import { LONGEST_LINE, linesOf } from "./lines.js";
-import { fromLine } from "./record.js";
+import { recordReader } from "./shared-parents.js";
 
 type Source = string | AsyncIterable<string | Uint8Array>;
 
@@ -81,6 +81,7 @@ async function* chunksOf(source: Source, origin: string): AsyncGenerator<string 
 /** Turns each line in order into its record, if it has one, or throws what is wrong with it. */
 function lineReader() {
   const check = consistencyCheck();
+  const fromLine = recordReader();
   return {
     expects: "header" as "header" | "records" | "nothing",
     read(bytes: Buffer): BoardRecord | undefined {

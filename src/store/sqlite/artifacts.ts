@@ -3,6 +3,7 @@ import type { StoredArtifact } from "../../board/artifact.js";
 import type { ArtifactQuery } from "../../board/filter.js";
 import { type ArtifactRow, fromArtifactRow, tagsOf } from "../rows.js";
 import type { Connection } from "./connection.js";
+import { readParentList } from "./parent-lists.js";
 import { FIRST_SINCE, LAST_BEFORE } from "./periods.js";
 import { anyOf, direction, LIST, limitOf, where } from "./where.js";
 
@@ -35,7 +36,11 @@ export function artifactsAt(db: Connection, seqs: readonly number[]): StoredArti
       coalesce(artifacts.metadata, large_values.metadata) AS metadata,
       coalesce(artifacts.payload, large_values.payload) AS payload
     FROM artifacts LEFT JOIN large_values USING (seq) WHERE seq IN ${LIST}`;
-  return db.all<ArtifactRow>(sql, JSON.stringify(seqs)).map(fromArtifactRow);
+  return db.all<ArtifactRow>(sql, JSON.stringify(seqs)).map((row) => artifactOf(db, row));
+}
+
+export function artifactOf(db: Connection, row: ArtifactRow): StoredArtifact {
+  return fromArtifactRow(row, (key) => readParentList(db, key));
 }
 
 async function matchingSeqs(db: Connection, query: ArtifactQuery): Promise<number[]> {

@@ -1,16 +1,21 @@
-import type { StoredArtifact } from "../../board/artifact.js";
+import { isLongList, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
 import type { StateKey } from "../change.js";
 import { encode } from "../codec.js";
 import { escapeText, toArtifactRow, toRunRow } from "../rows.js";
 import type { Connection } from "./connection.js";
+import { insertParentList } from "./parent-lists.js";
 import { closePeriodAt } from "./periods.js";
 
 /** A payload and metadata longer than this go to `large_values`, out of the way of scans. */
 const LONGEST_INLINE = 1024;
 
 export function insertArtifact(db: Connection, artifact: StoredArtifact): void {
-  const row = toArtifactRow(artifact);
+  const { seq, parents } = artifact;
+  const row = toArtifactRow(
+    artifact,
+    isLongList(parents) ? insertParentList(db, seq, parents) : undefined,
+  );
   const inline = row.payload.length + (row.metadata?.length ?? 0) <= LONGEST_INLINE;
   db.run(
     "INSERT INTO artifacts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",

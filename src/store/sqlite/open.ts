@@ -1,7 +1,6 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { FlockError } from "../../board/errors.js";
-import { badFormat } from "../errors.js";
 import { Connection } from "./connection.js";
 import type { Driver } from "./driver.js";
 import { damaged, foreign } from "./errors.js";
@@ -36,7 +35,10 @@ export async function openBoard(driver: Driver, settings: Settings): Promise<Con
   let db = new Connection(driver, path, readOnly || hasLog);
   try {
     const version = inspect(db);
-    if (readOnly) return version === MIGRATIONS.length ? db : refuseOlder(path, version);
+    if (readOnly) {
+      if (version === 0) throw foreign(path);
+      return db;
+    }
     if (hasLog) {
       const probe = db;
       db = new Connection(driver, path, false);
@@ -61,13 +63,6 @@ function inspect(db: Connection): number {
   if (verdict !== "ok") throw damaged(db.path, String(verdict).split("\n").at(-1) as string);
   db.exec("COMMIT");
   return version;
-}
-
-function refuseOlder(path: string, version: number): never {
-  if (version === 0) throw foreign(path);
-  throw badFormat(
-    `The board ${path} has the older format version ${version}. Open it once without readOnly to migrate it.`,
-  );
 }
 
 async function upgrade(driver: Driver, db: Connection, version: number): Promise<void> {

@@ -86,6 +86,18 @@ export const MIGRATIONS: readonly Migration[] = [
       value BLOB NOT NULL,
       UNIQUE (scope, owner, key)
     );`,
+
+  // Only additions, so that a file of version 1 can be read as it is.
+  (schema) => `
+    CREATE TABLE ${schema}.parent_lists (key TEXT NOT NULL UNIQUE, ids TEXT NOT NULL);
+    CREATE TABLE ${schema}.parent_list_uses (seq INTEGER PRIMARY KEY, list TEXT NOT NULL);
+    CREATE INDEX ${schema}.parent_list_uses_by_list ON parent_list_uses (list);
+    CREATE TRIGGER ${schema}.release_parent_list AFTER DELETE ON artifacts
+    WHEN EXISTS (SELECT 1 FROM parent_list_uses WHERE seq = old.seq) BEGIN
+      DELETE FROM parent_lists WHERE key = (SELECT list FROM parent_list_uses WHERE seq = old.seq)
+        AND NOT EXISTS (SELECT 1 FROM parent_list_uses WHERE list = key AND seq <> old.seq);
+      DELETE FROM parent_list_uses WHERE seq = old.seq;
+    END;`,
 ];
 
 /** The file's format version, 0 for an empty one. Call it in a transaction. Refuses a foreign or newer file. */

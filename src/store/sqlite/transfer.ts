@@ -7,7 +7,6 @@ import {
   type ArtifactRow,
   type DeliveryRow,
   type DropRow,
-  fromArtifactRow,
   fromDeliveryRow,
   fromDropRow,
   fromRunRow,
@@ -15,6 +14,7 @@ import {
   TABLES,
   unescapeText,
 } from "../rows.js";
+import { artifactOf } from "./artifacts.js";
 import type { Connection } from "./connection.js";
 import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
 
@@ -27,7 +27,7 @@ export async function* dump(db: Connection): AsyncGenerator<BoardRecord> {
     // Fetched one by one, so that a page never holds many large values.
     const sql = "SELECT metadata, payload FROM large_values WHERE seq = ?";
     const whole = row.payload === null ? { ...row, ...db.get<object>(sql, row.seq) } : row;
-    yield { kind: "artifact", artifact: fromArtifactRow(whole) };
+    yield { kind: "artifact", artifact: artifactOf(db, whole) };
   }
   for await (const row of rowsOf<DeliveryRow>(db, "deliveries")) {
     yield { kind: "delivery", delivery: { ...fromDeliveryRow(row), artifactId: row.artifact_id } };
