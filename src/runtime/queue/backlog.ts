@@ -28,6 +28,11 @@ export class Backlog {
   readonly #places = new Map<string, Lane>();
   readonly #turns = new TurnOrder();
   readonly #delayed = new Map<Job, () => void>();
+  /**
+   * By workflow: its jobs, each with the queue that it stands in, or none if it is delayed. Kept from
+   * the first cancellation until the backlog is empty, so that other flocks do not pay for it.
+   */
+  #byWorkflow: Map<string, Map<Job, Fifo<Job> | undefined>> | undefined;
 
   constructor(
     private readonly agents: ConcurrencyLimits,
@@ -50,6 +55,7 @@ export class Backlog {
       this.#admit(job);
     };
     this.#delayed.set(job, setAlarm(dueAt, due));
+    this.#index(job, undefined);
   }
 
   /** Started workflows go before new ones, so that first results come early. */
@@ -58,6 +64,7 @@ export class Backlog {
     if (!job) return undefined;
     this.size--;
     this.ready--;
+    if (this.#byWorkflow) this.#unindex(job);
     return job;
   }
 
@@ -77,7 +84,7 @@ export class Backlog {
       const next = lane.queued.shift() as Job;
       this.#places.set(next.id, lane);
       lane.admitted++;
-      this.#continuing.push(next);
+      this.#push(next, this.#continuing);
       this.ready++;
       this.onReady();
     }
@@ -86,39 +93,71 @@ export class Backlog {
 
   /** Takes out the jobs that `test` selects, and returns them. */
   extract(test: (job: Job) => boolean): Job[] {
-    const queues = [
-      ...this.#turns.queues(),
-      ...[...this.#lanes.values()].map(({ queued }) => queued),
-      this.#continuing,
-      this.#fresh,
-    ];
-    const jobs = queues.flatMap((queue) => queue.extract(test));
-    for (const [job, cancelAlarm] of this.#delayed) {
-      if (!test(job)) continue;
-      cancelAlarm();
-      this.#delayed.delete(job);
-      jobs.push(job);
+    const jobs = this.#queues().flatMap((queue) => queue.extract(test));
+    return this.#forget(jobs.concat([...this.#delayed.keys()].filter(test)));
+  }
+
+  /** Like `extract`, among the jobs of one workflow. Its cost does not grow with the others. */
+  extractOf(correlationId: string, test: (job: Job) => boolean): Job[] {
+    if (!this.#byWorkflow) {
+      this.#byWorkflow = new Map();
+      for (const queue of this.#queues())
+        for (const job of queue.toArray()) this.#index(job, queue);
+      for (const job of this.#delayed.keys()) this.#index(job, undefined);
     }
+    const found = [...(this.#byWorkflow.get(correlationId) ?? [])].filter(([job]) => test(job));
+    for (const [job, queue] of found) queue?.delete(job);
+    return this.#forget(found.map(([job]) => job));
+  }
+
+  /** For jobs that have left their queues. */
+  #forget(jobs: Job[]): Job[] {
     this.size -= jobs.length;
     this.ready = this.#continuing.size + this.#fresh.size;
+    for (const job of jobs) {
+      this.#delayed.get(job)?.();
+      this.#delayed.delete(job);
+      this.#unindex(job);
+    }
     for (const job of jobs) this.release(job);
     return jobs;
   }
 
+  #queues(): Fifo<Job>[] {
+    const lanes = [...this.#lanes.values()].map(({ queued }) => queued);
+    return [...this.#turns.queues(), ...lanes, this.#continuing, this.#fresh];
+  }
+
+  #push(job: Job, queue: Fifo<Job>): void {
+    queue.push(job);
+    if (this.#byWorkflow) this.#index(job, queue);
+  }
+
+  #index(job: Job, queue: Fifo<Job> | undefined): void {
+    const index = this.#byWorkflow;
+    index?.set(job.correlationId, (index.get(job.correlationId) ?? new Map()).set(job, queue));
+  }
+
+  #unindex(job: Job): void {
+    const jobs = this.#byWorkflow?.get(job.correlationId);
+    if (jobs?.delete(job) && jobs.size === 0) this.#byWorkflow?.delete(job.correlationId);
+    if (this.size === 0) this.#byWorkflow = undefined;
+  }
+
   #admit(job: Job): void {
     if (!this.#hasTurn(job)) {
-      this.#turns.hold(job);
+      this.#push(job, this.#turns.queueFor(job));
       return;
     }
     const limit = this.#limitOf(job.agent);
     const fullLane = limit === Infinity ? undefined : this.#enter(job, limit);
     if (fullLane) {
-      fullLane.queued.push(job);
+      this.#push(job, fullLane.queued);
       return;
     }
     const startsWorkflow =
       job.inputs.length === 1 && job.inputs[0]?.parents.length === 0 && !job.attempts;
-    (startsWorkflow ? this.#fresh : this.#continuing).push(job);
+    this.#push(job, startsWorkflow ? this.#fresh : this.#continuing);
     this.ready++;
     this.onReady();
   }

@@ -61,9 +61,12 @@ export class RunQueue {
     this.#backlog.add(job);
   }
 
-  /** Forgets the queued jobs that `test` selects. In the store they stay as they are. */
-  remove(test: (job: Job) => boolean): void {
-    for (const job of this.#backlog.extract(test)) this.#end(job);
+  /** Forgets the queued jobs that `test` selects, of one workflow or of all. In the store they stay as they are. */
+  remove(test: (job: Job) => boolean, correlationId?: string): void {
+    const backlog = this.#backlog;
+    const jobs =
+      correlationId === undefined ? backlog.extract(test) : backlog.extractOf(correlationId, test);
+    for (const job of jobs) this.#end(job);
     this.#roomWaiters.notify(this.queued);
   }
 

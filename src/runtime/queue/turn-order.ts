@@ -22,9 +22,9 @@ export class TurnOrder {
     return thread.current === job.id;
   }
 
-  /** Keeps a job that `claim` has refused, until `release` returns it. */
-  hold(job: Job): void {
-    this.#threads.get(keyOf(job))?.later.push(job);
+  /** The queue for a job that `claim` has refused. `release` returns it from there. */
+  queueFor(job: Job): Fifo<Job> {
+    return (this.#threads.get(keyOf(job)) as Thread).later;
   }
 
   /** Ends the job's turn, and returns the job that has the next. */

@@ -48,7 +48,6 @@ interface Parts {
 export class Cancellations {
   /** By workflow; those of removed agents are under `undefined`. */
   readonly #underWay: Multimap<string | undefined, Cancellation> = new Map();
-  #unqueueing: Promise<void> | undefined;
 
   constructor(private readonly parts: Parts) {}
 
@@ -117,7 +116,7 @@ export class Cancellations {
 
   /** Work can move from a delivery to a run between two reads, so this repeats until two rounds in a row find nothing. */
   async #cancelInStore(cancellation: Cancellation): Promise<number> {
-    const { activity, committer } = this.parts;
+    const { activity, committer, queue } = this.parts;
     addTo(this.#underWay, cancellation.query.correlationId, cancellation);
     activity.begin();
     try {
@@ -127,7 +126,8 @@ export class Cancellations {
         await committer.drained();
         const stoppedRuns = cancellation.stoppedRuns.size;
         const changes = await this.#changesFor(cancellation);
-        if (changes.some(({ from }) => from === "queued")) await this.#unqueue();
+        if (changes.some(({ from }) => from === "queued"))
+          queue.remove((job) => this.isCancelling(job), cancellation.query.correlationId);
         ended += await this.#commit(changes);
         quietRounds =
           changes.length === 0 && stoppedRuns === cancellation.stoppedRuns.size
@@ -152,15 +152,6 @@ export class Cancellations {
     const runs = changes.filter(({ run }) => run);
     const refusals = await Promise.all(runs.map((change) => committer.commit(change)));
     return (dropping?.settle?.length ?? 0) + refusals.filter((refusal) => !refusal).length;
-  }
-
-  /** One pass over the backlog serves all the cancellations of the moment. */
-  #unqueue(): Promise<void> {
-    this.#unqueueing ??= Promise.resolve().then(() => {
-      this.#unqueueing = undefined;
-      this.parts.queue.remove((job) => this.isCancelling(job));
-    });
-    return this.#unqueueing;
   }
 
   async #changesFor(cancellation: Cancellation): Promise<Change[]> {
