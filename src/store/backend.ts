@@ -19,6 +19,11 @@ export interface WorkQuery {
 export interface RunQuery extends WorkQuery {
   readonly id?: string;
   readonly statuses?: readonly RunStatus[];
+  /**
+   * A hint: only the runs of this workflow, and those with an input from it, are of interest. A
+   * backend may leave out the others. It never comes with a `limit`.
+   */
+  readonly involving?: string;
 }
 
 /** Which artifacts to remove: those that either rule selects. */

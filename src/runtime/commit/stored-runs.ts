@@ -45,7 +45,7 @@ export async function selectRuns(
     const records = await backend.runs({ ...query, limit: limit === Infinity ? undefined : limit });
     return withInputs(backend, records);
   }
-  const candidates = (await backend.runs(query)).filter(
+  const candidates = (await backend.runs({ ...query, involving: workflow })).filter(
     ({ correlationId, inputs }) => correlationId === workflow || inputs.length > 1,
   );
   return (await withInputs(backend, candidates))

@@ -119,7 +119,10 @@ export class Requests {
     const waiting = await selectRuns(backend, "waiting", filter, "requests()");
     const { agent, correlationId } = filter;
     // The agent may have been called by another.
-    const callers = agent === undefined ? [] : await backend.runs({ statuses: ["waiting"] });
+    const callers =
+      agent === undefined
+        ? []
+        : await backend.runs({ statuses: ["waiting"], involving: correlationId });
     const woken = await Promise.all(partlyAnswered.map((id) => backend.runs({ id })));
     const known = new Set(waiting.map(({ id }) => id));
     const records = [...callers, ...woken.flat()].filter(

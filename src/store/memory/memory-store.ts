@@ -47,7 +47,8 @@ function memoryBackend(): StoreBackend {
     commit: (change) => board.commit(change),
     artifacts: async (query) => board.artifacts.select(query),
     count: async (query) => board.artifacts.count(query),
-    runs: async (query) => board.runs.select(query),
+    runs: async (query) =>
+      board.runs.select(query, (correlationId) => board.artifacts.select({ correlationId })),
     async deliveries(query) {
       const { artifactId, correlationId } = query;
       const rows = artifactId

@@ -49,7 +49,11 @@ export class RunTable {
     return unpack(run, this.#epoch ?? 0);
   }
 
-  select(query: RunQuery): RunRecord[] {
+  /** `artifactsOf` gives the artifacts of a workflow, for `query.involving`. */
+  select(
+    query: RunQuery,
+    artifactsOf?: (correlationId: string) => readonly { id: string }[],
+  ): RunRecord[] {
     const { agent, correlationId, artifactId, statuses, newestFirst, limit = Infinity } = query;
     const selects = (run: FinishedRun | UnfinishedRun, status: RunStatus) =>
       (statuses?.includes(status) ?? true) &&
@@ -62,13 +66,24 @@ export class RunTable {
       selects(run, "status" in run ? run.status : "completed"),
     ).map((run) => this.recordOf(run));
 
-    const unfinished = page(this.#unfinished(query), query, (run) =>
-      selects(run, statusOf(run)),
-    ).map((run) => ("status" in run ? run : queuedRecord(run)));
+    const candidates =
+      query.involving !== undefined && query.id === undefined && artifactsOf
+        ? this.#involving(query.involving, artifactsOf(query.involving))
+        : this.#unfinished(query);
+    const unfinished = page(candidates, query, (run) => selects(run, statusOf(run))).map((run) =>
+      "status" in run ? run : queuedRecord(run),
+    );
     return (newestFirst ? unfinished.concat(finished) : finished.concat(unfinished)).slice(
       0,
       limit,
     );
+  }
+
+  #involving(correlationId: string, artifacts: readonly { id: string }[]): UnfinishedRun[] {
+    const shared = artifacts.flatMap(({ id }) => this.unfinished.find(inputIds, id));
+    const runs = new Set([...this.unfinished.find(workflowOf, correlationId), ...shared]);
+    // Ids sort by the time at which their runs were queued.
+    return [...runs].sort((a, b) => (a.id < b.id ? -1 : 1));
   }
 
   #unfinished({ id, artifactId, correlationId, agent }: RunQuery): readonly UnfinishedRun[] {

@@ -16,6 +16,12 @@ import { selectArtifacts } from "./artifacts.js";
 import type { Connection } from "./connection.js";
 import { anyOf, type Condition, direction, limitOf, where } from "./where.js";
 
+const INVOLVING = `WITH wanted (id) AS (SELECT ?)
+  SELECT position FROM runs WHERE correlation_id = (SELECT id FROM wanted)
+  UNION ALL
+  SELECT run FROM artifacts CROSS JOIN run_inputs ON artifact_id = artifacts.id
+  WHERE correlation_id = (SELECT id FROM wanted)`;
+
 function select<Row>(db: Connection, from: string, query: WorkQuery, ...more: Condition[]): Row[] {
   const { sql, values } = where(["agent = ?", query.agent], ...more);
   return db.all(
@@ -26,8 +32,8 @@ function select<Row>(db: Connection, from: string, query: WorkQuery, ...more: Co
 }
 
 export function selectRuns(db: Connection, query: RunQuery): RunRecord[] {
-  const { id, artifactId, correlationId, statuses } = query;
-  const narrow = (id ?? artifactId ?? correlationId) !== undefined;
+  const { id, artifactId, correlationId, involving, statuses } = query;
+  const narrow = (id ?? artifactId ?? correlationId ?? involving) !== undefined;
   const unfinished = !narrow && statuses?.every((status) => UNFINISHED.includes(status));
   return select<RunRow>(
     db,
@@ -36,6 +42,7 @@ export function selectRuns(db: Connection, query: RunQuery): RunRecord[] {
     ["id = ?", id],
     ["position IN (SELECT run FROM run_inputs WHERE artifact_id = ?)", artifactId],
     ["correlation_id = ?", correlationId],
+    [`position IN (${INVOLVING})`, involving],
     anyOf(unfinished ? `${IS_UNFINISHED} AND status` : "+status", statuses),
   ).map(fromRunRow);
 }
