@@ -1,6 +1,7 @@
 import { cpus, totalmem, type } from "node:os";
 import { parseArgs } from "node:util";
 import { build, findRuntimes, install } from "./harness/setup.js";
+import { calls } from "./sections/calls.js";
 import { eventLoop } from "./sections/event-loop.js";
 import { gather } from "./sections/gather.js";
 import { coldImport } from "./sections/import.js";
@@ -16,6 +17,7 @@ const SECTIONS = {
   steady,
   scale,
   growth,
+  calls,
   gather,
   memory,
   retention,
