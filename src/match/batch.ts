@@ -8,11 +8,11 @@ type Reason = "size" | "timeout" | "flush";
 /** The items of one key that wait for more. An item is one artifact, or the group of a gate or gather. */
 export interface OpenBatch extends Due<OpenBatch> {
   readonly key: Key;
-  items: Delivery[][];
+  readonly items: Set<Delivery[]>;
 }
 
 /** `flat()` takes many times as long. */
-function membersOf({ items }: OpenBatch): Delivery[] {
+export function membersOfBatch({ items }: OpenBatch): Delivery[] {
   const members: Delivery[] = [];
   for (const item of items) for (const member of item) members.push(member);
   return members;
@@ -40,7 +40,7 @@ export class Batcher {
     if (!batch) {
       batch = {
         key,
-        items: [],
+        items: new Set(),
         deadline: now + (this.#rules.timeoutMs ?? Infinity),
         earlier: undefined,
         later: undefined,
@@ -48,7 +48,7 @@ export class Batcher {
       this.batches.set(key, batch);
       this.#deadlines.add(batch);
     }
-    if (batch.items.push(item) >= this.#rules.size) this.release(batch, "size");
+    if (batch.items.add(item).size >= this.#rules.size) this.release(batch, "size");
     return batch;
   }
 
@@ -60,16 +60,14 @@ export class Batcher {
   release(batch: OpenBatch, reason: Reason): void {
     if (this.batches.get(batch.key) !== batch) return;
     this.#close(batch);
-    this.#fire(membersOf(batch), reason);
+    this.#fire(membersOfBatch(batch), reason);
   }
 
-  /** Takes the items that hold one of `ids` out of a batch, and returns their members. */
-  remove(batch: OpenBatch, ids: ReadonlySet<string>): Delivery[] {
-    const isHit = (item: Delivery[]) => item.some(({ id }) => ids.has(id));
-    const removed = batch.items.filter(isHit).flat();
-    batch.items = batch.items.filter((item) => !isHit(item));
-    if (batch.items.length === 0) this.#close(batch);
-    return removed;
+  /** Takes one of its items out of the batch of `key`. */
+  remove(key: Key, item: Delivery[]): void {
+    const batch = this.batches.get(key) as OpenBatch;
+    batch.items.delete(item);
+    if (batch.items.size === 0) this.#close(batch);
   }
 
   #close(batch: OpenBatch): void {

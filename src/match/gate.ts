@@ -1,14 +1,22 @@
 import type { GateRules } from "../agent/definition.js";
 import type { FlockType } from "../board/type.js";
 import type { Delivery } from "../board/work.js";
+import { Fifo } from "../util/fifo.js";
 import { Deadlines, type Due } from "./deadlines.js";
 import type { Key } from "./keys.js";
 
 /** The artifacts of one key that wait for their partners. */
 export interface GateGroup extends Due<GateGroup> {
   readonly key: Key;
-  /** For each distinct type, its deliveries in order of arrival. */
+  /** For each distinct type, its oldest deliveries, as many as one run needs. */
   readonly slots: Delivery[][];
+  /** With `surplus: "queue"`: for each type, the later ones. */
+  queues: (Fifo<Delivery> | undefined)[] | undefined;
+}
+
+/** All of a group's deliveries, by type and in order of arrival. */
+export function membersOfGroup({ slots, queues }: GateGroup): Delivery[] {
+  return slots.flatMap((slot, index) => slot.concat(queues?.[index]?.toArray() ?? []));
 }
 
 const emptySlot = (): Delivery[] => [];
@@ -48,8 +56,15 @@ export class Gate {
     const needs = this.#needs;
     const index = this.#names.indexOf(delivery.artifact.type);
     const slot = slots[index] as Delivery[];
-    if (slot.push(delivery) > (needs[index] as number) && this.#rules.surplus === "latest") {
+    if (slot.length < (needs[index] as number)) {
+      slot.push(delivery);
+    } else if (this.#rules.surplus === "latest") {
+      slot.push(delivery);
       this.#drop(slot.splice(0, 1), "superseded");
+    } else {
+      group.queues ??= [];
+      group.queues[index] ??= new Fifo();
+      group.queues[index].push(delivery);
     }
     for (let at = 0; at < slots.length; at++) {
       if ((slots[at] as Delivery[]).length < (needs[at] as number)) return undefined;
@@ -59,7 +74,7 @@ export class Gate {
     for (let at = 0; at < complete.length; at++)
       complete[at] = slots[this.#slotAt[at] as number]?.shift() as Delivery;
     if (this.#rules.surplus === "latest") this.#close(group);
-    else this.#reopen(group, slots);
+    else this.#reopen(group);
     return complete;
   }
 
@@ -72,15 +87,18 @@ export class Gate {
       group = this.#deadlines.first
     ) {
       this.#close(group);
-      this.#drop(group.slots.flat(), "expired");
+      this.#drop(membersOfGroup(group), "expired");
     }
   }
 
-  /** Takes `ids` out of a group, and returns how many it held. */
-  remove(group: GateGroup, ids: ReadonlySet<string>): number {
-    const left = group.slots.map((slot) => slot.filter(({ id }) => !ids.has(id)));
-    this.#reopen(group, left);
-    return group.slots.flat().length - left.flat().length;
+  /** Takes one of its members out of the group of `key`. */
+  remove(key: Key, member: Delivery): void {
+    const group = this.groups.get(key) as GateGroup;
+    const index = this.#names.indexOf(member.artifact.type);
+    const slot = group.slots[index] as Delivery[];
+    if (slot.includes(member)) slot.splice(slot.indexOf(member), 1);
+    else group.queues?.[index]?.delete(member);
+    this.#reopen(group);
   }
 
   /** The type names a group still needs, once for each missing artifact. */
@@ -103,14 +121,14 @@ export class Gate {
   /** Forgets a group, and returns its members. */
   close(group: GateGroup): Delivery[] {
     this.#close(group);
-    return group.slots.flat();
+    return membersOfGroup(group);
   }
 
   #open(key: Key, slots: Delivery[][], first: Delivery): GateGroup {
     const { withinMs, withinArtifacts = Infinity } = this.#rules;
     const deadline =
       withinMs === undefined ? first.artifact.seq + withinArtifacts + 1 : first.at + withinMs;
-    const group = { key, slots, deadline, earlier: undefined, later: undefined };
+    const group = { key, slots, queues: undefined, deadline, earlier: undefined, later: undefined };
     this.groups.set(key, group);
     this.#deadlines.add(group);
     return group;
@@ -122,11 +140,17 @@ export class Gate {
   }
 
   /** What is left of a group starts a new window, from its oldest member. */
-  #reopen(group: GateGroup, slots: Delivery[][]): void {
+  #reopen(group: GateGroup): void {
+    const { slots, queues } = group;
     this.#close(group);
+    queues?.forEach((queue, index) => {
+      const slot = slots[index] as Delivery[];
+      while (queue?.size && slot.length < (this.#needs[index] as number))
+        slot.push(queue.shift() as Delivery);
+    });
     let oldest: Delivery | undefined;
     for (const [head] of slots)
       if (head && (!oldest || head.artifact.seq < oldest.artifact.seq)) oldest = head;
-    if (oldest) this.#open(group.key, slots, oldest);
+    if (oldest) this.#open(group.key, slots, oldest).queues = queues;
   }
 }

@@ -149,12 +149,9 @@ export class Gather {
     });
   }
 
-  /** Takes `ids` out of a group, and returns how many it held. */
-  remove(group: GatherGroup, ids: ReadonlySet<string>): number {
-    const members = this.close(group);
-    const left = members.filter(({ id }) => !ids.has(id));
-    for (const delivery of left) this.add(delivery);
-    return members.length - left.length;
+  /** Takes `ids` out of a group. */
+  remove(group: GatherGroup, ids: ReadonlySet<string>): void {
+    for (const member of this.close(group)) if (!ids.has(member.id)) this.add(member);
   }
 
   /** Forgets a group, and returns its members. */

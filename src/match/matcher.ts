@@ -1,8 +1,8 @@
 import type { Subscription } from "../agent/definition.js";
 import { FlockError } from "../board/errors.js";
 import type { Delivery, DropReason, StoredTrigger } from "../board/work.js";
-import { Batcher, type OpenBatch } from "./batch.js";
-import { Gate, type GateGroup } from "./gate.js";
+import { Batcher, membersOfBatch, type OpenBatch } from "./batch.js";
+import { Gate, type GateGroup, membersOfGroup } from "./gate.js";
 import { Gather, type GatherGroup, type Prospects } from "./gather.js";
 import { batchKey, gateKey, type Key } from "./keys.js";
 import { type AnchoredGroup, anchoredGroups, type Waiting, waitingOf } from "./waiting.js";
@@ -28,7 +28,17 @@ export interface Collection {
 
 type Place = GateGroup | GatherGroup | OpenBatch;
 
-const membersOf = (place: Place) => ("slots" in place ? place.slots : place.items).flat();
+function membersOf(place: Place): Delivery[] {
+  if ("items" in place) return membersOfBatch(place);
+  return "timers" in place ? place.slots.flat() : membersOfGroup(place);
+}
+
+/** Where a delivery waits: in the group of `key` or, as part of `item`, in the batch of `key`. */
+interface Seat {
+  readonly delivery: Delivery;
+  readonly key: Key;
+  readonly item?: Delivery[];
+}
 
 export const BY_ARTIFACT: StoredTrigger = Object.freeze({ type: "artifact" });
 const GATHERED: StoredTrigger = Object.freeze({ type: "gather", reason: "complete" });
@@ -48,6 +58,8 @@ export class Matcher {
   readonly #gate: Gate | undefined;
   readonly #gather: Gather | undefined;
   readonly #batcher: Batcher | undefined;
+  /** By delivery id. Kept from the first look-up until the matcher is empty, so that plain matching does not pay for it. */
+  #seats: Map<string, Seat> | undefined;
 
   constructor(subscription: Subscription, sources: readonly string[], outcomes: Outcomes) {
     const { types, gate, gather, batch } = subscription;
@@ -91,6 +103,7 @@ export class Matcher {
     this.size++;
     if (this.#gather) {
       const joined = this.#gather.add(delivery);
+      this.#seats?.set(delivery.id, { delivery, key: joined.key });
       this.changed.add(joined.key);
       collected?.(collectionOf(joined));
       return;
@@ -100,6 +113,7 @@ export class Matcher {
     try {
       if (gate) {
         key = gateKey(delivery.artifact, this.subscription, gate, this.sources);
+        this.#seats?.set(delivery.id, { delivery, key });
         group = this.#gate?.add(delivery, key);
         if (this.isJudged && typeof key === "string") this.changed.add(key);
       }
@@ -109,6 +123,7 @@ export class Matcher {
       return;
     }
 
+    if (group && batch) this.#seatInBatch(group, key);
     const open = group && this.#batcher?.add(group, key, delivery.at);
     if (group && !open) this.#outcomes.fire(this.#leave(group), BY_ARTIFACT);
     if (collected) collected(this.#collection(key, group, open));
@@ -152,7 +167,10 @@ export class Matcher {
       correlationId: first.artifact.correlationId,
       missing: () =>
         (gathered ? gather?.missing(gathered) : paired && this.#gate?.missing(paired)) ?? [],
-      lastArrival: () => Math.max(...slots.map((slot) => slot.at(-1)?.at ?? 0)),
+      lastArrival: () =>
+        Math.max(
+          ...slots.map((slot, index) => (paired?.queues?.[index]?.last ?? slot.at(-1))?.at ?? 0),
+        ),
       ...(gather &&
         gathered && {
           awaited: (prospects) => gather.awaited(gathered, prospects),
@@ -178,6 +196,7 @@ export class Matcher {
       this.#outcomes.fail(this.#leave(item), thrown);
       return;
     }
+    this.#seatInBatch(item, key);
     this.#batcher?.add(
       item,
       key,
@@ -193,16 +212,16 @@ export class Matcher {
     );
   }
 
+  /** Its deliveries are listed on demand, because a queue or batch can be long. */
   #collection(key: Key, group: Delivery[] | undefined, open: OpenBatch | undefined): Collection {
-    if (!open) {
-      const deliveries = group ?? this.#gate?.groups.get(key)?.slots.flat() ?? [];
-      return { deliveries, complete: group !== undefined, flush() {} };
-    }
-    const complete = open.items.length === this.subscription.batch?.size;
+    if (group && !open) return { deliveries: group, complete: true, flush() {} };
+    const place = open ?? this.#gate?.groups.get(key);
     return {
-      deliveries: open.items.flat(),
-      complete,
-      flush: () => this.#batcher?.release(open, "flush"),
+      get deliveries() {
+        return place ? membersOf(place) : [];
+      },
+      complete: open !== undefined && open.items.size === this.subscription.batch?.size,
+      flush: () => open && this.#batcher?.release(open, "flush"),
     };
   }
 
@@ -211,7 +230,7 @@ export class Matcher {
     const { gate, batch } = this.subscription;
     const place = this.#placeByKey(delivery);
     if (!place) return false;
-    if ("items" in place) return place.items.length + 1 === batch?.size;
+    if ("items" in place) return place.items.size + 1 === batch?.size;
     if ("timers" in place)
       return (
         this.#gather?.missing(place).some(({ type }) => type === delivery.artifact.type) === true
@@ -237,13 +256,19 @@ export class Matcher {
   /** Forgets deliveries that were settled elsewhere. Their partners in a batch go back to the gate, and are returned. */
   remove(deliveries: readonly Delivery[]): Delivery[] {
     const ids = new Set(deliveries.map(({ id }) => id));
-    const unbatched: Delivery[] = [];
-    for (const place of this.#placesOf(deliveries)) {
-      if ("timers" in place) this.size -= this.#gather?.remove(place, ids) ?? 0;
-      else if ("slots" in place) this.size -= this.#gate?.remove(place, ids) ?? 0;
-      else for (const member of this.#batcher?.remove(place, ids) ?? []) unbatched.push(member);
+    const partners: Delivery[] = [];
+    const gathered = new Set<GatherGroup | undefined>();
+    for (const id of ids) {
+      const seat = this.#seatOf(id);
+      if (!seat) continue;
+      const { delivery, key, item } = seat;
+      if (item) this.#batcher?.remove(key, item);
+      else if (this.#gather) gathered.add(this.#gather.groups.get(key as string));
+      else this.#gate?.remove(key, delivery);
+      for (const member of this.#leave(item ?? [delivery]))
+        if (!ids.has(member.id)) partners.push(member);
     }
-    const partners = this.#leave(unbatched).filter(({ id }) => !ids.has(id));
+    for (const group of gathered) if (group) this.#gather?.remove(group, ids);
     for (const partner of partners) this.offer(partner);
     return partners;
   }
@@ -252,12 +277,17 @@ export class Matcher {
     return [...this.#places()].flatMap(membersOf);
   }
 
-  /** Each group and batch, or those that hold one of `deliveries`. */
+  /**
+   * Each group and batch, or those that hold one of `deliveries`. A batch or a gate's queue may hold
+   * the work of any number of callers, so of those only `deliveries` are then listed.
+   */
   *waiting(agent: string, deliveries?: readonly Delivery[]): Generator<Waiting> {
-    const { isJoin, withinMs } = this.subscription.gate ?? {};
-    for (const place of deliveries ? this.#placesOf(deliveries) : this.#places()) {
+    const { isJoin, withinMs, surplus } = this.subscription.gate ?? {};
+    const asked = deliveries && this.#placesOf(deliveries);
+    for (const place of asked?.keys() ?? this.#places()) {
       const { key } = place;
-      const artifacts = membersOf(place).map(({ artifact }) => artifact);
+      const own = "items" in place || surplus === "queue" ? asked?.get(place) : undefined;
+      const artifacts = (own ?? membersOf(place)).map(({ artifact }) => artifact);
       if ("items" in place) {
         yield waitingOf(agent, "batch", artifacts, { key, until: place.deadline });
         continue;
@@ -281,21 +311,35 @@ export class Matcher {
     yield* this.#batcher?.batches.values() ?? [];
   }
 
-  /** Looks where the keys lead, and everywhere only for what is not there: it may be in a batch behind the gate. */
-  #placesOf(deliveries: readonly Delivery[]): Set<Place> {
-    const missing = new Set(deliveries.map(({ id }) => id));
-    const found = new Set<Place>();
-    const search = (places: Iterable<Place | undefined>) => {
-      for (const place of places) {
-        if (missing.size === 0) return;
-        for (const { id } of place ? membersOf(place) : [])
-          if (missing.delete(id)) found.add(place as Place);
-      }
-    };
-    search(new Set(deliveries.map((delivery) => this.#placeByKey(delivery))));
-    search(this.#batcher?.batches.values() ?? []);
-    if (!this.#gather) search(this.#places());
+  /** Those of `deliveries` that wait here, by their group or batch. */
+  #placesOf(deliveries: readonly Delivery[]): Map<Place, Delivery[]> {
+    const found = new Map<Place, Delivery[]>();
+    for (const { id } of deliveries) {
+      const seat = this.#seatOf(id);
+      if (!seat) continue;
+      const places = seat.item ? this.#batcher?.batches : (this.#gate ?? this.#gather)?.groups;
+      const place = places?.get(seat.key as string) as Place;
+      if (!found.get(place)?.push(seat.delivery)) found.set(place, [seat.delivery]);
+    }
     return found;
+  }
+
+  #seatOf(id: string): Seat | undefined {
+    if (!this.#seats) {
+      this.#seats = new Map();
+      for (const place of this.#places()) {
+        const { key } = place;
+        if ("items" in place) for (const item of place.items) this.#seatInBatch(item, key);
+        else
+          for (const delivery of membersOf(place)) this.#seats.set(delivery.id, { delivery, key });
+      }
+    }
+    return this.#seats.get(id);
+  }
+
+  #seatInBatch(item: Delivery[], key: Key): void {
+    if (this.#seats)
+      for (const delivery of item) this.#seats.set(delivery.id, { delivery, key, item });
   }
 
   #placeByKey(delivery: Delivery): Place | undefined {
@@ -314,6 +358,8 @@ export class Matcher {
 
   #leave(deliveries: Delivery[]): Delivery[] {
     this.size -= deliveries.length;
+    if (this.size === 0) this.#seats = undefined;
+    if (this.#seats) for (const { id } of deliveries) this.#seats.delete(id);
     return deliveries;
   }
 }

@@ -34,6 +34,11 @@ export class Fifo<Item> {
     if (this.#deleted.size > --this.size) this.#keep(this.toArray());
   }
 
+  /** The newest item, which may have been deleted. */
+  get last(): Item | undefined {
+    return this.#items[this.#end - 1];
+  }
+
   toArray(): Item[] {
     const items = this.#items.slice(this.#head, this.#end) as Item[];
     const deleted = this.#deleted;

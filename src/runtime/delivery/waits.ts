@@ -51,7 +51,7 @@ export class Waits {
     const elsewhere = open.filter(({ agent }) => !leads(agent));
     const wanted = new Set(elsewhere.map(({ artifact }) => artifact.id));
     for (const agent of new Set(elsewhere.map((delivery) => delivery.agent))) {
-      for (const wait of await this.#regroup(await backend.deliveries({ agent }))) {
+      for (const wait of await this.#regroup(await backend.deliveries({ agent }), elsewhere)) {
         if (wait.artifactIds.some((id) => wanted.has(id))) found.push(wait);
       }
     }
@@ -119,7 +119,7 @@ export class Waits {
   }
 
   /** Sorts deliveries into their groups, with matchers whose decisions are ignored. */
-  async #regroup(deliveries: readonly Delivery[]): Promise<Waiting[]> {
+  async #regroup(deliveries: readonly Delivery[], asked?: readonly Delivery[]): Promise<Waiting[]> {
     const { registry } = this.parts;
     const matchers = new Map<Subscription, { agent: string; matcher: Matcher }>();
     const ungrouped: Waiting[] = [];
@@ -149,7 +149,7 @@ export class Waits {
           matcher.judge(key, prospectsOf(index, subscription, key), () => 0);
     }
     const groups = [...matchers.values()].flatMap(({ agent, matcher }) => [
-      ...matcher.waiting(agent),
+      ...matcher.waiting(agent, asked),
     ]);
     return [...ungrouped, ...groups, ...unreadable];
   }

@@ -6,6 +6,7 @@ import { checkType, type FlockType, type PayloadOf } from "../../board/type.js";
 import { setAlarm } from "../../util/alarm.js";
 import { captureScope } from "../../util/async-scope.js";
 import { Channel } from "../../util/channel.js";
+import { defineLazy } from "../../util/lazy.js";
 import { Account, type Budget } from "../budget/account.js";
 import type { ClusterBudgets } from "../budget/cluster-budgets.js";
 import type { ClusterStreams } from "../events/cluster-streams.js";
@@ -75,6 +76,9 @@ const CANCELLING_MS = 1000;
 
 /** How often a call looks again at a gather that the work of another call holds. */
 const RECHECK_MS = 250;
+
+/** Each caller who shares a batch gets all its outputs, so a longer list is copied only if it is read. */
+const MOST_COPIED_AT_ONCE = 100;
 
 const OPTIONS = [...PUBLISH_OPTIONS, "timeout", "signal", "budget", "throwOnError"];
 const STREAM_OPTIONS = [...OPTIONS, "partial"];
@@ -280,13 +284,16 @@ export class RunCalls {
       ...(await waits.ofRuns([...parked.values()])),
     ];
     const artifacts = [...call.descendants.values()];
-    return {
+    const read = () =>
+      artifacts.map((artifact) =>
+        readEntry(artifact, () => readArtifact(artifact, registry.types.get(artifact.type))),
+      );
+    const isLazy = artifacts.length > MOST_COPIED_AT_ONCE;
+    const result: RunResult = {
       ...(await tally.report(backend, { list, total: list.length })),
       correlationId,
       status: statusOf(call),
-      artifacts: artifacts.map((artifact) =>
-        readEntry(artifact, () => readArtifact(artifact, registry.types.get(artifact.type))),
-      ),
+      artifacts: isLazy ? [] : read(),
       get<Type extends FlockType>(type: Type) {
         const { name } = checkType(type, "get()");
         return artifacts
@@ -294,6 +301,7 @@ export class RunCalls {
           .map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
       },
     };
+    return isLazy ? defineLazy(result, "artifacts", read) : result;
   }
 }
 
