@@ -3,6 +3,7 @@ import { checkCount, checkName, checkOptions, ifGiven, invalidArgument } from ".
 import { show } from "./errors.js";
 import { type TagFilter, tagTest } from "./tags.js";
 import { checkType, type FlockType } from "./type.js";
+import type { Visibility } from "./visibility.js";
 
 type OneOrMany<T> = T | readonly T[];
 
@@ -30,6 +31,11 @@ export interface ArtifactQuery {
   readonly correlationId?: string;
   /** A test of the artifact's tags. It applies before `offset` and `limit`. */
   readonly tags?: (tags: readonly string[]) => boolean;
+  /**
+   * A hint: the reader has no use for an artifact that fails this test. A backend may leave those
+   * out, before `offset` and `limit`.
+   */
+  readonly mayShow?: (visibility: Visibility, seq: number) => boolean;
   /** `createdAt >= since` */
   readonly since?: number;
   /** `createdAt < until` */

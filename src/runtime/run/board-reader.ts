@@ -21,8 +21,7 @@ import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
 import type { RunPlan } from "./plan.js";
 import { traceWithin } from "./trace-within.js";
-
-const PAGE = 1000;
+import { VisibleQueries } from "./visible-query.js";
 
 interface Parts {
   readonly backend: StoreBackend;
@@ -34,7 +33,11 @@ interface Parts {
 
 /** Reads the board on behalf of an agent, under its visibility, its redaction and the limits on context. */
 export class BoardReader {
-  constructor(private readonly parts: Parts) {}
+  readonly #queries: VisibleQueries;
+
+  constructor(private readonly parts: Parts) {
+    this.#queries = new VisibleQueries(parts.backend);
+  }
 
   /** Artifacts as the agent gets them: copied, migrated and redacted. */
   present(plan: RunPlan, artifacts: readonly StoredArtifact[]): Artifact[] {
@@ -55,17 +58,8 @@ export class BoardReader {
     query: ArtifactQuery,
     accepts = (artifact: StoredArtifact) => mayRead(agent, artifact),
   ): Promise<StoredArtifact[]> {
-    const { limit = Infinity, newestFirst } = query;
-    const found: StoredArtifact[] = [];
-    let cursor: ArtifactQuery = {};
-    for (let size = Math.min(limit, PAGE); found.length < limit; size = Math.min(size * 4, PAGE)) {
-      const page = await this.parts.backend.artifacts({ ...query, ...cursor, limit: size });
-      for (const artifact of page)
-        if (found.length < limit && accepts(artifact)) found.push(artifact);
-      if (page.length < size) break;
-      cursor = { [newestFirst ? "before" : "after"]: page.at(-1)?.seq };
-    }
-    return newestFirst ? found.reverse() : found;
+    const found = await this.#queries.find(agent, query, accepts);
+    return query.newestFirst ? found.reverse() : found;
   }
 
   /** Asks the provider for a run's context. Its answer is not trusted: visibility is read from the board again. */

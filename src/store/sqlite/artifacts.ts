@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { ArtifactQuery } from "../../board/filter.js";
+import { PUBLIC, type Visibility } from "../../board/visibility.js";
 import { type ArtifactRow, fromArtifactRow, tagsOf } from "../rows.js";
 import type { Connection } from "./connection.js";
 import { readParentList } from "./parent-lists.js";
@@ -44,17 +45,23 @@ export function artifactOf(db: Connection, row: ArtifactRow): StoredArtifact {
 }
 
 async function matchingSeqs(db: Connection, query: ArtifactQuery): Promise<number[]> {
-  const { tags, ids, offset = 0, limit = Infinity } = query;
-  if (!tags) return gather(db, "seq", query);
+  const { tags, mayShow, ids, offset = 0, limit = Infinity } = query;
+  if (!tags && !mayShow) return gather(db, "seq", query);
 
   const seqs: number[] = [];
   // A list of ids is looked up whole for any page, so it gets only one.
-  const pageSize = ids ? Infinity : ROWS_PER_TURN;
-  for (let page = { ...query, offset: 0, limit: pageSize }; ; await nextTurn()) {
-    const rows = gather<[number, string | null]>(db, "json_array(seq, tags)", page);
-    for (const [seq, text] of rows) if (tags(tagsOf({ tags: text }))) seqs.push(seq);
-    if (rows.length < pageSize || seqs.length >= offset + limit) break;
-    page = { ...page, [query.newestFirst ? "before" : "after"]: rows.at(-1)?.[0] };
+  const firstSize = ids ? Infinity : Math.min(Math.max(offset + limit, 1), ROWS_PER_TURN);
+  const item = `json_array(seq, tags${mayShow ? ", json_extract(envelope, '$.visibility')" : ""})`;
+  for (let page = { ...query, offset: 0, limit: firstSize }; ; ) {
+    const rows = gather<[number, string | null, Visibility | null]>(db, item, page);
+    for (const [seq, text, visibility] of rows) {
+      if (tags && !tags(tagsOf({ tags: text }))) continue;
+      if (mayShow?.(visibility ?? PUBLIC, seq) ?? true) seqs.push(seq);
+    }
+    if (rows.length < page.limit || seqs.length >= offset + limit) break;
+    if (page.limit === ROWS_PER_TURN) await nextTurn();
+    const cursor = { [query.newestFirst ? "before" : "after"]: rows.at(-1)?.[0] };
+    page = { ...page, ...cursor, limit: Math.min(4 * page.limit, ROWS_PER_TURN) };
   }
   return seqs.slice(offset, offset + limit);
 }
@@ -64,7 +71,7 @@ function gather<Item>(db: Connection, item: string, query: ArtifactQuery): Item[
   const { sql, values } = conditions(query);
   const json = db.value<string>(
     `SELECT json_group_array(${item}) FROM (
-      SELECT seq${query.tags ? ", tags" : ""} FROM artifacts ${sql}
+      SELECT seq${item === "seq" ? "" : ", tags, envelope"} FROM artifacts ${sql}
       ORDER BY seq ${direction(query)} LIMIT ? OFFSET ?)`,
     ...values,
     limitOf(query.limit),

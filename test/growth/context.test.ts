@@ -1,0 +1,55 @@
+import { Context, Visibility } from "flock-agents";
+import { describe, expect, test, vi } from "vitest";
+import { A, B, items, newFlock, numbers, range } from "../core/fixtures.js";
+import { countRows, STORES } from "./setup.js";
+
+const HIDDEN = { visibility: Visibility.tenant("big") };
+
+describe.each(STORES)("reading beside hidden artifacts %s", (_, newStore) => {
+  /** Returns a function that runs an agent, and gives its three newest and all its visible `B`. */
+  function reader(flock) {
+    let seen: unknown;
+    flock
+      .agent("a")
+      .identity({ tenantId: "small" })
+      .consumes(A)
+      .withContext(Context.recent(3, { type: B }))
+      .handle(async (_, ctx) => {
+        seen = numbers([ctx.context.map(({ payload }) => payload), await ctx.getArtifacts(B)]);
+      });
+    return () => flock.run(A, { n: 0 }).then(() => seen);
+  }
+
+  test("a later run reads none of them again", async () => {
+    const store = newStore();
+    const flock = newFlock({ store });
+    const run = reader(flock);
+    await flock.publish(B, { n: 1 });
+    await flock.publishMany(B, items(500), HIDDEN);
+    await run();
+    // As a backend that knows no hints.
+    const { artifacts } = store.backend;
+    store.backend.artifacts = ({ mayShow, ...query }) => artifacts(query);
+    const read = countRows(store, "artifacts");
+    expect(await run()).toEqual([[1], [1]]);
+    expect(read.rows).toBeLessThan(10);
+  });
+
+  test("each run sees what is new, what has left its embargo, and nothing pruned", async () => {
+    const flock = newFlock({ store: newStore() });
+    const run = reader(flock);
+    await flock.publish(B, { n: -1 }, { visibility: Visibility.after("1h") });
+    for (const n of range(6)) {
+      await flock.publish(B, { n }, { visibility: Visibility.tenant("small") });
+      await flock.publishMany(B, items(n % 2 ? 10 : 60), HIDDEN);
+      expect(await run()).toEqual([range(n + 1).slice(-3), range(n + 1)]);
+    }
+    vi.setSystemTime(Date.now() + 3_600_000);
+    expect(await run()).toEqual([
+      [3, 4, 5],
+      [-1, ...range(6)],
+    ]);
+    await flock.store.prune({ type: B, keep: 11 });
+    expect(await run()).toEqual([[5], [5]]);
+  });
+});
