@@ -94,8 +94,8 @@ export interface VisibleBoard {
    * call, unless `listUnreadable` is set: then its artifact has `unreadable` and no payload.
    */
   latest(filter?: ArtifactFilter, options?: { listUnreadable?: boolean }): Promise<Artifact[]>;
-  /** The ancestors of the run's inputs, nearest first. */
-  lineage(options?: { depth?: number }): Promise<Artifact[]>;
+  /** The ancestors of the run's inputs, nearest first. With `limit`, only that many of the newest, newest first. */
+  lineage(options?: { depth?: number; limit?: number }): Promise<Artifact[]>;
 }
 
 /** What a provider needs if it calls a model itself. */

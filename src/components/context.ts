@@ -24,7 +24,7 @@ export const Context = {
   lineage(options: { depth?: number } = {}): ContextProvider {
     checkOptions(options, ["depth"], "Context.lineage()");
     const depth = checkCount(options.depth ?? Infinity, "The depth of Context.lineage()");
-    return { select: ({ board }) => board.lineage({ depth }) };
+    return { select: ({ board, limit }) => board.lineage({ depth, limit }) };
   },
   /** The newest `count` artifacts. */
   recent: (count: number, filter: Omit<ArtifactFilter, "limit"> = {}): ContextProvider =>

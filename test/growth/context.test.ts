@@ -53,3 +53,23 @@ describe.each(STORES)("reading beside hidden artifacts %s", (_, newStore) => {
     expect(await run()).toEqual([[5], [5]]);
   });
 });
+
+test("Context.lineage() reads no further back than the context reaches", async () => {
+  const flock = newFlock({ limits: { contextArtifacts: 4 } });
+  let seen: unknown;
+  flock
+    .agent("a")
+    .consumes(A)
+    .withContext(Context.lineage())
+    .handle((_, { context }) => {
+      seen = numbers(context.map(({ payload }) => payload));
+    });
+  const root = await flock.publish(B, { n: -1 });
+  let last = root;
+  for (const n of range(200))
+    last = await flock.publish(B, { n }, { replyTo: last, ...(n === 198 && HIDDEN) });
+  const read = countRows(flock.store, "artifacts");
+  await flock.run(A, { n: 0 }, { replyTo: [root, last] });
+  expect(seen).toEqual([195, 196, 197, 199]);
+  expect(read.rows).toBeLessThan(20);
+});

@@ -19,6 +19,7 @@ import { copy } from "../../util/copy.js";
 import type { Meter } from "../budget/meter.js";
 import type { Spans } from "../spans/spans.js";
 import type { Attempt } from "./attempt.js";
+import { newestAncestors } from "./newest-ancestors.js";
 import type { RunPlan } from "./plan.js";
 import { traceWithin } from "./trace-within.js";
 import { VisibleQueries } from "./visible-query.js";
@@ -160,10 +161,15 @@ export class BoardReader {
         );
       },
       async lineage(options = {}) {
-        checkOptions(options, ["depth"], "lineage()");
-        const { depth = Infinity } = options;
-        const all = await ancestors(backend, job.inputs, checkCount(depth, "depth", 0));
-        return registry.read(all.filter((artifact) => mayRead(agent, artifact)));
+        checkOptions(options, ["depth", "limit"], "lineage()");
+        const depth = checkCount(options.depth ?? Infinity, "depth", 0);
+        const limit = checkCount(options.limit ?? Infinity, "limit", 0);
+        const accepts = (artifact: StoredArtifact) => mayRead(agent, artifact);
+        if (limit !== Infinity)
+          return registry.read(
+            await newestAncestors(backend, job.inputs, { depth, limit }, accepts),
+          );
+        return registry.read((await ancestors(backend, job.inputs, depth)).filter(accepts));
       },
     };
   }
