@@ -10,18 +10,24 @@ import {
 export class Graph {
   /** Whether any subscription has `all`, `optional` or `only`. */
   readonly hasGathers: boolean;
-  readonly #consumers = new Map<string, AgentDefinition[]>();
+  readonly #consumers: Map<string, AgentDefinition[]>;
   /** The agents that consume `AnyArtifact`. They are in each list of `#consumers` too. */
-  readonly #consumersOfAny: AgentDefinition[] = [];
-  readonly #producers = new Map<string, AgentDefinition[]>();
-  readonly #agents: readonly AgentDefinition[];
+  readonly #consumersOfAny: AgentDefinition[];
+  readonly #producers: Map<string, AgentDefinition[]>;
+  readonly #agents: AgentDefinition[];
   #cycles: string[][] | undefined;
   #ranks: Map<string, number> | undefined;
 
-  constructor(agents: readonly AgentDefinition[]) {
-    this.#agents = agents;
-    this.hasGathers = agents.some((agent) => triggersOf(agent).some(({ gather }) => gather));
+  /** With `base`, `agents` come after its agents. It takes over that graph's tables, so `base` must not be used again. */
+  constructor(agents: readonly AgentDefinition[], base?: Graph) {
+    this.#agents = base ? base.#agents : [];
+    this.#consumers = base ? base.#consumers : new Map();
+    this.#consumersOfAny = base ? base.#consumersOfAny : [];
+    this.#producers = base ? base.#producers : new Map();
+    this.hasGathers =
+      base?.hasGathers || agents.some((agent) => triggersOf(agent).some(({ gather }) => gather));
     for (const agent of agents) {
+      this.#agents.push(agent);
       this.#addConsumer(agent);
       for (const { type } of agent.outputs) addOnce(this.#producers, type.name, agent);
     }
@@ -58,6 +64,17 @@ export class Graph {
     const reached = new Set(this.#successors(agent));
     for (const each of reached) for (const next of this.#successors(each)) reached.add(next);
     return new Set([...reached].map(({ name }) => name));
+  }
+
+  /** A quick test. It is `false` only for an agent that is on no cycle. */
+  mayBeOnCycle(agent: AgentDefinition): boolean {
+    return (
+      agent.outputs.some(({ type }) => this.consumersOf(type.name).length > 0) &&
+      triggersOf(agent).some(
+        (each) =>
+          takesAnyType(each) || each.types.some(({ name }) => this.producersOf(name).length > 0),
+      )
+    );
   }
 
   /** Each group of agents that can keep triggering one another (Kosaraju's algorithm). */

@@ -23,7 +23,11 @@ export class AgentRegistry {
   readonly types = new Map<string, FlockType>([[WorkflowError.name, WorkflowError]]);
   /** The names given to `flock.source()`, which share the agents' name space. */
   readonly sourceNames = new Set<string>();
+  /** The names of the agents that have a schedule. */
+  readonly scheduled = new Set<string>();
   #graph: Graph | undefined;
+  /** The agents that are not in `#graph` yet. Adding them costs less than a new analysis. */
+  readonly #added = new Map<string, AgentDefinition>();
   #looping: Set<string> | undefined;
   readonly #paths = new Map<Subscription, GatherPaths | undefined>();
   readonly #gateSources = new WeakMap<Subscription, { graph: Graph; types: readonly string[] }>();
@@ -32,8 +36,13 @@ export class AgentRegistry {
   constructor(private readonly onChange: () => void) {}
 
   get graph(): Graph {
-    this.#graph ??= new Graph([...this.agents.values()]);
-    return this.#graph;
+    if (this.#graph && this.#added.size === 0) return this.#graph;
+    const added = [...(this.#graph ? this.#added : this.agents).values()];
+    const graph = new Graph(added, this.#graph);
+    if (added.some((agent) => graph.mayBeOnCycle(agent))) this.#looping = undefined;
+    this.#added.clear();
+    this.#graph = graph;
+    return graph;
   }
 
   checkFree(name: string): void {
@@ -51,12 +60,18 @@ export class AgentRegistry {
       ...agent.outputs.map(({ type }) => type),
     ];
     for (const type of types) this.register(type);
-    this.agents.set(agent.name, agent);
+    const { name } = agent;
+    if (this.agents.has(name) && !this.#added.has(name)) this.#forgetGraph();
+    this.#added.set(name, agent);
+    this.agents.set(name, agent);
+    this.scheduled[agent.schedule ? "add" : "delete"](name);
     this.#changed();
   }
 
   remove(name: string): void {
     this.agents.delete(name);
+    this.scheduled.delete(name);
+    if (!this.#added.delete(name)) this.#forgetGraph();
     this.#changed();
   }
 
@@ -121,7 +136,8 @@ export class AgentRegistry {
   }
 
   isOnCycle(agent: string): boolean {
-    this.#looping ??= new Set(this.graph.cycles.flat());
+    const { graph } = this;
+    this.#looping ??= new Set(graph.cycles.flat());
     return this.#looping.has(agent);
   }
 
@@ -151,10 +167,13 @@ export class AgentRegistry {
     return this.#paths.get(subscription);
   }
 
-  #changed(): void {
-    this.#paths.clear();
+  #forgetGraph(): void {
     this.#graph = undefined;
     this.#looping = undefined;
+  }
+
+  #changed(): void {
+    this.#paths.clear();
     this.onChange();
   }
 }

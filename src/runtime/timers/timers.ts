@@ -39,7 +39,7 @@ export class Timers {
       timer.stop();
       this.running.delete(agent);
     }
-    const starts = [...registry.agents.keys()].flatMap((agent) => {
+    const starts = [...registry.scheduled].flatMap((agent) => {
       const schedule = wanted(agent);
       if (!schedule || this.running.has(agent)) return [];
       const timer = new Timer(this.parts, agent, schedule, this.#toRestart.delete(agent));
