@@ -73,6 +73,11 @@ export interface StateWrite extends StateKey {
    * (`undefined` deletes). If it throws, the commit writes nothing and rejects with that error.
    */
   readonly apply: (current: unknown) => unknown;
+  /**
+   * Set if all that `apply` does to a list is to add this item at its end. A backend that knows the
+   * value to be a list may then add the item without reading it.
+   */
+  readonly appends?: { readonly item: unknown };
 }
 
 /** Why a commit wrote nothing, though the store is well. */

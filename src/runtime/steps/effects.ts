@@ -61,5 +61,7 @@ export function applyWrite(current: unknown, write: MemoryWrite): unknown {
 
 export function toStateWrite(write: MemoryWrite): StateWrite {
   const { scope, owner, key } = write;
-  return { scope, owner, key, apply: (current) => applyWrite(current, write) };
+  const apply = (current: unknown) => applyWrite(current, write);
+  if (write.kind !== "append") return { scope, owner, key, apply };
+  return { scope, owner, key, apply, appends: { item: write.value } };
 }

@@ -1,15 +1,12 @@
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, Drop, QueuedRun } from "../../board/work.js";
 import type { BoardRecord } from "../backend.js";
-import type { Change, Refusal, StateKey, StateWrite } from "../change.js";
+import type { Change, Refusal } from "../change.js";
 import { ArtifactTable } from "./artifacts.js";
 import { Log } from "./log.js";
 import { RunTable } from "./runs.js";
+import { StateTable } from "./state.js";
 import { Table } from "./table.js";
-
-type StateRow = StateKey & { readonly value: unknown };
-
-export const stateId = ({ scope, owner, key }: StateKey) => `${scope}\0${owner}\0${key}`;
 
 const CONFLICT: Refusal = { refused: "conflict" };
 
@@ -19,7 +16,7 @@ export class MemoryBoard {
   readonly runs = new RunTable();
   readonly deliveries = new Table<Delivery>();
   readonly drops = new Log<Drop>();
-  readonly state = new Map<string, StateRow>();
+  readonly state = new StateTable();
 
   commit(change: Change): Refusal | undefined {
     const {
@@ -43,7 +40,7 @@ export class MemoryBoard {
     }
 
     // The only step that can throw goes first.
-    if (state) this.#writeState(state);
+    if (state) this.state.write(state);
     for (let at = 0; at < artifacts.length; at++)
       this.artifacts.add(artifacts[at] as StoredArtifact, this.artifacts.lastSeq + 1);
     for (let at = 0; at < settle.length; at++) deliveries.delete((settle[at] as Delivery).id);
@@ -58,8 +55,10 @@ export class MemoryBoard {
     if (record.kind === "artifact") this.artifacts.add(record.artifact);
     else if (record.kind === "run") this.runs.put(record.run);
     else if (record.kind === "drop") this.drops.rows.push(record.drop);
-    else if (record.kind === "state") this.state.set(stateId(record.state), record.state);
-    else {
+    else if (record.kind === "state") {
+      const { value, ...key } = record.state;
+      this.state.put(key, value);
+    } else {
       const { artifactId, ...delivery } = record.delivery;
       const [artifact] = this.artifacts.select({ ids: [artifactId] });
       if (!artifact) throw new Error(`The artifact ${artifactId} of a delivery is missing.`);
@@ -73,7 +72,7 @@ export class MemoryBoard {
     const deliveries = this.deliveries.all();
     const runs = this.runs.select({});
     const drops = [...this.drops.rows];
-    const states = [...this.state.values()];
+    const states = Array.from(this.state, ([, key]) => ({ ...key, value: this.state.read(key) }));
     for (const artifact of artifacts) yield { kind: "artifact", artifact };
     for (const { artifact, ...delivery } of deliveries) {
       yield { kind: "delivery", delivery: { ...delivery, artifactId: artifact.id } };
@@ -81,17 +80,5 @@ export class MemoryBoard {
     for (const run of runs) yield { kind: "run", run };
     for (const drop of drops) yield { kind: "drop", drop };
     for (const state of states) yield { kind: "state", state };
-  }
-
-  #writeState(writes: readonly StateWrite[]): void {
-    const staged = new Map<string, StateRow>();
-    for (const { apply, ...key } of writes) {
-      const id = stateId(key);
-      staged.set(id, { ...key, value: apply((staged.get(id) ?? this.state.get(id))?.value) });
-    }
-    for (const [id, row] of staged) {
-      if (row.value === undefined) this.state.delete(id);
-      else this.state.set(id, row);
-    }
   }
 }

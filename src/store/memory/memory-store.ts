@@ -2,7 +2,7 @@ import { FlockError } from "../../board/errors.js";
 import type { Delivery, Drop } from "../../board/work.js";
 import type { StoreBackend, WorkQuery } from "../backend.js";
 import { Store } from "../store.js";
-import { MemoryBoard, stateId } from "./board.js";
+import { MemoryBoard } from "./board.js";
 import { page } from "./page.js";
 import { prune } from "./prune.js";
 
@@ -71,7 +71,7 @@ function memoryBackend(): StoreBackend {
         selects(query, drop.agent, drop.artifactId, drop.correlationId),
       );
     },
-    state: async (key) => board.state.get(stateId(key))?.value,
+    state: async (key) => board.state.read(key),
     prunesByType: true,
     prune: async (rule) => prune(board, rule),
     async vacuum() {},

@@ -87,7 +87,7 @@ function conditions(query: ArtifactQuery) {
     anyOf("id", ids),
     [`${ids ? "+" : ""}correlation_id = ?`, correlationId],
     anyOf(`${ids || correlationId !== undefined ? "+" : ""}type`, query.types),
-    anyOf("produced_by", query.producedBy),
+    anyOf(`${ids || correlationId !== undefined ? "+" : ""}produced_by`, query.producedBy),
     ["created_at >= ?", query.since],
     ["created_at < ?", query.until],
     ["seq > ?", query.after],

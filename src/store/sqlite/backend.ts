@@ -6,8 +6,9 @@ import { closed, unreadable } from "./errors.js";
 import { alreadyOwned } from "./lock.js";
 import type { Settings } from "./open.js";
 import { prune, vacuum } from "./prune.js";
+import { readState } from "./state.js";
 import { dump, restore } from "./transfer.js";
-import { readState, selectDeliveries, selectDrops, selectRuns } from "./work.js";
+import { selectDeliveries, selectDrops, selectRuns } from "./work.js";
 import { WriteQueue } from "./write-queue.js";
 
 export function sqliteBackend(settings: Settings): StoreBackend {

@@ -1,14 +1,13 @@
 import { NONE } from "../../board/artifact.js";
 import { queuedRecord, type RunRecord, type RunStatus } from "../../board/work.js";
-import type { Change, Refusal, StateKey, StateWrite } from "../change.js";
+import type { Change, Refusal, StateWrite } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import { escapeText, toRunRow } from "../rows.js";
+import type { StagedState } from "../staged-state.js";
 import { artifactsAt } from "./artifacts.js";
 import type { Connection } from "./connection.js";
-import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
-import { readState } from "./work.js";
-
-type Staged = Map<string, [key: StateKey, value: unknown]>;
+import { insertArtifact, insertDelivery, insertDrop, insertRun } from "./insert.js";
+import { stageWrites, writeStaged } from "./state.js";
 
 /** The highest `seq` that the board has ever given. */
 export function lastSeq(db: Connection): number {
@@ -37,7 +36,7 @@ export function writeChange(db: Connection, change: Change, nextSeq: () => numbe
   for (const delivery of change.open ?? NONE) insertDelivery(db, delivery, delivery.artifact.id);
   for (const drop of change.drops ?? NONE) insertDrop(db, drop);
   for (const run of change.queue ?? NONE) insertRun(db, queuedRecord(run));
-  for (const [key, value] of staged?.values() ?? NONE) putState(db, key, value);
+  for (const entry of staged ?? NONE) writeStaged(db, entry);
   return undefined;
 }
 
@@ -64,18 +63,29 @@ function refusalOf(
   return undefined;
 }
 
-function stage(db: Connection, writes: readonly StateWrite[]): Staged | { thrown: unknown } {
-  const staged: Staged = new Map();
-  for (const write of writes) {
-    const id = `${write.scope}\0${write.owner}\0${write.key}`;
-    const current = staged.has(id) ? staged.get(id)?.[1] : readState(db, write);
-    try {
-      staged.set(id, [write, write.apply(current)]);
-    } catch (thrown) {
-      return { thrown };
-    }
+/** What a write throws refuses its own change. A fault of the store ends the transaction. */
+function stage(
+  db: Connection,
+  writes: readonly StateWrite[],
+): Iterable<StagedState> | { thrown: unknown } {
+  let refusal: { thrown: unknown } | undefined;
+  const watch = (write: StateWrite): StateWrite => ({
+    ...write,
+    apply(current) {
+      try {
+        return write.apply(current);
+      } catch (thrown) {
+        refusal = { thrown };
+        throw thrown;
+      }
+    },
+  });
+  try {
+    return stageWrites(db, writes.map(watch));
+  } catch (error) {
+    if (refusal) return refusal;
+    throw error;
   }
-  return staged;
 }
 
 /** Returns false, having changed nothing, if the run lacks the status `from`. */

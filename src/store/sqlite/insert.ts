@@ -1,7 +1,5 @@
 import { isLongList, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
-import type { StateKey } from "../change.js";
-import { encode } from "../codec.js";
 import { escapeText, toArtifactRow, toRunRow } from "../rows.js";
 import type { Connection } from "./connection.js";
 import { insertParentList } from "./parent-lists.js";
@@ -73,18 +71,4 @@ export function insertDrop(
   { artifactId, agent, correlationId, reason }: Drop,
 ): void {
   db.run("INSERT INTO drops VALUES (NULL, ?, ?, ?, ?)", artifactId, agent, correlationId, reason);
-}
-
-/** `undefined` deletes. */
-export function putState(db: Connection, { scope, owner, key }: StateKey, value: unknown): void {
-  const where = [scope, owner, escapeText(key)];
-  if (value === undefined) {
-    db.run("DELETE FROM state WHERE scope = ? AND owner = ? AND key = ?", ...where);
-  } else {
-    db.run(
-      "INSERT INTO state VALUES (NULL, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value",
-      ...where,
-      encode(value),
-    );
-  }
 }

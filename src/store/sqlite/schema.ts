@@ -97,7 +97,19 @@ export const MIGRATIONS: readonly Migration[] = [
       DELETE FROM parent_lists WHERE key = (SELECT list FROM parent_list_uses WHERE seq = old.seq)
         AND NOT EXISTS (SELECT 1 FROM parent_list_uses WHERE list = key AND seq <> old.seq);
       DELETE FROM parent_list_uses WHERE seq = old.seq;
-    END;`,
+    END;
+
+    CREATE TABLE ${schema}.state_items (
+      position INTEGER PRIMARY KEY,
+      entry INTEGER NOT NULL, -- the position of a list in state
+      value BLOB NOT NULL
+    );
+    CREATE INDEX ${schema}.state_items_by_entry ON state_items (entry);
+    CREATE TRIGGER ${schema}.release_state_items AFTER DELETE ON state BEGIN
+      DELETE FROM state_items WHERE entry = old.position;
+    END;
+
+    CREATE INDEX ${schema}.artifacts_by_producer ON artifacts (produced_by);`,
 ];
 
 /** The file's format version, 0 for an empty one. Call it in a transaction. Refuses a foreign or newer file. */

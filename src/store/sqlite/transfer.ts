@@ -2,7 +2,6 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { FlockError } from "../../board/errors.js";
 import type { BoardRecord } from "../backend.js";
 import type { StateKey } from "../change.js";
-import { decode, type Encoded } from "../codec.js";
 import {
   type ArtifactRow,
   type DeliveryRow,
@@ -16,7 +15,8 @@ import {
 } from "../rows.js";
 import { artifactOf } from "./artifacts.js";
 import type { Connection } from "./connection.js";
-import { insertArtifact, insertDelivery, insertDrop, insertRun, putState } from "./insert.js";
+import { insertArtifact, insertDelivery, insertDrop, insertRun } from "./insert.js";
+import { putState, type StateRow, valueOfRow } from "./state.js";
 
 const ROWS_PER_TURN = 250;
 
@@ -35,11 +35,12 @@ export async function* dump(db: Connection): AsyncGenerator<BoardRecord> {
   for await (const row of rowsOf<RunRow>(db, "runs")) yield { kind: "run", run: fromRunRow(row) };
   for await (const row of rowsOf<DropRow>(db, "drops"))
     yield { kind: "drop", drop: fromDropRow(row) };
-  for await (const { scope, owner, key, value } of rowsOf<StateKey & { value: Encoded }>(
-    db,
-    "state",
-  )) {
-    yield { kind: "state", state: { scope, owner, key: unescapeText(key), value: decode(value) } };
+  for await (const row of rowsOf<StateKey & StateRow>(db, "state")) {
+    const { scope, owner, key } = row;
+    yield {
+      kind: "state",
+      state: { scope, owner, key: unescapeText(key), value: valueOfRow(db, row) },
+    };
   }
 }
 

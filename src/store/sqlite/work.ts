@@ -1,11 +1,8 @@
 import { type Delivery, type Drop, type RunRecord, UNFINISHED } from "../../board/work.js";
 import type { RunQuery, WorkQuery } from "../backend.js";
-import type { StateKey } from "../change.js";
-import { decode, type Encoded } from "../codec.js";
 import {
   type DeliveryRow,
   type DropRow,
-  escapeText,
   fromDeliveryRow,
   fromDropRow,
   fromRunRow,
@@ -73,10 +70,4 @@ export function selectDrops(db: Connection, query: WorkQuery): Drop[] {
     ["artifact_id = ?", query.artifactId],
     ["correlation_id = ?", query.correlationId],
   ).map(fromDropRow);
-}
-
-export function readState(db: Connection, { scope, owner, key }: StateKey): unknown {
-  const sql = "SELECT value FROM state WHERE scope = ? AND owner = ? AND key = ?";
-  const value = db.value<Encoded>(sql, scope, owner, escapeText(key));
-  return value === undefined ? undefined : decode(value);
 }
