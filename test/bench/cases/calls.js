@@ -16,7 +16,7 @@ let boards = 0;
 
 async function microseconds(scene, n) {
   const onDisk = store === "sqlite" && { store: sqliteStore(join(folder, `${boards++}.db`)) };
-  const flock = new Flock({ logger, maxAgentIterations: 1_000_000, ...onDisk });
+  const flock = new Flock({ logger, maxAgentIterations: 1_000_000, ...onDisk, ...scene.options });
   const work = await scene(flock, n, folder);
   collectGarbage();
   const start = process.cpuUsage();
