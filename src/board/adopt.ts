@@ -1,4 +1,5 @@
 import { copy, isPlain, setOwn } from "../util/copy.js";
+import { isMap, isSet } from "../util/realm.js";
 
 /** Thrown by {@link adopt} for a value no store could give back; `path` grows as it unwinds. */
 export class Unstorable extends Error {
@@ -41,8 +42,8 @@ function adoptArray(source: unknown[], rename?: Rename): unknown[] {
 }
 
 function adoptBuiltIn(value: object, rename?: Rename): object {
-  if (value instanceof Map) return new Map(adopt([...value], rename));
-  if (value instanceof Set) return new Set(adopt([...value], rename));
+  if (isMap(value)) return new Map(adopt([...value], rename));
+  if (isSet(value)) return new Set(adopt([...value], rename));
   const copied = copy(value);
   if (copied !== value) return copied;
   if (value instanceof Promise)

@@ -1,3 +1,5 @@
+import { recognizeAcrossCopies } from "../util/across-copies.js";
+
 /** The stable `code` of a {@link FlockError}. docs/errors.md gives each one's cause and fix. */
 export type ErrorCode =
   | "invalid_argument"
@@ -114,6 +116,15 @@ export class BudgetError extends FlockError {
     super("budget_exceeded", message, { retryable: false });
   }
 }
+
+recognizeAcrossCopies({
+  FlockError,
+  ValidationError,
+  TimeoutError,
+  CancelledError,
+  CircuitBreakerError,
+  BudgetError,
+});
 
 /** Whatever was thrown, as an `Error`; anything else becomes the `cause` of one. */
 export function toError(thrown: unknown): Error {

@@ -1,4 +1,5 @@
 import { isPlain } from "../util/copy.js";
+import { isDate, isForeign, isMap, isSet } from "../util/realm.js";
 import type { Limits } from "./limits.js";
 
 const BYTES_PER_VALUE = 8;
@@ -16,6 +17,8 @@ interface Measure {
   hasProtoKey: boolean;
   /** It holds an instance of a class, whose fields were not counted. */
   hasInstance: boolean;
+  /** It holds a Date, Map or Set from another realm, which zod would refuse. */
+  hasForeign: boolean;
   /** The objects above the point where the walk gave up. */
   above: object[] | undefined;
 }
@@ -30,6 +33,7 @@ export function measure(value: unknown, limits: Bounds): Measure {
     problem: undefined,
     hasProtoKey: false,
     hasInstance: false,
+    hasForeign: false,
     above: undefined,
   };
   if (visit(value, 0, found, limits)) return found;
@@ -68,10 +72,12 @@ function visitObject(value: object, depth: number, found: Measure, limits: Bound
       found.bytes += key.length > LONG_KEY ? Buffer.byteLength(key) : key.length;
       if (!visit(value[key], depth + 1, found, limits)) return false;
     }
-  } else if (Array.isArray(value) || value instanceof Set || value instanceof Map) {
+  } else if (Array.isArray(value) || isSet(value) || isMap(value)) {
+    if (!Array.isArray(value) && isForeign(value)) found.hasForeign = true;
     for (const item of value) if (!visit(item, depth + 1, found, limits)) return false;
   } else {
     found.hasInstance = true;
+    if (isForeign(value) && isDate(value)) found.hasForeign = true;
   }
   return true;
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { copy } from "../util/copy.js";
 import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
@@ -41,7 +42,7 @@ export function parsePayload(
   index?: number,
 ): unknown {
   const { runsCode, quick } = traitsOf(schema);
-  const { problem, hasProtoKey, hasInstance, values } = measure(value, options.limits);
+  const { problem, hasProtoKey, hasInstance, hasForeign, values } = measure(value, options.limits);
   const abortEarly = values > MOST_VALUES_REPORTED;
   if (quick && !problem && !hasProtoKey && !hasInstance) {
     const context = { async: false, abortEarly };
@@ -57,7 +58,8 @@ export function parsePayload(
         };
   if (problem) throw refusal(problem, atIndex);
   if (value instanceof Promise) return own(value, atIndex);
-  const input = hasProtoKey ? own(value, atIndex, hideProto) : value;
+  const local = hasForeign ? copy(value) : value;
+  const input = hasProtoKey ? own(local, atIndex, hideProto) : local;
   const result =
     runsCode || abortEarly
       ? runSchema(schema, input, { async: runsCode, abortEarly })

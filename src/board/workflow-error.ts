@@ -1,5 +1,7 @@
 import { z } from "zod";
-import { flockType, type PayloadOf } from "./type.js";
+import { type FlockType, flockType, type PayloadOf } from "./type.js";
+
+const BUILT_IN = Symbol.for("flock-agents.WorkflowError");
 
 /**
  * Published when a run fails for good, as restricted as that run's inputs, which are its parents.
@@ -20,6 +22,13 @@ export const WorkflowError = flockType(
   }),
   { description: "A run of an agent failed." },
 );
+
+Object.defineProperty(WorkflowError.schema, BUILT_IN, { value: true });
+
+/** Whether a type is {@link WorkflowError}, of this or another copy of the library. */
+export function isWorkflowError({ name, schema }: FlockType): boolean {
+  return name === WorkflowError.name && BUILT_IN in schema;
+}
 
 /** The payload of a {@link WorkflowError}. */
 export type WorkflowError = PayloadOf<typeof WorkflowError>;

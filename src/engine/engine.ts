@@ -7,6 +7,7 @@ import type { TranscriptEntry } from "../board/transcript.js";
 import type { ConversationTurn, ToolRound } from "../board/turn.js";
 import type { FlockType } from "../board/type.js";
 import type { ReportedUsage } from "../board/usage.js";
+import { recognizeAcrossCopies } from "../util/across-copies.js";
 
 /**
  * Turns an agent's inputs into its output.
@@ -120,6 +121,8 @@ export class ValidatedOutput {
     readonly value: unknown,
   ) {}
 }
+
+recognizeAcrossCopies({ ValidatedOutput });
 
 /** A request to a model that is about to be made. */
 export interface ModelCall {

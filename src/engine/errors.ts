@@ -1,4 +1,5 @@
 import { type ErrorCode, FlockError, type ValidationIssue } from "../board/errors.js";
+import { recognizeAcrossCopies } from "../util/across-copies.js";
 
 /** Why a request to a model failed. The last three are transient, and were retried. */
 export type RequestFailure =
@@ -101,6 +102,15 @@ export class ModelInvalidReplyError extends ModelReplyError {
     );
   }
 }
+
+recognizeAcrossCopies({
+  ModelRequestError,
+  ModelReplyError,
+  ModelRefusalError,
+  ModelTruncatedError,
+  ModelFilteredError,
+  ModelInvalidReplyError,
+});
 
 export function formatIssue({ path, message }: ValidationIssue): string {
   return path ? `${path}: ${message}` : message;

@@ -1,3 +1,5 @@
+import { isDate, isMap, isSet } from "./realm.js";
+
 /**
  * A deep copy of board data: primitives, plain objects, arrays, Date, Map, Set, URL and typed
  * arrays. Anything else is shared. `structuredClone` is far slower on a small payload.
@@ -41,12 +43,12 @@ export function setOwn(target: Record<string, unknown>, key: string, value: unkn
 }
 
 function copyBuiltIn(value: object): object {
-  if (value instanceof Date) return new Date(value.getTime());
+  if (isDate(value)) return new Date(value.getTime());
   // Buffer's own slice() shares its memory.
   if (Buffer.isBuffer(value)) return Buffer.from(value);
   if (ArrayBuffer.isView(value) && !(value instanceof DataView))
     return (value as Uint8Array).slice();
-  if (value instanceof Map) return new Map(copy([...value]));
-  if (value instanceof Set) return new Set(copy([...value]));
+  if (isMap(value)) return new Map(copy([...value]));
+  if (isSet(value)) return new Set(copy([...value]));
   return value instanceof URL ? new URL(value.href) : value;
 }

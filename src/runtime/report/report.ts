@@ -5,6 +5,7 @@ import type { Drop } from "../../board/work.js";
 import type { Waiting } from "../../match/waiting.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
+import { recognizeAcrossCopies } from "../../util/across-copies.js";
 import { releaseFrames } from "../../util/release-frames.js";
 import { errorOf } from "../commit/records.js";
 
@@ -67,6 +68,8 @@ export class RunsFailedError extends FlockError {
     this.report = report;
   }
 }
+
+recognizeAcrossCopies({ RunsFailedError });
 
 /** Counts changes towards a {@link Report}. */
 export class Tally {
