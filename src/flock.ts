@@ -94,6 +94,29 @@ export class Flock {
     this.store = settings.store;
   }
 
+  /**
+   * The process's one flock of this name, for a module that runs more than once, as under Next.js.
+   * The first call makes it, with its `options`. On this flock, declaring an agent, a source or a
+   * type again replaces the earlier one.
+   *
+   * @example
+   * export const flock = Flock.singleton("app", { retention: { maxAge: "1d" } });
+   */
+  static singleton(name: string, options?: FlockOptions): Flock {
+    const key = Symbol.for(
+      `flock-agents.singleton.${checkName(name, "The name given to Flock.singleton()")}`,
+    );
+    // The flock may be of another copy of the library, whose private fields this one cannot read.
+    const holder = globalThis as Record<symbol, { flock: Flock; hasClosed(): boolean } | undefined>;
+    const known = holder[key];
+    if (known && !known.hasClosed()) return known.flock;
+    const flock = new this(options);
+    const { registry, lifecycle } = flock.#runtime;
+    registry.allowsRedeclaration = true;
+    holder[key] = { flock, hasClosed: () => lifecycle.isEnding };
+    return flock;
+  }
+
   /** Declares an agent, also while the flock runs. It gets what is published from now on. */
   agent(name: string): Agent {
     return this.#usable().membership.add(name);

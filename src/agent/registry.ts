@@ -3,7 +3,7 @@ import { invalidArgument, suggest } from "../board/check.js";
 import { FlockError, showName } from "../board/errors.js";
 import { readArtifact } from "../board/read.js";
 import type { FlockType } from "../board/type.js";
-import { WorkflowError } from "../board/workflow-error.js";
+import { isWorkflowError, WorkflowError } from "../board/workflow-error.js";
 import {
   type AgentDefinition,
   type Subscription,
@@ -25,6 +25,9 @@ export class AgentRegistry {
   readonly sourceNames = new Set<string>();
   /** The names of the agents that have a schedule. */
   readonly scheduled = new Set<string>();
+  /** Set for `Flock.singleton()`, whose modules run more than once: a name that is declared again is replaced. */
+  allowsRedeclaration = false;
+  readonly #replacedTypes = new WeakSet<FlockType>();
   #graph: Graph | undefined;
   /** The agents that are not in `#graph` yet. Adding them costs less than a new analysis. */
   readonly #added = new Map<string, AgentDefinition>();
@@ -78,11 +81,19 @@ export class AgentRegistry {
   register(type: FlockType): void {
     const known = this.types.get(type.name);
     if (known === undefined) this.types.set(type.name, type);
-    else if (known !== type) {
+    else if (known !== type && !isWorkflowError(type)) this.#replaceType(known, type);
+  }
+
+  /** A type that was replaced stays usable, as another bundle may still hold it, but does not come back. */
+  #replaceType(known: FlockType, type: FlockType): void {
+    if (!this.allowsRedeclaration || isWorkflowError(known)) {
       throw invalidArgument(
-        `Two different types are named "${type.name}". Declare it once and import it, or rename one.`,
+        `Two different types are named "${type.name}". Declare it once and import it, or rename one. If a hot reload declared it again, use Flock.singleton().`,
       );
     }
+    if (this.#replacedTypes.has(type)) return;
+    this.#replacedTypes.add(known);
+    this.types.set(type.name, type);
   }
 
   /** The agent of this name, or an error that lists the names there are. */

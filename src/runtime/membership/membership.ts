@@ -36,19 +36,24 @@ interface Parts {
 export class Membership {
   /** The present builder of each name. The builder of a removed agent can change nothing. */
   readonly #builders = new Map<string, object>();
+  /** Builders of agents that were declared again. Each still stands for its name. */
+  readonly #replaced = new WeakSet<object>();
   #updatePending = false;
 
   constructor(private readonly parts: Parts) {}
 
   add(name: string): Agent {
     const { registry, limits, mcpServers, models, events } = this.parts;
-    registry.checkFree(checkName(name, "The name given to agent()"));
+    const previous = this.#builders.get(checkName(name, "The name given to agent()"));
+    if (previous && registry.allowsRedeclaration) this.#makeWay(name, previous);
+    else registry.checkFree(name);
     const agent: Agent = new Agent(name, {
       limits,
       mcpServers,
       types: registry.types,
       engineFor: (model, modelSettings) => models.engine(model, modelSettings),
       define: (definition) => {
+        if (this.#replaced.has(agent)) return;
         if (this.#builders.get(name) !== agent) {
           throw new FlockError(
             "invalid_definition",
@@ -65,11 +70,23 @@ export class Membership {
     return agent;
   }
 
+  /** Unlike `remove`, it keeps the agent's work and timer position, for the next declaration to take up. */
+  #makeWay(name: string, previous: object): void {
+    const { deliveries, agentHooks, activeAttempts, activity } = this.parts;
+    this.#replaced.add(previous);
+    const underWay = activeAttempts.select((job) => job.agent === name);
+    const terminated = agentHooks.terminate(name, activeAttempts.ended(underWay));
+    activity.inBackground(name, () => terminated);
+    deliveries.strand(name);
+    this.#updateSoon();
+  }
+
   /** The name of one of this flock's agents, given by its builder or its name. */
   nameOf(agent: { name: string } | string): string {
     const name = typeof agent === "string" ? agent : agent?.name;
     if (typeof agent === "string" || (agent instanceof Agent && agent === this.#builders.get(name)))
       return name;
+    if (this.#replaced.has(agent)) return name;
     const problem =
       agent instanceof Agent
         ? `The agent "${name}" belongs to another flock, or has been removed`

@@ -47,7 +47,11 @@ export class Sources {
     options: SourceOptions,
   ): () => Promise<void> {
     const { registry, publisher, pacing } = this.parts;
-    registry.checkFree(checkName(name, "The name given to source()"));
+    checkName(name, "The name given to source()");
+    if (registry.allowsRedeclaration) {
+      for (const each of this.#all) if (each.envelope.producedBy === name) void this.#stop(each);
+    }
+    registry.checkFree(name);
     const source = {
       envelope: { ...publisher.envelope(type, options, "source()", OPTIONS), producedBy: name },
       produce: checkFunction(produce, "The producer of source()"),
