@@ -33,7 +33,7 @@ export class Lifecycle {
   mayStartRuns = true;
   #initializing = 0;
   #opening: Promise<void> | undefined;
-  readonly #stop = new AbortController();
+  #stopController: AbortController | undefined;
 
   constructor(private readonly parts: Parts) {}
 
@@ -128,6 +128,12 @@ export class Lifecycle {
   /** Like `checkUsable`, but the runs that a closing flock is finishing may still publish. */
   checkMayPublish(): void {
     if (this.state !== "closing" || !this.parts.hasActiveAttempts()) this.checkUsable();
+  }
+
+  /** Made on first use, since workerd allows no `AbortController` at module scope. */
+  get #stop(): AbortController {
+    this.#stopController ??= new AbortController();
+    return this.#stopController;
   }
 
   /** Does nothing in any other state: an opening that ends late must not undo `close()`. */
