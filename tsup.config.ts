@@ -1,5 +1,14 @@
+import type { Plugin } from "esbuild";
 import { defineConfig } from "tsup";
 import { inlinePage } from "./src/inspect/report/inline-page.js";
+
+/** `zod/v4` is zod 4 in both zod 4 and zod 3.25, where `zod` is the older API. */
+const zod4: Plugin = {
+  name: "zod-4",
+  setup(build) {
+    build.onResolve({ filter: /^zod$/ }, () => ({ path: "zod/v4", external: true }));
+  },
+};
 
 export default defineConfig({
   entry: {
@@ -17,7 +26,9 @@ export default defineConfig({
   target: "node20",
   dts: true,
   clean: true,
-  esbuildPlugins: [inlinePage],
+  // Otherwise tsup marks "zod" as external before the plugin sees it.
+  noExternal: [/^zod$/],
+  esbuildPlugins: [inlinePage, zod4],
   // `node:sqlite` exists only under its prefix.
   removeNodeProtocol: false,
 });

@@ -65,7 +65,7 @@ export function checkSchema(schema: unknown, subject: string): void {
   if (isSchema(schema)) return;
   if (typeof schema === "object" && schema !== null && "_def" in schema) {
     throw invalidArgument(
-      `${subject} was given a zod 3 schema. Run "npm install zod@4" and import { z } from "zod".`,
+      `${subject} was given a zod 3 schema. Import { z } from "zod/v4", or run "npm install zod@4".`,
     );
   }
   throw invalidArgument(

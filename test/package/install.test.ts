@@ -5,21 +5,18 @@ import {
   mkdtempSync,
   readdirSync,
   readFileSync,
-  rmSync,
   writeFileSync,
 } from "node:fs";
-import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { build } from "esbuild";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { fakeProvider } from "../engine/fake/server.js";
 import { offline } from "../examples/process.js";
+import { scratch, tarball } from "./project.js";
 
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
-const scratch = mkdtempSync(join(tmpdir(), "flock-package-"));
-const tarball = join(scratch, `${manifest.name}-${manifest.version}.tgz`);
 
 const example = /```ts\n(.*?)```/s.exec(readFileSync("README.md", "utf8"))[1];
 const PRINTED = "[ { tasks: 2, euros: 450 } ]\n";
@@ -32,9 +29,6 @@ function node(project, name, source, env = {}) {
   writeFileSync(join(project, name), source);
   return run(process.execPath, [name], project, env);
 }
-
-beforeAll(() => run("npm", ["pack", "--pack-destination", scratch]));
-afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 describe.each([
   ["a tarball", tarball],
@@ -137,9 +131,8 @@ test("publint is clean", async () => {
   expect((await run("npx", ["publint", "run", tarball, "--strict"])).stdout).toContain("All good");
 });
 
-// The package is ESM, which require() loads on every Node it supports. The other profiles assume it cannot.
 test("arethetypeswrong is clean", async () => {
-  expect(
-    (await run("npx", ["attw", tarball, "--profile", "esm-only", "--format", "json"])).stdout,
-  ).toContain('"packageName": "flock-agents"');
+  expect((await run("npx", ["attw", tarball, "--format", "json"])).stdout).toContain(
+    '"packageName": "flock-agents"',
+  );
 });

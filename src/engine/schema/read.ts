@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { FlockError } from "../../board/errors.js";
+import { metadataOf } from "../../board/schema-metadata.js";
 import { readChecks } from "./checks.js";
 import { booleanWords, describeDefault, inFull, mayBeLeftOut } from "./internals.js";
 import { intersect } from "./intersect.js";
@@ -73,7 +74,7 @@ class Reader {
   ) {}
 
   read(schema: Schema, path: string): Shape {
-    const { description, examples } = z.globalRegistry.get(schema) ?? {};
+    const { description, examples } = metadataOf(schema) ?? {};
     const example = Array.isArray(examples) ? `Examples: ${examples.map(inFull).join(", ")}.` : "";
     return withNotes(this.#readOnce(schema, path), description, example);
   }
