@@ -424,7 +424,7 @@ export function createRuntime(settings: Settings) {
     queuedRuns,
   });
   const waitForRoom = (limit: number): Promise<void> | undefined => coordination.waitForRoom(limit);
-  const pacing = { lifecycle, slice, concurrency, limits, queuedRuns, waitForRoom };
+  const pacing = { lifecycle, committer, slice, concurrency, limits, queuedRuns, waitForRoom };
   const bulkPublisher = new BulkPublisher({ publisher, activity, pacing });
   const sources = new Sources({ registry, publisher, pacing, reportFailure });
   const replayer = new Replayer({ registry, backend, router, committer, pacing });

@@ -21,4 +21,16 @@ describe.each(STORES)("limits.queuedRuns %s", (_, newStore) => {
     expect(flock.stats().queued).toBe(20);
     await flock.close({ grace: 0 });
   });
+
+  test("holds for several publishMany calls, which all finish", async () => {
+    const flock = await paused();
+    const calls = items(10).map(() => flock.publishMany(A, items(15)));
+    await expect.poll(() => flock.stats().queued).toBeGreaterThanOrEqual(20);
+    expect(await flock.store.count()).toBe(20);
+    flock.resume();
+    await Promise.all(calls);
+    await flock.runUntilIdle();
+    expect(await flock.runs({ status: "completed" })).toHaveLength(150);
+    await flock.close();
+  });
 });

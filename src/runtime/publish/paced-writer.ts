@@ -1,6 +1,7 @@
 import type { Limits } from "../../board/limits.js";
 import { onAbort } from "../../util/abort.js";
 import type { TimeSlice } from "../../util/time-slice.js";
+import type { Committer } from "../commit/committer.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 
 /** How many commits may be under way at once, so that a store can write them as a group. */
@@ -9,6 +10,7 @@ const LEAST_HIGH_WATER = 1024;
 
 export interface PacingParts {
   readonly lifecycle: Lifecycle;
+  readonly committer: Committer;
   readonly slice: TimeSlice;
   readonly concurrency: number;
   readonly limits: Limits;
@@ -46,9 +48,10 @@ export class PacedWriter<Item> {
 
   /** Returns a promise if the caller has to wait before it gives the next item. */
   write(item: Item): Promise<void> | undefined {
-    const { lifecycle, slice, queuedRuns } = this.parts;
+    const { lifecycle, committer, slice, queuedRuns } = this.parts;
     const pending = this.#pending.length;
-    const crowded = pending >= MOST_PENDING || queuedRuns() + pending >= this.#softLimit;
+    const runs = queuedRuns() + Math.max(pending, committer.unwrittenRuns);
+    const crowded = pending >= MOST_PENDING || runs >= this.#softLimit;
     if (crowded || this.#failure || !lifecycle.isOpen) return this.#waitAndCommit(item);
     this.#commit(item);
     return slice.pause();
@@ -61,7 +64,7 @@ export class PacedWriter<Item> {
   }
 
   async #waitAndCommit(item: Item): Promise<void> {
-    const { lifecycle, slice, queuedRuns, waitForRoom } = this.parts;
+    const { lifecycle, committer, slice, queuedRuns, waitForRoom } = this.parts;
     const { signal } = this.options;
     await this.finish();
     await lifecycle.open();
@@ -74,7 +77,14 @@ export class PacedWriter<Item> {
     // Another writer may fill the room first, so look again after each wait.
     while (!signal?.aborted) {
       const room = waitForRoom(this.#hardLimit);
-      if (!room) break;
+      if (!room) {
+        const { unwrittenRuns } = committer;
+        if (unwrittenRuns === 0 || queuedRuns() + unwrittenRuns < this.#hardLimit) break;
+        await committer.drained();
+        // The last commit may end before an earlier one that is being retried.
+        await slice.nextTurn();
+        continue;
+      }
       await new Promise<void>((resolve) => {
         const stopListening = onAbort(signal, resolve);
         void room.then(stopListening).then(resolve);
