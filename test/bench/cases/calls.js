@@ -2,6 +2,7 @@
 // With --only, the scenes whose name matches that pattern.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Flock } from "../../../dist/index.js";
 import { sqliteStore } from "../../../dist/sqlite.js";
 import { caseOptions, report } from "../harness/case.js";
@@ -14,11 +15,22 @@ const folder = temporaryFolder();
 const logger = { debug() {}, info() {}, warn() {}, error() {} };
 let boards = 0;
 
+/** CPU time counts all threads, and the collector's go on after a collection, for longer on a larger heap. */
+async function quieten() {
+  collectGarbage();
+  for (let round = 0, busy = true; busy && round < 50; round++) {
+    const start = process.cpuUsage();
+    await sleep(20);
+    const { user, system } = process.cpuUsage(start);
+    busy = user + system > 1000;
+  }
+}
+
 async function microseconds(scene, n) {
   const onDisk = store === "sqlite" && { store: sqliteStore(join(folder, `${boards++}.db`)) };
   const flock = new Flock({ logger, maxAgentIterations: 1_000_000, ...onDisk, ...scene.options });
   const work = await scene(flock, n, folder);
-  collectGarbage();
+  await quieten();
   const start = process.cpuUsage();
   const handled = await work();
   const { user, system } = process.cpuUsage(start);
@@ -30,10 +42,10 @@ async function microseconds(scene, n) {
 const figures = {};
 for (const [name, scene] of Object.entries(SCENES)) {
   if (!new RegExp(only).test(name)) continue;
-  // The first pass is mostly compilation, which would hide growth.
-  await microseconds(scene, size);
-  const large = await microseconds(scene, 10 * size);
-  figures[`${name}/1`] = await microseconds(scene, size);
-  figures[`${name}/10`] = large;
+  // The first pass at each size is mostly compilation, so the better of two counts.
+  for (const times of [1, 10, 10, 1]) {
+    const key = `${name}/${times}`;
+    figures[key] = Math.min(figures[key] ?? Infinity, await microseconds(scene, times * size));
+  }
 }
 report(figures);

@@ -41,7 +41,10 @@ const AGENTS = {
 const beside = (agent, call) => async (flock, n) => {
   AGENTS[agent](flock.agent("a"));
   await fill(flock, n);
-  const inputs = (await flock.store.query({ type: A })).filter((_, at) => at % (n / CALLS) === 0);
+  const stored = await flock.store.query({ type: A });
+  const [first, ...inputs] = stored.filter((_, at) => at % Math.ceil(n / CALLS) === 0);
+  // An index is built when it is first used, once for all later calls.
+  await call(flock, first);
   return () => inTurn(inputs, (input) => call(flock, input));
 };
 
