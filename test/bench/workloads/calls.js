@@ -227,7 +227,10 @@ export const SCENES = {
   "deadLetters and dismiss": beside("failed", async (flock, input) =>
     flock.dismiss(await deadLetterOf(flock, input)),
   ),
-  replay: overAll("finished", (flock) => flock.replay({ type: A }, { agents: ["a"] })),
+  replay: overAll("finished", async (flock) => {
+    await flock.replay({ type: A }, { agents: ["a"] });
+    await flock.runUntilIdle();
+  }),
   "agent and describe": (flock, n) => async () => {
     await flock.start();
     await inTurn(items(n), ({ i }) => AGENTS.finished(flock.agent(`a${i}`)));
