@@ -58,7 +58,7 @@ function derive(schema: Schema, strictness: Strictness): Schema {
 }
 
 /** A copy of a schema with a changed definition. Getters stay getters, so a default is still made anew each time. */
-function amend(schema: Schema, changes: Record<string, unknown>): Schema {
+export function amend(schema: Schema, changes: Record<string, unknown>): Schema {
   const { getOwnPropertyDescriptors: partsOf } = Object;
   const def = Object.defineProperties({}, { ...partsOf(schema._zod.def), ...partsOf(changes) });
   return z.core.clone(schema, def as Schema["_zod"]["def"]);

@@ -5,6 +5,7 @@ import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
 import { measure, type Problem } from "./measure.js";
 import { traitsOf } from "./schema-traits.js";
+import { stoppingSchema } from "./stopping-schema.js";
 
 /** The limits that a value must keep, and how to name the value in an error. */
 export interface ParseOptions {
@@ -20,7 +21,7 @@ type Parsed = z.ZodSafeParseResult<unknown>;
 
 /**
  * zod keeps an object for every issue, which for a large value can take more memory than there is.
- * So the parse of a value with more parts than this ends at its first part of a wrong type.
+ * So the parse of a value with more parts than this ends at its first wrong part, where zod allows that.
  */
 const MOST_VALUES_REPORTED = 10_000;
 const MOST_ISSUES = 100;
@@ -44,7 +45,8 @@ export function parsePayload(
   const { runsCode, quick } = traitsOf(schema);
   const { problem, hasProtoKey, hasInstance, hasForeign, values } = measure(value, options.limits);
   const abortEarly = values > MOST_VALUES_REPORTED;
-  if (quick && !problem && !hasProtoKey && !hasInstance) {
+  const parser = abortEarly && !runsCode ? stoppingSchema(schema) : schema;
+  if (quick && parser === schema && !problem && !hasProtoKey && !hasInstance) {
     const context = { async: false, abortEarly };
     const result = quick._zod.run({ value, issues: [] }, context) as z.core.ParsePayload;
     if (result.issues.length === 0) return result.value;
@@ -62,7 +64,7 @@ export function parsePayload(
   const input = hasProtoKey ? own(local, atIndex, hideProto) : local;
   const result =
     runsCode || abortEarly
-      ? runSchema(schema, input, { async: runsCode, abortEarly })
+      ? runSchema(parser, input, { async: runsCode, abortEarly })
       : z.safeParse(schema, input);
   return result instanceof Promise
     ? acceptLater(result, atIndex, hasProtoKey)

@@ -55,3 +55,23 @@ test("a small invalid payload lists all its issues", async () => {
   const refused = newFlock().publish(flockType("Rows", z.array(row)), rows.slice(0, 200));
   expect((await refused.catch((thrown) => thrown)).issues).toHaveLength(400);
 });
+
+test("a large list ends at the first item that fails a check, and a valid one passes whole", async () => {
+  const item = z.discriminatedUnion("kind", [
+    z.object({ kind: z.literal("mail"), to: z.email() }),
+    z.object({ kind: z.literal("note"), text: z.string().trim().min(1), n: z.int().default(1) }),
+  ]);
+  const Items = flockType("Items", z.array(item));
+  const publish = (each) =>
+    newFlock().publish(
+      Items,
+      rows.map(() => each),
+    );
+  for (const bad of [
+    { kind: "mail", to: "" },
+    { kind: "note", text: "" },
+  ])
+    expect((await publish(bad).catch((thrown) => thrown)).issues).toHaveLength(1);
+  const { payload } = await publish({ kind: "note", text: " a " });
+  expect(payload).toEqual(rows.map(() => ({ kind: "note", text: "a", n: 1 })));
+});
