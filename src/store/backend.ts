@@ -55,6 +55,12 @@ export type BoardRecord =
  * what goes in or comes out, so a backend need not copy. `flock-agents/testing` has its contract.
  */
 export interface StoreBackend {
+  /**
+   * Names the board in errors, such as the path of its file.
+   *
+   * @internal
+   */
+  readonly location?: string;
   /** Called before a flock runs agents. Rejects if another flock does so and the two cannot share. */
   claim(): Promise<void>;
   /** Commits take effect, and their promises settle, in the order of the calls. */

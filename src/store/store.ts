@@ -1,12 +1,19 @@
 import {
   type Artifact,
   type ArtifactOf,
+  damageOf,
   type StoredArtifact,
   toArtifact,
 } from "../board/artifact.js";
 import { checkCount, checkName, checkOptions, ifGiven, invalidArgument } from "../board/check.js";
 import { FlockError, show, showId } from "../board/errors.js";
-import { type ArtifactFilter, toQuery, toTime, typesIn } from "../board/filter.js";
+import {
+  type ArtifactFilter,
+  type ArtifactQuery,
+  toQuery,
+  toTime,
+  typesIn,
+} from "../board/filter.js";
 import { readArtifact, readPayload } from "../board/read.js";
 import { checkType, type FlockType, type PayloadOf } from "../board/type.js";
 import type { StoreBackend } from "./backend.js";
@@ -31,7 +38,7 @@ export class Store {
     filter: Omit<ArtifactFilter, "type"> = {},
   ): Promise<PayloadOf<Type>[]> {
     const types = [checkType(type, "getByType()").name];
-    const found = await this.backend.artifacts({ ...toQuery(filter), types });
+    const found = await this.#read({ ...toQuery(filter), types });
     return found.map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
   }
 
@@ -41,7 +48,7 @@ export class Store {
   ): Promise<ArtifactOf<Type>[]>;
   query(filter?: ArtifactFilter): Promise<Artifact[]>;
   async query(filter: ArtifactFilter = {}): Promise<Artifact[]> {
-    const found = await this.backend.artifacts(toQuery(filter));
+    const found = await this.#read(toQuery(filter));
     const types = typesIn(filter);
     return found.map((artifact) => readArtifact(artifact, types.get(artifact.type)));
   }
@@ -54,7 +61,7 @@ export class Store {
 
   /** One artifact, or `undefined`. */
   async get(id: string): Promise<Artifact | undefined> {
-    const [found] = await this.backend.artifacts({ ids: [checkName(id, "An artifact id")] });
+    const [found] = await this.#read({ ids: [checkName(id, "An artifact id")] });
     return found && toArtifact(found);
   }
 
@@ -64,14 +71,14 @@ export class Store {
       throw invalidArgument(`slice() takes whole numbers, not ${show(start)} and ${show(end)}.`);
     }
     if (start < 0 && end === undefined) {
-      const newest = await this.backend.artifacts({ newestFirst: true, limit: -start });
+      const newest = await this.#read({ newestFirst: true, limit: -start });
       return newest.reverse().map((artifact) => toArtifact(artifact));
     }
     const size = await this.backend.count({});
     const [from, to] = [start, end ?? size].map((index) =>
       index < 0 ? Math.max(size + index, 0) : index,
     ) as [number, number];
-    const found = await this.backend.artifacts({ offset: from, limit: Math.max(to - from, 0) });
+    const found = await this.#read({ offset: from, limit: Math.max(to - from, 0) });
     return found.map((artifact) => toArtifact(artifact));
   }
 
@@ -79,9 +86,11 @@ export class Store {
   async lineage(id: string, options: { depth?: number } = {}): Promise<Artifact[]> {
     checkOptions(options, ["depth"], "lineage()");
     const depth = checkCount(options.depth ?? Infinity, "depth", 0);
-    const [start] = await this.backend.artifacts({ ids: [checkName(id, "An artifact id")] });
+    const [start] = await this.#read({ ids: [checkName(id, "An artifact id")] });
     if (!start) throw noSuchArtifact(id);
-    return (await ancestors(this.backend, [start], depth)).map((artifact) => toArtifact(artifact));
+    return this.#undamaged(await ancestors(this.backend, [start], depth)).map((artifact) =>
+      toArtifact(artifact),
+    );
   }
 
   /**
@@ -147,6 +156,19 @@ export class Store {
   /** Lets go of files and connections. `flock.close()` does this for its store. */
   close(): Promise<void> {
     return this.backend.close();
+  }
+
+  async #read(query: ArtifactQuery): Promise<StoredArtifact[]> {
+    return this.#undamaged(await this.backend.artifacts(query));
+  }
+
+  /** A reader of the board relies on each `payload`, so one that cannot be decoded is an error. */
+  #undamaged(artifacts: StoredArtifact[]): StoredArtifact[] {
+    const damaged = artifacts.find(({ extras }) => extras?.damaged);
+    if (!damaged) return artifacts;
+    const board = ["the board", this.backend.location ?? []].flat().join(" ");
+    const message = `A row of ${board} cannot be read. ${damageOf(damaged)}`;
+    throw new FlockError("store_format", message, { retryable: false });
   }
 }
 

@@ -56,11 +56,11 @@ async function timeDiamonds(front: Flock, diamonds: number) {
   };
   await work(diamonds / 10);
   const [start, busy] = [performance.now(), busyMs()];
-  const steps = await work(diamonds);
+  const runs = await work(diamonds);
   const [elapsed, used] = [performance.now() - start, busyMs() - busy];
   const paired = (await front.store.getByType(Review)).every(({ bugs, risks }) => bugs === risks);
-  if (steps !== 3 * diamonds || !paired) throw new Error("The board came out wrong.");
-  return { perSecond: (steps / elapsed) * 1000, cpu: used / elapsed / cpus().length };
+  if (runs !== 3 * diamonds || !paired) throw new Error("The board came out wrong.");
+  return { perSecond: (runs / elapsed) * 1000, cpu: used / elapsed / cpus().length };
 }
 
 async function throughput(title: string, load: Load, diamonds: (workers: number) => number) {
@@ -73,7 +73,7 @@ async function throughput(title: string, load: Load, diamonds: (workers: number)
     alone ??= perSecond;
     rows.push({
       workers,
-      "steps/s": Math.round(perSecond),
+      "runs/s": Math.round(perSecond),
       "× one": +(perSecond / alone).toFixed(2),
       "machine's CPU %": Math.round(100 * cpu),
     });

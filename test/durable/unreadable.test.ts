@@ -108,14 +108,14 @@ describe.each([
   });
 });
 
-test("a damaged artifact says so wherever it is listed, and is never exported as an empty one", async () => {
+test("a damaged artifact says so in lists of work, and is never read or exported as an empty one", async () => {
   const { board, order } = await filledBoard();
   await damage("payload")(board.path);
   const flock = declare(await board.restart(), Old);
   const entry = { id: order.id, payload: undefined, unreadable: expect.stringMatching(/damaged/) };
   expect((await flock.deadLetters())[0].inputs).toMatchObject([entry]);
-  expect((await flock.store.query())[0]).toMatchObject(entry);
   const refusal = { code: "store_format", message: expect.stringContaining(order.id) };
+  await expect(flock.store.query()).rejects.toMatchObject(refusal);
   await expect(flock.store.getByType(Old)).rejects.toMatchObject(refusal);
   await expect(flock.store.exportJsonl(`${board.path}.jsonl`)).rejects.toMatchObject(refusal);
 });

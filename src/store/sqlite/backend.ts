@@ -56,6 +56,7 @@ export function sqliteBackend(settings: Settings): StoreBackend {
     });
 
   return {
+    location: path,
     claim: () =>
       use(async () => {
         keepsLock = true;
