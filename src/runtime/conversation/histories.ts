@@ -56,18 +56,21 @@ export class Histories {
     checkName(correlationId, "The correlationId of history()");
     checkOptions(options, ["limit"], "history()");
     const limit = checkCount(options.limit ?? Infinity, "The limit of history()");
-    const found: { at: number; turn: ConversationTurn }[] = [];
+    const found: { at: number; seq: number; turn: ConversationTurn }[] = [];
     for (const thread of await readThreads(this.parts.backend, correlationId)) {
       let count = 0;
       let at = Infinity;
+      let seq = Infinity;
       for await (const { stored, turn } of this.#newestFirst(correlationId, thread, limit)) {
         // A thread keeps its order, also where the clocks of two processes disagree.
         at = Math.min(at, stored.at);
-        found.push({ at, turn });
+        seq = Math.min(seq, turn.inputs.at(-1)?.seq ?? Number.MAX_SAFE_INTEGER);
+        found.push({ at, seq, turn });
         if (++count === limit) break;
       }
     }
-    found.reverse().sort((a, b) => a.at - b.at);
+    // Turns that ended in the same millisecond go by the order of their inputs.
+    found.reverse().sort((a, b) => a.at - b.at || a.seq - b.seq);
     return found.slice(-limit).map(({ turn }) => turn);
   }
 
