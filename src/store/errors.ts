@@ -1,7 +1,7 @@
 import { FlockError } from "../board/errors.js";
 
 /** Whether a store failed for a reason that may pass by itself. */
-export function mayPass(error: unknown): boolean {
+export function isTransient(error: unknown): boolean {
   return error instanceof FlockError && error.code === "store_failed" && error.retryable;
 }
 

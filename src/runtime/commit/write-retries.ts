@@ -1,6 +1,6 @@
 import { FlockError, toError } from "../../board/errors.js";
 import type { Change } from "../../store/change.js";
-import { mayPass } from "../../store/errors.js";
+import { isTransient } from "../../store/errors.js";
 import { sleep } from "../../util/alarm.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 
@@ -28,7 +28,7 @@ export class WriteRetries {
 
   canRetry(error: unknown): boolean {
     const isLocked = error instanceof FlockError && error.code === "store_locked";
-    return (mayPass(error) || isLocked) && !this.parts.lifecycle.isStopped;
+    return (isTransient(error) || isLocked) && !this.parts.lifecycle.isStopped;
   }
 
   /** Repeats a write that has failed with `error`, until it ends in another way or the flock stops. */

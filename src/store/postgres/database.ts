@@ -1,7 +1,7 @@
 import PQueue from "p-queue";
 import type { PoolClient } from "pg";
 import { sleep } from "../../util/alarm.js";
-import { mayPass } from "../errors.js";
+import { isTransient } from "../errors.js";
 import type { Connections } from "./connections.js";
 import { isLockTimeout, storeError } from "./errors.js";
 import type { Settings } from "./options.js";
@@ -147,7 +147,7 @@ export class Database {
         return await work();
       } catch (error) {
         deadline ??= Date.now() + this.settings.reconnectMs;
-        if (!mayPass(error) || !this.retriesEnabled || Date.now() >= deadline) throw error;
+        if (!isTransient(error) || !this.retriesEnabled || Date.now() >= deadline) throw error;
         onRetry?.(error);
         await sleep(backoffMs);
       }
@@ -178,7 +178,7 @@ export class Database {
         // error. Otherwise each queued query would wait for its own connection timeout in turn.
         if (this.#lastOutage !== outageWhenQueued) throw this.#lastOutage;
         return this.withConnection((send) => send<[Row[]]>(statement)).catch((error: unknown) => {
-          if (mayPass(error)) this.#lastOutage = error;
+          if (isTransient(error)) this.#lastOutage = error;
           throw error;
         });
       });

@@ -1,6 +1,6 @@
 import { NONE } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
-import { mayPass } from "../errors.js";
+import { isTransient } from "../errors.js";
 import { escapeText } from "../rows.js";
 import { budgetStatements } from "./budgets.js";
 import { COMMIT, type Send } from "./database.js";
@@ -102,13 +102,13 @@ export async function writeTransaction(
     const written =
       (assumed &&
         (await db.withPrepared(attemptWithAssumed(assumed)).catch((error: unknown) => {
-          if (!mayPass(error) && !isWrongAssumption(error)) throw error;
+          if (!isTransient(error) && !isWrongAssumption(error)) throw error;
         }))) ||
       (await db.retry(() => db.withPrepared(attemptWithLoaded), transaction.onRetry));
     if (written.receipt) assignSeqs(written.writeSet.changes, written.receipt.seq);
     return written;
   } catch (error) {
-    if (!mayPass(error) || writeSets.length === 0) throw error;
+    if (!isTransient(error) || writeSets.length === 0) throw error;
     const { message, cause } = error as FlockError;
     const advice =
       "This commit may have been written: publish with an idempotencyKey to repeat it safely.";

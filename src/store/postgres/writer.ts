@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { NONE } from "../../board/artifact.js";
 import type { Change, Refusal } from "../change.js";
 import type { Member } from "../cluster.js";
-import { mayPass } from "../errors.js";
+import { isTransient } from "../errors.js";
 import { answer, type Caller } from "../outcome.js";
 import { toBase64Row } from "./base64-rows.js";
 import { routedDelivery } from "./consumers.js";
@@ -123,7 +123,7 @@ export class Writer {
       for (const [index, caller] of group.entries()) answer(caller, writeSet.outcomes[index]);
     } catch (error) {
       joined?.reader.ownWriteSets.delete(transaction.token);
-      if (group.length > 1 && transaction.writeSets.length > 0 && !mayPass(error)) {
+      if (group.length > 1 && transaction.writeSets.length > 0 && !isTransient(error)) {
         // The server rejected the transaction. Write each commit separately, so that only the
         // faulty one fails.
         for (const one of group) await this.#writeGroup([one]);

@@ -1,4 +1,4 @@
-import { mayPass } from "../errors.js";
+import { isTransient } from "../errors.js";
 import type { Connection } from "./connection.js";
 import { isLocked } from "./lock.js";
 
@@ -22,6 +22,6 @@ export function ensureView(db: Connection): void {
        FROM artifacts LEFT JOIN large_values USING (seq)`,
     );
   } catch (error) {
-    if (!mayPass(error) && !isLocked(error)) throw error;
+    if (!isTransient(error) && !isLocked(error)) throw error;
   }
 }

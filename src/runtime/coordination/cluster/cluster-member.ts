@@ -28,7 +28,7 @@ import { FlockError } from "../../../board/errors.js";
 import { needsNewerCode } from "../../../board/read.js";
 import type { Change, Refusal } from "../../../store/change.js";
 import type { Cluster, LeaseState, LogEntry, Member } from "../../../store/cluster.js";
-import { mayPass } from "../../../store/errors.js";
+import { isTransient } from "../../../store/errors.js";
 import { CONFLICT } from "../../../store/outcome.js";
 import { sleep } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
@@ -255,7 +255,7 @@ export class ClusterMember implements Coordination {
   /** The work is taken up again soon: a run's claim is released, and a leader reloads its agent. */
   onCommitFailed(agent: string, thrown: unknown, inputs: readonly StoredArtifact[]): void {
     if (thrown instanceof OutdatedDecision) this.#upkeep.run(() => this.#loadSnapshot());
-    else if (mayPass(thrown)) this.#upkeep.warn(thrown);
+    else if (isTransient(thrown)) this.#upkeep.warn(thrown);
     else this.parts.reporter.fail(agent, thrown, idsOf(inputs));
   }
 
