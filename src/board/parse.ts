@@ -4,6 +4,7 @@ import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
 import { measure, type Problem } from "./measure.js";
+import { type Parsed, parseWithCode } from "./parse-with-code.js";
 import { traitsOf } from "./schema-traits.js";
 import { stoppingSchema } from "./stopping-schema.js";
 
@@ -17,14 +18,14 @@ export interface ParseOptions {
   readonly limits: Limits;
 }
 
-type Parsed = z.ZodSafeParseResult<unknown>;
-
 /**
  * zod keeps an object for every issue, which for a large value can take more memory than there is.
  * So the parse of a value with more parts than this ends at its first wrong part, where zod allows that.
  */
 const MOST_VALUES_REPORTED = 10_000;
-const MOST_ISSUES = 100;
+/** How many are kept where zod has gone on, and found more issues than that. */
+const FIRST_ISSUES = 100;
+const STOP_EARLY = { abortEarly: true } as z.core.ParseContext<z.core.$ZodIssue>;
 const UNBOUNDED = { payloadBytes: Infinity, depth: Infinity };
 
 // zod leaves out a "__proto__" key, so it travels through the parse under another name.
@@ -44,12 +45,11 @@ export function parsePayload(
 ): unknown {
   const { runsCode, quick } = traitsOf(schema);
   const { problem, hasProtoKey, hasInstance, hasForeign, values } = measure(value, options.limits);
-  const abortEarly = values > MOST_VALUES_REPORTED;
-  const parser = abortEarly && !runsCode ? stoppingSchema(schema) : schema;
+  const context = values > MOST_VALUES_REPORTED ? STOP_EARLY : undefined;
+  const parser = context && !runsCode ? stoppingSchema(schema) : schema;
   if (quick && parser === schema && !problem && !hasProtoKey && !hasInstance) {
-    const context = { async: false, abortEarly };
-    const result = quick._zod.run({ value, issues: [] }, context) as z.core.ParsePayload;
-    if (result.issues.length === 0) return result.value;
+    const result = quick.safeParse(value, context);
+    if (result.success) return result.data;
   }
   const atIndex =
     index === undefined
@@ -62,10 +62,7 @@ export function parsePayload(
   if (value instanceof Promise) return own(value, atIndex);
   const local = hasForeign ? copy(value) : value;
   const input = hasProtoKey ? own(local, atIndex, hideProto) : local;
-  const result =
-    runsCode || abortEarly
-      ? runSchema(parser, input, { async: runsCode, abortEarly })
-      : z.safeParse(schema, input);
+  const result = (runsCode ? parseWithCode : z.safeParse)(parser, input, context);
   return result instanceof Promise
     ? acceptLater(result, atIndex, hasProtoKey)
     : accept(result, atIndex, hasProtoKey);
@@ -79,22 +76,6 @@ async function acceptLater(
   return accept(await result, options, hasProtoKey);
 }
 
-/** `safeParse` fails on async code and `safeParseAsync` always makes a promise. This makes one only if the code does. */
-function runSchema(
-  schema: z.core.$ZodType,
-  value: unknown,
-  context: { async: boolean; abortEarly: boolean },
-): Parsed | Promise<Parsed> {
-  const finish = ({ value: data, issues }: z.core.ParsePayload): Parsed => {
-    if (issues.length === 0) return { success: true, data };
-    const kept = context.abortEarly ? issues.slice(0, MOST_ISSUES) : issues;
-    const final = kept.map((issue) => z.core.util.finalizeIssue(issue, context, z.config()));
-    return { success: false, error: new z.ZodRealError(final) };
-  };
-  const result = schema._zod.run({ value, issues: [] }, context);
-  return result instanceof Promise ? result.then(finish) : finish(result);
-}
-
 /** Like {@link parsePayload}, for data that has no schema. */
 export function admit<T>(value: T, options: ParseOptions): T {
   checkLimits(value, options);
@@ -104,11 +85,16 @@ export function admit<T>(value: T, options: ParseOptions): T {
 /** Parses without limits or promises, for data that has been on the board before. */
 export function reparse(schema: z.core.$ZodType, value: unknown): Parsed {
   const input = adopt(value, hideProto);
-  const abortEarly = measure(input, UNBOUNDED).values > MOST_VALUES_REPORTED;
-  const result = abortEarly
-    ? (runSchema(schema, input, { async: false, abortEarly }) as Parsed)
-    : z.safeParse(schema, input);
-  return result.success ? { success: true, data: adopt(result.data, restoreProto) } : result;
+  const isLarge = measure(input, UNBOUNDED).values > MOST_VALUES_REPORTED;
+  const result = z.safeParse(schema, input, isLarge ? STOP_EARLY : undefined);
+  if (!result.success) return { success: false, error: shortened(result.error) };
+  return { success: true, data: adopt(result.data, restoreProto) };
+}
+
+function shortened(error: z.ZodError): z.ZodError {
+  const { issues } = error;
+  if (issues.length <= MOST_VALUES_REPORTED) return error;
+  return new z.ZodRealError(issues.slice(0, FIRST_ISSUES));
 }
 
 export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
@@ -122,9 +108,8 @@ export function issuesOf(error: z.core.$ZodError): ValidationIssue[] {
 
 function accept(result: Parsed, options: ParseOptions, hasProtoKey: boolean): unknown {
   if (!result.success) {
-    throw new ValidationError(options.code, options.subject, issuesOf(result.error), {
-      cause: result.error,
-    });
+    const cause = shortened(result.error);
+    throw new ValidationError(options.code, options.subject, issuesOf(cause), { cause });
   }
   // A transform can make what the input was not: larger, deeper or cyclic.
   checkLimits(result.data, options);

@@ -10,7 +10,7 @@ interface Traits {
    * Present if its result is built anew from primitives, arrays and plain objects, is no larger than
    * its input, and so needs no copy: the same schema, compiled where zod can.
    */
-  quick: Schema | undefined;
+  quick: Pick<z.ZodType, "safeParse"> | undefined;
 }
 
 /** Where a schema's definition keeps the schemas inside it, apart from `shape` and `lazy`. */
@@ -75,7 +75,8 @@ function examine(root: Schema): Traits {
   }
   // Older releases of zod 4 have no compiler.
   const { compile } = z as { compile?(schema: Schema): Schema };
-  return { runsCode: false, quick: rebuilds ? (compile?.(root) ?? root) : undefined };
+  if (!rebuilds || !("safeParse" in root)) return { runsCode: false, quick: undefined };
+  return { runsCode: false, quick: (compile?.(root) ?? root) as z.ZodType };
 }
 
 function childrenOf(node: Schema): Schema[] {
