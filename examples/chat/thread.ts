@@ -37,6 +37,7 @@ function replyParts({ rounds, outputs }: ConversationTurn): Part[] {
   return [...steps, ...outputs.map(({ payload }) => textPart(payload))];
 }
 
+/** `toUIMessageStream` names such a part by its request's id too, so the reply to an approval updates it. */
 function requestPart({ id, tool }: OpenRequest): Part {
   const call = { type: `tool-${tool?.name}`, toolCallId: id, input: tool?.input } as const;
   return { ...call, state: "approval-requested", approval: { id } };

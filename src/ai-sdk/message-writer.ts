@@ -16,6 +16,7 @@ interface OpenPart {
 
 type PartType = "text" | "reasoning";
 type ChunkOf<Type> = Extract<ModelChunk, { type: Type }>;
+type Call = Omit<ChunkOf<"tool_call">, "type">;
 
 /** A page cannot be told to remove text, so it gets this mark on the part. */
 const DISCARDED = { flock: { discarded: true } };
@@ -26,10 +27,12 @@ export class MessageWriter {
   readonly chunks: UIMessageChunk[] = [{ type: "start" }];
   /** By run. */
   readonly #open = { text: new Map<string, OpenPart>(), reasoning: new Map<string, OpenPart>() };
-  /** The calls that the page shows and that have no result yet, by their id on the page. */
-  readonly #openCalls = new Set<string>();
-  /** The call of each request that the page has not been told of. */
-  readonly #unsentRequests = new Map<string, string>();
+  /** The id on the page of each call that it shows and that has no result yet, by `keyOf`. */
+  readonly #openCalls = new Map<string, string>();
+  /** The calls that will be shown with their `approval` chunk, by `keyOf`. */
+  readonly #heldCalls = new Set<string>();
+  /** The requests that the page has not been told of. */
+  readonly #unsentRequests = new Set<string>();
   /** The requests that can be answered, which they can be only once their run is parked. */
   readonly #answerable = new Set<string>();
   /** Published strings, until the event that says whose outputs they are. */
@@ -77,7 +80,7 @@ export class MessageWriter {
     for (const runId of [...text.keys(), ...reasoning.keys()]) this.#endParts(runId);
     const failure = this.#failure ?? (thrown === "cancelled" ? undefined : thrown);
     const isCancelled = this.#isCancelled || thrown === "cancelled";
-    for (const toolCallId of failure || isCancelled ? this.#openCalls : [])
+    for (const toolCallId of failure || isCancelled ? this.#openCalls.values() : [])
       this.#send({ type: "tool-output-error", toolCallId, errorText: "The call did not finish." });
     if (this.#hasStep) this.#send({ type: "finish-step" });
     if (failure) this.#send({ type: "error", errorText: this.settings.describeError(failure) });
@@ -91,35 +94,51 @@ export class MessageWriter {
     else if (chunk.type === "tool_result") this.#takeResult(run, chunk);
     // Of the candidates of `bestOf` the first is streamed, until the winner takes its place.
     else if (chunk.candidate > 0 || !this.#isShown(run)) return;
-    else if (chunk.type === "tool_call") this.#showCall(run, chunk);
+    else if (chunk.type === "tool_call") this.#takeCall(run, chunk);
     else if (chunk.type === "discard")
       this.#endParts(run.runId, chunk.reason === "interim" ? undefined : DISCARDED);
     else if (chunk.type === "text" || this.settings.sendReasoning)
       this.#write(run.runId, chunk.type, chunk.text);
   }
 
+  /** A person must see the parsed input that they approve, which only the `approval` chunk has. */
+  #takeCall(run: RunEvent, chunk: ChunkOf<"tool_call">): void {
+    const key = keyOf(run, chunk);
+    if (chunk.needsApproval) this.#heldCalls.add(key);
+    else if (!this.#openCalls.has(key)) this.#showCall(run, chunk, key);
+  }
+
+  /** The part goes by its request's id, so that a page can make the same part from `flock.requests`. */
   #takeApproval(run: RunEvent, chunk: ChunkOf<"approval">): void {
-    const toolCallId = this.#showCall(run, chunk);
+    const key = keyOf(run, chunk);
+    const toolCallId = chunk.requestId;
+    this.#heldCalls.delete(key);
+    // Showing an approved call takes its part out of waiting, and brings an input that the person changed.
+    if (chunk.status === "approved" || this.#openCalls.get(key) !== toolCallId)
+      this.#showCall(run, chunk, toolCallId);
     if (chunk.status === "refused") {
       this.#send({ type: "tool-output-denied", toolCallId });
-      this.#closeCall(toolCallId);
+      this.#closeCall(key);
     } else if (chunk.status === "requested") {
-      this.#unsentRequests.set(chunk.requestId, toolCallId);
+      this.#unsentRequests.add(toolCallId);
       this.#sendRequests();
     }
   }
 
   #takeResult(run: RunEvent, chunk: ChunkOf<"tool_result">): void {
     const { tool, failed, output = null } = chunk;
-    const toolCallId = callIdOf(run, chunk);
-    if (!this.#openCalls.has(toolCallId)) return;
+    const key = keyOf(run, chunk);
+    // A held call can fail before anybody is asked, as when its input cannot be stored.
+    if (this.#heldCalls.delete(key)) this.#showCall(run, chunk, key);
+    const toolCallId = this.#openCalls.get(key);
+    if (toolCallId === undefined) return;
     if (failed) {
       const errorText = this.settings.describeError(new Error(String(output)), tool);
       this.#send({ type: "tool-output-error", toolCallId, errorText });
     } else {
       this.#send({ type: "tool-output-available", toolCallId, output });
     }
-    this.#closeCall(toolCallId);
+    this.#closeCall(key);
   }
 
   /** What was published has the last word: a handler or a cache streams nothing, and a hook may change the text. */
@@ -144,26 +163,24 @@ export class MessageWriter {
     return this.settings.agents?.includes(agent) ?? !runId.includes(":");
   }
 
-  #showCall(run: RunEvent, chunk: ChunkOf<"tool_call" | "approval">): string {
-    const { tool: toolName, input = {} } = chunk;
-    const toolCallId = callIdOf(run, chunk);
+  #showCall(run: RunEvent, call: Call, toolCallId: string): void {
+    const { tool: toolName, input = {} } = call;
     this.#endParts(run.runId);
     if (this.#step === "done") this.#startStep();
-    this.#openCalls.add(toolCallId);
+    this.#openCalls.set(keyOf(run, call), toolCallId);
     this.#send({ type: "tool-input-available", toolCallId, toolName, input: asJson(input) });
-    return toolCallId;
   }
 
-  #closeCall(toolCallId: string): void {
-    this.#openCalls.delete(toolCallId);
-    if (this.#openCalls.size === 0) this.#step = "done";
+  #closeCall(key: string): void {
+    this.#openCalls.delete(key);
+    if (this.#openCalls.size + this.#heldCalls.size === 0) this.#step = "done";
   }
 
   #sendRequests(): void {
-    for (const [approvalId, toolCallId] of this.#unsentRequests) {
+    for (const approvalId of this.#unsentRequests) {
       if (!this.#answerable.has(approvalId)) continue;
       this.#unsentRequests.delete(approvalId);
-      this.#send({ type: "tool-approval-request", approvalId, toolCallId });
+      this.#send({ type: "tool-approval-request", approvalId, toolCallId: approvalId });
     }
   }
 
@@ -207,6 +224,6 @@ export class MessageWriter {
 }
 
 /** A model's ids are unique only within one evaluation. */
-function callIdOf({ runId }: RunEvent, call: { id: string; candidate: number }): string {
+function keyOf({ runId }: RunEvent, call: Call): string {
   return `${runId}/${call.candidate}/${call.id}`;
 }

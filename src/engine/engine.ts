@@ -78,7 +78,7 @@ export interface EngineRequest extends Partial<CallContext> {
   validate(output: unknown): Promise<ValidatedOutput>;
   /** Emits a `run:chunk` event. Pass `"model"` with a {@link ModelChunk}, and with nothing else. */
   stream(chunk: unknown, source?: "model"): void;
-  /** Emits a `run:partial` event with the answer so far. Present only if a stream wants them. */
+  /** Emits a `run:partial` event with the answer so far. Present only while a stream or follower wants them, which can change during the run. */
   readonly partial?: (output: unknown) => void;
   readonly log: Logger;
   /** As `ctx.step`. A flock always gives it. */
@@ -223,6 +223,12 @@ export interface ToolCallContext extends ToolContext, CallContext {
    * @internal
    */
   readonly chunkId?: string;
+  /**
+   * An engine passes it to hear whether the call needs a person, before any `approval` chunk.
+   *
+   * @internal
+   */
+  readonly onApprovalDecided?: (needsApproval: boolean) => void;
 }
 
 /**
@@ -282,6 +288,8 @@ export type ModelChunk = { readonly candidate: number } & (
       readonly tool: string;
       /** The arguments as JSON data, not yet checked by the tool's schema. */
       readonly input?: unknown;
+      /** Set if an `approval` chunk follows. Both come again when the run goes on after an answer. */
+      readonly needsApproval?: true;
     }
   | {
       /** A call waits for a person, or has got their answer. */

@@ -2,17 +2,10 @@ import { invalidArgument } from "../board/check.js";
 import { FlockError, show } from "../board/errors.js";
 import type { Engine, EngineRequest } from "../engine/engine.js";
 import { isPlain } from "../util/copy.js";
+import type { ScriptValue } from "./script-value.js";
 
 /** What a {@link scriptedEngine} does for one call: return an output, throw an `Error`, or run a function. */
-export type ScriptStep =
-  | ((request: EngineRequest) => unknown)
-  | object
-  | string
-  | number
-  | bigint
-  | boolean
-  | null
-  | undefined;
+export type ScriptStep = ((request: EngineRequest) => unknown) | ScriptValue;
 
 /** An engine that follows a script, and remembers what it was asked. */
 export interface ScriptedEngine extends Engine {

@@ -3,11 +3,13 @@ import { checkName, invalidArgument, suggest } from "../board/check.js";
 import { FlockError, show, toError } from "../board/errors.js";
 import { issuesOf } from "../board/parse.js";
 import type { ToolRound } from "../board/turn.js";
+import { streamCall } from "../engine/call-chunk.js";
 import type { Engine, EngineRequest, Tool } from "../engine/engine.js";
 import { formatIssue } from "../engine/errors.js";
 import { loopStepsOf } from "../engine/loop-steps.js";
 import { asJson, render, renderResult } from "../engine/model/render.js";
 import { copy, isPlain } from "../util/copy.js";
+import type { ScriptValue } from "./script-value.js";
 
 type FinishedCall = ToolRound["calls"][number];
 
@@ -30,14 +32,7 @@ export interface ScriptedToolResult {
 
 /** One reply: a {@link callTool}, a list of them, the answer, an `Error`, or a function that gives one of these. */
 export type ModelTurn =
-  | ((results: readonly ScriptedToolResult[], request: EngineRequest) => unknown)
-  | object
-  | string
-  | number
-  | bigint
-  | boolean
-  | null
-  | undefined;
+  ((results: readonly ScriptedToolResult[], request: EngineRequest) => unknown) | ScriptValue;
 
 /** An engine that acts as a model with tools would. */
 export interface ScriptedModel extends Engine {
@@ -168,24 +163,27 @@ function toolOf({ tools, agent }: EngineRequest, name: string): Tool {
 }
 
 async function runCall(
-  { agent, signal, candidate, stream }: EngineRequest,
-  { name: tool, input: schema, execute }: Tool,
+  request: EngineRequest,
+  known: Tool,
   input: unknown,
   id: string,
 ): Promise<FinishedCall> {
+  const { agent, signal, candidate, stream } = request;
+  const { name: tool, input: schema, execute } = known;
   let result: Pick<FinishedCall, "output" | "failed">;
-  stream({ type: "tool_call", id, tool, input: asJson(input), candidate }, "model");
+  const sendCall = streamCall(request, known, { id, input: asJson(input) });
   try {
     const parsed = "_zod" in schema ? await z.safeParseAsync(schema, input) : undefined;
     if (parsed?.error)
       throw new Error(`invalid arguments: ${issuesOf(parsed.error).map(formatIssue).join("; ")}`);
-    const context = { agent: agent.name, signal, chunkId: id };
+    const context = { agent: agent.name, signal, chunkId: id, onApprovalDecided: sendCall };
     const output = await execute(parsed ? parsed.data : input, context);
     result = { output: asJson(output), failed: false };
   } catch (error) {
     signal.throwIfAborted();
     result = { output: toError(error).message, failed: true };
   }
+  sendCall();
   stream({ type: "tool_result", id, tool, ...copy(result), candidate }, "model");
   return { id, tool, input: asJson(input), ...result };
 }

@@ -89,27 +89,63 @@ it("asks for each approval on its own call, and goes on in the same message", as
   const idOf = Object.fromEntries(
     (await flock.requests()).map(({ id, tool }) => [tool.input.cents, id]),
   );
-  expect(asked.parts).toMatchObject([
+  expect(asked.message.parts).toMatchObject([
+    { state: "output-available" },
     {
       state: "approval-requested",
       input: { cents: 200, note: "none" },
       approval: { id: idOf[200] },
     },
-    { state: "output-available" },
     { state: "approval-requested", input: { cents: 300 }, approval: { id: idOf[300] } },
   ]);
 
   const half = await respond(flock, asked.message, [[idOf[300], false]]);
   const states = half.parts.map(({ state }) => state);
-  expect(states).toEqual(["approval-requested", "output-available", "output-denied"]);
+  expect(states).toEqual(["output-available", "approval-requested", "output-denied"]);
   const { parts, errors } = await respond(flock, half.message, [[idOf[200], true]]);
   expect(parts).toMatchObject([
-    { state: "output-available", output: { paid: "200" } },
     { state: "output-available" },
+    { state: "output-available", output: { paid: "200" } },
     { state: "output-denied" },
     { text: "Partly." },
   ]);
   expect(errors).toEqual([]);
+  const inputsSent = ({ wire }) => wire.match(/tool-input-available/g).length;
+  expect([asked, half].map(inputsSent)).toEqual([3, 2]);
+});
+
+it("updates a part that a page made from flock.requests, with the input that was approved", async () => {
+  const { flock, agent } = await chat([{ calls: [payCall(200)] }, { text: "Paid." }]);
+  agent.withTools(pay);
+  await flock.run(Message, "Hi", THREAD);
+  const [{ id, tool }] = await flock.requests();
+  const part = { type: "tool-pay", toolCallId: id, input: tool.input, approval: { id } };
+  const message = { id: "m", role: "assistant", parts: [{ ...part, state: "approval-responded" }] };
+  await flock.respond(id, { approved: true, input: { cents: 150 } });
+  const { parts, wire } = await received(flock.follow("thread"), { message });
+  expect(parts).toMatchObject([
+    { state: "output-available", input: { cents: 150 }, output: { paid: "150" } },
+    { text: "Paid." },
+  ]);
+  expect(wire.match(/tool-input-available/g)).toHaveLength(1);
+});
+
+it("shows a call that needs no approval while it runs", async () => {
+  const { flock, agent } = await chat([{ calls: [payCall(5)] }, { text: "Paid." }]);
+  const seen = [];
+  const execute = () => vi.waitUntil(() => seen.includes("tool-input-available"));
+  agent.withTools(tool({ ...pay, execute }));
+  for await (const { type } of toUIMessageStream(flock.stream(Message, "Hi"))) seen.push(type);
+  expect(seen).toContain("tool-output-available");
+});
+
+it.each([
+  ["its arguments are invalid", z.object({ cents: z.string() })],
+  ["its input cannot be stored", z.object({ cents: z.int().transform(() => () => {}) })],
+])("shows a call as failed if nobody can be asked because %s", async (_, input) => {
+  const { flock, agent } = await chat([{ calls: [payCall(200)] }, { text: "Sorry." }]);
+  agent.withTools(tool({ ...pay, input, needsApproval: true }));
+  expect((await send(flock)).parts).toMatchObject([{ state: "output-error" }, { text: "Sorry." }]);
 });
 
 it("hides a called agent, but not its request for approval", async () => {

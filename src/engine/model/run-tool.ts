@@ -2,6 +2,7 @@ import { z } from "zod";
 import { toError, type ValidationIssue } from "../../board/errors.js";
 import { issuesOf } from "../../board/parse.js";
 import { isPlain } from "../../util/copy.js";
+import { streamCall } from "../call-chunk.js";
 import type { Tool } from "../engine.js";
 import { formatIssue } from "../errors.js";
 import type { Media } from "../media.js";
@@ -76,9 +77,8 @@ async function runKnownTool(
     preface = `A person changed the arguments to ${render(input, [])}. The result:\n`;
   };
   const { redactor } = model.connection;
-  const about = { id, tool: tool.name, candidate };
   const input = redactor.data(asJson(call.input ?? {}));
-  request.stream({ type: "tool_call", ...about, input }, "model");
+  const sendCall = streamCall(request, tool, { id, input });
   let outcome: ToolOutcome;
   let output: unknown;
   try {
@@ -90,7 +90,13 @@ async function runKnownTool(
         span?.capture("gen_ai.tool.call.arguments", call.arguments);
         const input = await parseInput(tool, call);
         signal.throwIfAborted();
-        const context = { agent: request.agent.name, signal, onInputEdited, chunkId: id };
+        const context = {
+          agent: request.agent.name,
+          signal,
+          onInputEdited,
+          chunkId: id,
+          onApprovalDecided: sendCall,
+        };
         const execute = async () => tool.execute(input, context);
         // The span records what is thrown here.
         const result = await execute().catch((error: unknown) => {
@@ -112,7 +118,9 @@ async function runKnownTool(
     request.log.debug(`The tool ${tool.name} failed: ${message}`);
     outcome = toOutcome(preface + FAILURE_PREFIX + message, true, maxToolResultBytes);
   }
-  request.stream({ type: "tool_result", ...about, failed: outcome.failed, output }, "model");
+  sendCall();
+  const { failed } = outcome;
+  request.stream({ type: "tool_result", id, tool: tool.name, candidate, failed, output }, "model");
   return outcome;
 }
 

@@ -121,6 +121,7 @@ async function approve(
   const isNeeded =
     steps.hasAsked(scope) ||
     (typeof needsApproval === "function" ? await needsApproval(input, context) : needsApproval);
+  context.onApprovalDecided?.(Boolean(isNeeded));
   if (!isNeeded) return input;
   const subject = `The input of tool "${name}" cannot be kept for approval`;
   const announce = (status: ApprovalChunk["status"], requestId: string, shown: unknown) => {
