@@ -102,6 +102,11 @@ export function entryKey({ id, correlationId }: JournalRun, index: number): Stat
   return { scope: "workflow", owner: correlationId, key: `${JOURNAL_PREFIX}${id}:${index}` };
 }
 
+/** Names a row that is no part of the journal, but is pruned with the run in the same way. */
+export function keyKeptWithRun({ id, correlationId }: JournalRun, name: string): StateKey {
+  return { scope: "workflow", owner: correlationId, key: `${JOURNAL_PREFIX}${id}:${name}` };
+}
+
 export function readHead(backend: StoreBackend, run: JournalRun): Promise<JournalHead | undefined> {
   return backend.state(headKey(run)) as Promise<JournalHead | undefined>;
 }

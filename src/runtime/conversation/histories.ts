@@ -10,11 +10,13 @@ import type { StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
 import { idsOf } from "../commit/records.js";
 import {
+  readContent,
   readSlots,
   readThread,
   readThreads,
   type StoredTurn,
   type Thread,
+  type TurnContent,
   turnWrites,
 } from "./stored-turns.js";
 
@@ -33,7 +35,7 @@ export interface OpenTurn {
   /** The earlier turns that its agent is shown, oldest first. */
   readonly history: readonly ConversationTurn[];
   /** The writes that add it to its thread, for the commit that completes its run. */
-  writes(made: Pick<StoredTurn, "rewritten" | "rounds" | "outputIds">): StateWrite[];
+  writes(made: TurnContent & Pick<StoredTurn, "outputIds">): StateWrite[];
 }
 
 interface Parts {
@@ -44,6 +46,7 @@ interface Parts {
 /** A stored turn with its artifacts. */
 interface FoundTurn {
   readonly stored: StoredTurn;
+  readonly content: TurnContent;
   readonly turn: ConversationTurn;
 }
 
@@ -91,16 +94,13 @@ export class Histories {
       if (tokens > maxTokens || history.push(turn) === maxTurns) break;
     }
     const isWhole = history.length >= thread.end - thread.first;
-    const first = isWhole ? thread.first : await this.#firstKeptSlot(correlationId, thread);
+    const pruned = isWhole ? [] : await this.#prunedSlots(correlationId, thread);
     return {
       history: history.reverse(),
-      writes: (made) =>
-        turnWrites(correlationId, thread, first, {
-          runId,
-          at: Date.now(),
-          inputIds: idsOf(inputs),
-          ...made,
-        }),
+      writes({ outputIds, ...content }) {
+        const turn = { runId, at: Date.now(), inputIds: idsOf(inputs), outputIds };
+        return turnWrites(correlationId, thread, pruned, turn, content);
+      },
     };
   }
 
@@ -110,48 +110,56 @@ export class Histories {
     for (let to = thread.end; to > thread.first && size > 0; size = SLOTS_PER_READ) {
       const from = Math.max(thread.first, to - size);
       const slots = await readSlots(this.parts.backend, workflow, thread, from, to);
-      yield* (await this.#withArtifacts(thread, slots.flat())).reverse();
+      yield* (await this.#readTurns(workflow, thread, slots.flat())).reverse();
       to = from;
     }
   }
 
-  /** Leaves out a turn with an artifact that has been pruned, or that no longer fits its type. */
-  async #withArtifacts({ agent }: Thread, turns: readonly StoredTurn[]): Promise<FoundTurn[]> {
+  /** Leaves out a turn of which a part has been pruned, or with an artifact that no longer fits its type. */
+  async #readTurns(
+    workflow: string,
+    { agent }: Thread,
+    turns: readonly StoredTurn[],
+  ): Promise<FoundTurn[]> {
     const { backend, registry } = this.parts;
     const ids = turns.flatMap(artifactIdsOf);
     const rows = ids.length > 0 ? await backend.artifacts({ ids }) : [];
     const byId = new Map(rows.map((row) => [row.id, registry.tryRead(row)]));
     const read = (id: string) => byId.get(id) as Artifact;
-    return turns
-      .filter((stored) => artifactIdsOf(stored).every(read))
-      .map((stored) => ({
-        stored,
-        turn: {
-          runId: stored.runId,
-          agent,
-          inputs: stored.inputIds.map(read),
-          rounds: copy(stored.rounds),
-          outputs: stored.outputIds.map(read),
-        },
-      }));
+    const kept = turns.filter((stored) => artifactIdsOf(stored).every(read));
+    const contents = await Promise.all(kept.map((turn) => readContent(backend, workflow, turn)));
+    return kept.flatMap((stored, index) => {
+      const content = contents[index];
+      if (!content) return [];
+      const turn = {
+        runId: stored.runId,
+        agent,
+        inputs: stored.inputIds.map(read),
+        rounds: copy(content.rounds),
+        outputs: stored.outputIds.map(read),
+      };
+      return { stored, content, turn };
+    });
   }
 
   /** Retention removes the oldest artifacts first, so the turns that it has ended are at the start. */
-  async #firstKeptSlot(workflow: string, thread: Thread): Promise<number> {
+  async #prunedSlots(workflow: string, thread: Thread): Promise<StoredTurn[][]> {
     const { backend } = this.parts;
     const last = Math.min(thread.end, thread.first + MOST_SLOTS_DELETED);
+    const pruned: StoredTurn[][] = [];
     for (let index = thread.first; index < last; index++) {
       const [turns = []] = await readSlots(backend, workflow, thread, index, index + 1);
       for (const ids of turns.map(artifactIdsOf))
-        if ((await backend.count({ ids })) === ids.length) return index;
+        if ((await backend.count({ ids })) === ids.length) return pruned;
+      pruned.push(turns);
     }
-    return last;
+    return pruned;
   }
 }
 
 const artifactIdsOf = ({ inputIds, outputIds }: StoredTurn) => [...inputIds, ...outputIds];
 
-function asAgentSawIt({ stored: { rewritten }, turn }: FoundTurn): ConversationTurn {
+function asAgentSawIt({ content: { rewritten }, turn }: FoundTurn): ConversationTurn {
   if (!rewritten) return turn;
   const inputs = turn.inputs.map((input, at) => ({ ...input, payload: copy(rewritten[at]) }));
   return { ...turn, inputs };
