@@ -242,12 +242,26 @@ export class Flock {
   /**
    * Yields a workflow's events from now until it rests. Leaving the loop cancels nothing.
    *
+   * A workflow rests when no run is queued or under way, and nothing waits for an embargo or for the
+   * timeout of a batch or gather. Events are collected from the call, and rest is looked for from the
+   * first read. Call `return()` on a result that you will not read. It also ends at `close()`, and
+   * fails if its reader falls `limits.waitingArtifacts` events behind.
+   *
+   * The first `follow` after `respond`, on the same flock, begins at the answer. Call it straight
+   * away, or within five seconds while the run is still under way. If the workflow was already being
+   * followed at the answer, a further `follow` begins at its own call.
+   *
    * @example
    * const events = flock.follow(threadId);
    * await flock.respond(requestId, { approved: true });
    * for await (const event of events) send(event);
    */
-  follow(correlationId: string, options: FollowOptions = {}): AsyncIterableIterator<WorkflowEvent> {
+  follow(
+    correlationId: string,
+    options?: FollowOptions & { partial?: false },
+  ): AsyncIterableIterator<WorkflowEvent>;
+  follow(correlationId: string, options: FollowOptions): AsyncIterableIterator<StreamEvent>;
+  follow(correlationId: string, options: FollowOptions = {}): AsyncIterableIterator<StreamEvent> {
     return this.#usable().follow(correlationId, options);
   }
 

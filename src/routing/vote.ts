@@ -68,8 +68,8 @@ function asVoter(
 
 async function ask(engine: Engine, index: number, request: EngineRequest): Promise<string> {
   const voter = [...(request.voter ?? []), index];
-  // The voters write at once, and none of them writes the answer, so their chunks are left out.
-  const output = await engine.evaluate({ ...request, voter, stream() {} });
+  // The voters write at once, and none of them writes the answer, so their chunks and snapshots are left out.
+  const output = await engine.evaluate({ ...request, voter, stream() {}, partial: undefined });
   const { value } = output instanceof ValidatedOutput ? output : await request.validate(output);
   if (value !== undefined) return (value as Choice).choice;
   const message = "expected a choice, received nothing";

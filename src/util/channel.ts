@@ -23,6 +23,11 @@ export class Channel<Item> implements AsyncIterableIterator<Item> {
     this.#readers.shift()?.();
   }
 
+  /** Takes these items out of the buffer. */
+  discard(test: (item: Item) => boolean): void {
+    this.#buffer.extract(test);
+  }
+
   /** The reader gets what is buffered, and then the error, if any. */
   end(error?: unknown): void {
     if (this.#ended) return;
@@ -45,7 +50,7 @@ export class Channel<Item> implements AsyncIterableIterator<Item> {
     const leaving = !this.#ended && this.#onLeave();
     this.end();
     this.#error = undefined;
-    this.#buffer.extract(() => true);
+    this.discard(() => true);
     await leaving;
     return { done: true, value: undefined };
   }

@@ -1,8 +1,9 @@
-import { flockType } from "flock-agents";
+import { choice, flockType, openaiCompatible, vote } from "flock-agents";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { APIS, failure, Question, setup } from "../engine/setup.js";
-import { chat, collect, dataOf, Message } from "./setup.js";
+import { fakeProvider, frame } from "../engine/fake/server.js";
+import { APIS, engineFor, failure, KEY, Question, setup, testFlock } from "../engine/setup.js";
+import { chat, collect, dataOf, Message, THREAD } from "./setup.js";
 
 const PARTIAL = { partial: true };
 const outputsOf = (events) => dataOf(events, "run:partial").map(({ output }) => output);
@@ -125,4 +126,48 @@ test("only the stream that asks gets them", async () => {
   expect([outputsOf(asked).length > 0, outputsOf(plain)]).toEqual([true, []]);
   expect((await failure(ask(flock, { partial: "yes" }))).message).toMatch(/true or false/);
   expect((await failure(flock.run(Question, { text: "?" }, PARTIAL))).message).toMatch(/partial/);
+});
+
+test("a follower that joins in the middle of a reply gets it from its start", async () => {
+  const { readable, writable } = new TextEncoderStream();
+  const model = writable.getWriter();
+  const write = (content, finish_reason = null) =>
+    model.write(frame({ choices: [{ delta: { content }, finish_reason }] }));
+  const headers = { "content-type": "text/event-stream" };
+  const fetch = async () => new Response(readable, { headers });
+  const engine = openaiCompatible({
+    baseURL: "http://127.0.0.1/v1",
+    model: "m",
+    apiKey: KEY,
+    fetch,
+  });
+  const { flock } = testFlock({ engine });
+  flock.agent("writer").consumes(Question).publishes(Essay);
+  const begun = new Promise((resolve) => flock.on("run:chunk", resolve));
+  await flock.publish(Question, { text: "?" }, THREAD);
+  await write('{"title":"Geese","body":"They');
+  await begun;
+
+  const followers = [PARTIAL, {}].map((options) => collect(flock.follow("thread", options)));
+  await write(" fly");
+  await write('."}', "stop");
+  await model.close();
+  const [asked, plain] = (await Promise.all(followers)).map(outputsOf);
+  expect([asked[0], asked.at(-1), plain]).toEqual([
+    { title: "Geese", body: "They fly" },
+    { title: "Geese", body: "They fly." },
+    [],
+  ]);
+  expect(() => flock.follow("thread", { partial: 1 })).toThrow(/true or false/);
+});
+
+test("a vote's only snapshot is its outcome", async () => {
+  const voter = async (choice) =>
+    engineFor("chat", (await fakeProvider([{ answer: { choice } }])).url);
+  const { flock } = testFlock({ engine: vote(await Promise.all(["a", "b", "a"].map(voter))) });
+  flock
+    .agent("judge")
+    .consumes(Question)
+    .publishes(choice("Pick", { a: "This", b: "That" }));
+  expect(outputsOf(await ask(flock))).toMatchObject([{ choice: "a" }]);
 });

@@ -139,6 +139,52 @@ export function testThreads(open) {
     expect([await stateKeys(flock), await say(flock, "e")]).toEqual([[], "e"]);
   });
 
+  test("pruning deletes a turn's tool results and rewritten input, with no turn after it", async () => {
+    const script = [(_results, { input }) => callTool("refund", { cents: Number(input) }), "Done."];
+    const flock = await open((each) =>
+      each
+        .agent("assistant")
+        .consumes(Message)
+        .publishes(Reply)
+        .conversation()
+        .withTools(refundTool().refund)
+        .withUtilities({ name: "round", onPreEvaluate: (text) => ({ input: `${text}.0` }) })
+        .withEngine(scriptedModel(script)),
+    );
+    const stored = async () => {
+      const values = (await collect(flock.store.backend.dump())).map(({ state }) => state?.value);
+      return JSON.stringify(values)
+        .match(/paid \d+|\d+\.0/g)
+        ?.toSorted();
+    };
+    for (const cents of ["11", "22", "33"]) await say(flock, cents);
+    await flock.store.prune({ keep: 4 });
+    expect(await stored()).toEqual(["22.0", "33.0", "paid 22", "paid 33"]);
+    expect(await messagesOf(flock)).toEqual(["22", "33"]);
+
+    // The messages stay, and with them their runs, so here it is the next turn that deletes.
+    await flock.store.prune({ type: Reply, keep: 0 });
+    await say(flock, "44");
+    expect([await stored(), await messagesOf(flock)]).toEqual([["44.0", "paid 44"], ["44"]]);
+  });
+
+  test.each([true, false])("follow after respond obeys partial: %s", async (partial) => {
+    const flock = await open((each) =>
+      each
+        .agent("assistant")
+        .consumes(Message)
+        .publishes(Reply)
+        .conversation()
+        .withTools(refundTool().refund)
+        .withEngine(scriptedModel([callTool("refund", { cents: 500 }), "It is paid."])),
+    );
+    await say(flock, "Refund me.");
+    await flock.respond((await flock.requests())[0].id, { approved: true });
+    const events = await collect(flock.follow("thread", { partial }));
+    const outputs = dataOf(events, "run:partial").map(({ output }) => output);
+    expect([outputs, textOf(events)]).toEqual([partial ? ["It is paid."] : [], "It is paid."]);
+  });
+
   test("follow gives the reply after an approval, and ends when the workflow rests", async () => {
     const flock = await open((each) =>
       each

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { toUIMessageStream } from "flock-agents/ai-sdk";
 import pg from "pg";
 import { describe, expect, test } from "vitest";
 import {
@@ -13,6 +14,7 @@ import {
 import { testThreads } from "../conversation/threads.js";
 import { fakeProvider } from "../engine/fake/server.js";
 import { engineFor } from "../engine/setup.js";
+import { refundTool } from "../steps/setup.js";
 import { eventually, latch, usePostgres } from "./postgres-flocks.js";
 
 const world = usePostgres();
@@ -76,6 +78,59 @@ test("a worker that starts later relays a model's text and partial outputs", asy
   const events = await streaming;
   const outputs = dataOf(events, "run:partial").map(({ output }) => output);
   expect([textOf(events), outputs[0], outputs.at(-1)]).toEqual([text, "Geese fl", text]);
+});
+
+test("a page gets the tool calls and approvals of another process's run", async () => {
+  const call = (cents) => ({ calls: [{ name: "refund", input: { cents } }] });
+  const { url } = await fakeProvider([call(5), call(500), { text: "Paid." }]);
+  const declare = (flock) =>
+    flock
+      .agent("a")
+      .consumes(Message)
+      .publishes(Reply)
+      .withTools(refundTool().refund)
+      .conversation();
+  await world.started(declare, { engine: engineFor("chat", url) });
+  const [asking, answering] = [await front(declare), await front(declare)];
+  const sent = async (events) =>
+    (await collect(toUIMessageStream(events))).filter(({ type }) => /^tool|delta/.test(type));
+
+  const asked = await sent(asking.stream(Message, "Refund me.", THREAD));
+  const [{ id }] = await answering.requests();
+  const shown = { type: "tool-input-available", toolCallId: id, input: { cents: 500 } };
+  expect(asked).toMatchObject([
+    { type: "tool-input-available", input: { cents: 5 } },
+    { type: "tool-output-available", output: "paid 5" },
+    shown,
+    { type: "tool-approval-request", toolCallId: id, approvalId: id },
+  ]);
+  await answering.respond(id, { approved: true });
+  expect(await sent(answering.follow("thread"))).toMatchObject([
+    shown,
+    { type: "tool-output-available", toolCallId: id, output: "paid 500" },
+    { delta: "Paid." },
+  ]);
+});
+
+test("a follower gets partial outputs of a run that another process has begun", async () => {
+  const started = latch();
+  const engine = {
+    async evaluate(request) {
+      started.open();
+      await eventually(() => expect(request.partial).toBeDefined());
+      request.partial("Geese");
+      return "Geese fly.";
+    },
+  };
+  await world.started((flock) => flock.agent("a").consumes(Message).publishes(Reply), { engine });
+  const caller = await front();
+  await caller.publish(Message, "?", THREAD);
+  await started.opened;
+  const events = await collect(caller.follow("thread", { partial: true }));
+  expect(dataOf(events, "run:partial").map(({ output }) => output)).toEqual([
+    "Geese",
+    "Geese fly.",
+  ]);
 });
 
 test("nothing is written for a run that nobody streams, or that its own process streams", async () => {

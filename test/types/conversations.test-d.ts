@@ -27,6 +27,13 @@ test("only a stream with partial has run:partial events", async () => {
   flock.stream(Message, 1, { partial: true });
 });
 
+test("only a follower with partial has run:partial events", async () => {
+  const { signal } = new AbortController();
+  expectTypeOf(flock.follow("a", { signal })).toEqualTypeOf<AsyncIterableIterator<WorkflowEvent>>();
+  for await (const { type, data } of flock.follow("a", { partial: true }))
+    if (type === "run:partial") expectTypeOf(data.candidate).toBeNumber();
+});
+
 test("conversation() keeps the agent's types", () => {
   const agent = flock.agent("a").consumes(Message).conversation({ maxTurns: 2 });
   agent.handle((text, { history }) => {

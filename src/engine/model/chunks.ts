@@ -9,14 +9,11 @@ type Discard = Extract<ModelChunk, { type: "discard" }>;
 export class Chunks implements Sink {
   /** How the answer was asked for. It is set before each request. */
   plan!: Plan;
-  #partials: Partials | undefined;
+  readonly #partials: Partials;
   #showing: "text" | "tool" | undefined;
 
-  constructor(readonly request: EngineRequest) {}
-
-  /** From now on it also makes snapshots of the answer. */
-  async startPartials(emit: (output: unknown) => void): Promise<void> {
-    this.#partials = await Partials.create(emit);
+  constructor(readonly request: EngineRequest) {
+    this.#partials = new Partials(request);
   }
 
   reasoning(text: string): void {
@@ -45,7 +42,7 @@ export class Chunks implements Sink {
   discard(reason: Discard["reason"]): void {
     if (!this.#showing) return;
     this.#showing = undefined;
-    this.#partials?.reset();
+    this.#partials.reset();
     this.#send({ type: "discard", reason, candidate: this.request.candidate });
   }
 
@@ -53,7 +50,7 @@ export class Chunks implements Sink {
     if (!text) return;
     this.#showing = source;
     this.#send({ type: "text", text, candidate: this.request.candidate });
-    this.#partials?.add(this.plan, text);
+    this.#partials.add(this.plan, text);
   }
 
   #send(chunk: ModelChunk): void {

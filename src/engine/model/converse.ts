@@ -37,7 +37,6 @@ export function converse(session: Session, findRoute: FindRoute): Promise<Valida
   const conversation = new Conversation(session, findRoute);
   const loop: Loop = { session, conversation, invalidAnswers: 0, answer: undefined };
   return steps.scope("model", async () => {
-    if (session.request.partial) await session.chunks.startPartials(session.request.partial);
     for (let number = 0; ; number++) {
       const round = await steps.record(`round ${number}`, () => nextRound(loop));
       if (!round) {

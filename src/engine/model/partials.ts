@@ -1,4 +1,6 @@
+import { parse } from "partial-json";
 import { isPlain } from "../../util/copy.js";
+import type { EngineRequest } from "../engine.js";
 import { decodeRoot } from "../schema/root.js";
 import { dropUnfinished } from "../schema/unfinished.js";
 import type { Plan } from "./plan.js";
@@ -11,22 +13,17 @@ export class Partials {
   #text = "";
   #nextLength = 0;
 
-  private constructor(
-    private readonly parse: (json: string) => unknown,
-    private readonly emit: (output: unknown) => void,
-  ) {}
+  constructor(private readonly request: Pick<EngineRequest, "partial">) {}
 
-  static async create(emit: (output: unknown) => void): Promise<Partials> {
-    const { parse } = await import("partial-json");
-    return new Partials(parse, emit);
-  }
-
+  /** The text is kept even while nobody wants snapshots, for a follower that joins in the middle. */
   add(plan: Plan, delta: string): void {
     this.#text += delta;
     if (this.#text.length < this.#nextLength) return;
+    const emit = this.request.partial;
+    if (!emit) return;
     this.#nextLength = this.#text.length * GROWTH;
     const output = plan.mode === "text" ? this.#text : this.#read(plan);
-    if (output !== undefined) this.emit(output);
+    if (output !== undefined) emit(output);
   }
 
   reset(): void {
@@ -41,7 +38,7 @@ export class Partials {
     let value: unknown;
     try {
       const ending = { inString: endsInString(json), closed };
-      const written = dropUnfinished(answer.shape, restoreAnswer(this.parse(json)), ending);
+      const written = dropUnfinished(answer.shape, restoreAnswer(parse(json)), ending);
       value = decodeRoot(answer, written, closed);
     } catch {
       // Broken JSON has no snapshot. The model is asked to repair it when it has finished.

@@ -135,7 +135,11 @@ export type StreamListener = (
 ) => void;
 
 /** Gets the events of one workflow, for `follow()`. */
-type WorkflowListener = (event: { type: StreamName; data: StreamEvents[StreamName] }) => void;
+export interface WorkflowListener {
+  /** Whether it takes `run:partial` events now. */
+  readonly partial: boolean;
+  hear(event: { type: StreamName; data: StreamEvents[StreamName] }): void;
+}
 
 /** A flock's listeners. Events are made on demand, one for each listener, and no listener can break anything. */
 export class Events {
@@ -219,9 +223,9 @@ export class Events {
     correlationId: string | undefined,
   ): void {
     this.#streamListener?.(name, make, subject);
-    if (this.#followers.size === 0 || correlationId === undefined || name === "run:partial") return;
+    if (this.#followers.size === 0 || correlationId === undefined) return;
     for (const listener of this.#followers.get(correlationId) ?? [])
-      listener({ type: name, data: make() });
+      if (listener.partial || name !== "run:partial") listener.hear({ type: name, data: make() });
   }
 
   /** `fields` are what the event has beside those of every run's. */
@@ -252,6 +256,13 @@ export class Events {
 
   isFollowed(correlationId: string): boolean {
     return this.#followers.has(correlationId);
+  }
+
+  /** Whether a follower here, or a stream or follower in another process, wants this run's `run:partial` events. */
+  arePartialsFollowed({ root: { job } }: ProgressSource): boolean {
+    for (const { partial } of this.#followers.get(job.correlationId) ?? [])
+      if (partial) return true;
+    return this.relays.get(job.id)?.partial === true;
   }
 
   setStreamListener(streamListener: StreamListener | undefined): void {

@@ -79,7 +79,7 @@ export class EngineCaller {
     if (loopSteps.note) await contextSteps.stepsOf(attempt).journal.load();
     if (ctx.history.length > 0) loopSteps.note?.(historyNote(name, ctx.history));
     const computed = typeof instructions === "function";
-    const partial = this.#partialEmitter(evaluation);
+    const partialEmitter = () => this.#partialEmitter(evaluation);
     const request: RunEngineRequest = {
       agent: specOf(agent),
       instructions: computed
@@ -106,7 +106,9 @@ export class EngineCaller {
         else if (events.hasListeners && !attempt.ended)
           events.emitProgress("run:chunk", attempt, { source, chunk });
       },
-      partial,
+      get partial() {
+        return partialEmitter();
+      },
       ...(attempt.turn && {
         history: attempt.turn.history,
         keepRounds(rounds) {
@@ -120,18 +122,17 @@ export class EngineCaller {
     attempt.throwIfAborted();
     const output = await (engine ?? defaultEngine).evaluate(request);
     if (!(output instanceof ValidatedOutput)) {
-      if (output !== undefined && output !== null) partial?.(output);
+      if (output !== undefined && output !== null) request.partial?.(output);
       return output;
     }
-    if (output.value !== undefined) partial?.(output.value);
+    if (output.value !== undefined) request.partial?.(output.value);
     return new ValidatedOutput(copy(output.value));
   }
 
   #partialEmitter({ attempt, effects }: Evaluation): RunEngineRequest["partial"] {
     const { events, wantsPartials } = this.parts;
     if (!events.hasListeners) return undefined;
-    if (!wantsPartials(attempt.subject) && !events.relays.get(attempt.root.job.id)?.partial)
-      return undefined;
+    if (!wantsPartials(attempt.subject) && !events.arePartialsFollowed(attempt)) return undefined;
     const candidate = effects.candidate ?? 0;
     return (output) => {
       if (!attempt.ended) events.emitProgress("run:partial", attempt, { output, candidate });

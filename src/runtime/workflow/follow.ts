@@ -4,9 +4,9 @@ import { onAbort } from "../../util/abort.js";
 import { setAlarm } from "../../util/alarm.js";
 import { Channel } from "../../util/channel.js";
 import type { ClusterStreams } from "../events/cluster-streams.js";
-import { CLOSED, type Events } from "../events/events.js";
+import { CLOSED, type Events, type WorkflowListener } from "../events/events.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
-import type { WorkflowEvent } from "./run-call.js";
+import type { StreamEvent } from "./run-call.js";
 import { hasTimedWait, type TimedWaitParts } from "./timed-waits.js";
 
 /** Work can also end without an event of its workflow, as when its agent's process goes. */
@@ -23,6 +23,8 @@ export const RUN_ENDS: readonly string[] = [
 export interface FollowOptions {
   /** Ends the events, and cancels nothing. */
   signal?: AbortSignal;
+  /** Also yields `run:partial` events, with each model's answer so far, from its start. Default `false`. */
+  partial?: boolean;
 }
 
 export interface FollowerParts extends TimedWaitParts {
@@ -36,12 +38,13 @@ export interface FollowerParts extends TimedWaitParts {
 }
 
 /** `follow()`: the events of one workflow, from now until it rests. */
-export class Follower implements AsyncIterableIterator<WorkflowEvent> {
+export class Follower implements AsyncIterableIterator<StreamEvent> {
   /** Resolves once other processes relay their events too. */
   readonly ready: Promise<void>;
   readonly #parts: FollowerParts;
   readonly #correlationId: string;
-  readonly #channel = new Channel<WorkflowEvent>(() => this.#end());
+  readonly #channel = new Channel<StreamEvent>(() => this.#end());
+  readonly #listener: Pick<WorkflowListener, "hear"> & { partial: boolean };
   readonly #stops: (() => void)[];
   /** The runs that were queued at the last look, and have not ended since. */
   #awaited = new Set<string>();
@@ -51,11 +54,12 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
   #isRead = false;
   #hasEnded = false;
 
-  constructor(parts: FollowerParts, correlationId: string) {
+  constructor(parts: FollowerParts, correlationId: string, partial: boolean) {
     this.#parts = parts;
     this.#correlationId = correlationId;
+    this.#listener = { partial, hear: (event) => this.#hear(event as StreamEvent) };
     this.#stops = [
-      parts.events.follow(correlationId, (event) => this.#hear(event as WorkflowEvent)),
+      parts.events.follow(correlationId, this.#listener),
       parts.events.add(CLOSED, () => this.#end()),
     ];
     this.ready = this.#join().catch((error) => this.#end(error));
@@ -65,6 +69,12 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
     return this.#hasEnded;
   }
 
+  /** Takes no more `run:partial` events, and drops those that have not been read. */
+  dropPartials(): void {
+    this.#listener.partial = false;
+    this.#channel.discard(({ type }) => type === "run:partial");
+  }
+
   endOn(signal: AbortSignal | undefined): this {
     this.#stops.push(onAbort(signal, () => this.#end()));
     if (signal?.aborted) void this.return();
@@ -72,7 +82,7 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
   }
 
   /** Rest is looked for only from the first read, so a caller can follow a parked workflow and then wake it. */
-  next(): Promise<IteratorResult<WorkflowEvent, undefined>> {
+  next(): Promise<IteratorResult<StreamEvent, undefined>> {
     if (!this.#isRead) {
       this.#isRead = true;
       this.#waitUntilAtRest().then(
@@ -83,7 +93,7 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
     return this.#channel.next();
   }
 
-  return(): Promise<IteratorResult<WorkflowEvent, undefined>> {
+  return(): Promise<IteratorResult<StreamEvent, undefined>> {
     return this.#channel.return();
   }
 
@@ -95,12 +105,12 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
     const { lifecycle, clusterStreams } = this.#parts;
     if (lifecycle.state !== "open") await lifecycle.open();
     if (!clusterStreams || this.#hasEnded) return;
-    const { written, stop } = clusterStreams.watch(this.#correlationId, false);
+    const { written, stop } = clusterStreams.watch(this.#correlationId, this.#listener.partial);
     this.#stops.push(stop);
     await written;
   }
 
-  #hear(event: WorkflowEvent): void {
+  #hear(event: StreamEvent): void {
     const { limits } = this.#parts;
     if (this.#channel.buffered >= limits.waitingArtifacts) {
       const problem = "The reader of follow() has fallen too far behind";
@@ -108,7 +118,7 @@ export class Follower implements AsyncIterableIterator<WorkflowEvent> {
       return;
     }
     this.#channel.push(event);
-    if (event.type === "run:chunk" || event.type === "log") return;
+    if (event.type === "run:chunk" || event.type === "run:partial" || event.type === "log") return;
     this.#version++;
     if (RUN_ENDS.includes(event.type) && "runId" in event.data)
       this.#awaited.delete(event.data.runId);

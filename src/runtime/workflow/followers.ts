@@ -29,15 +29,18 @@ export class Followers {
 
   follow(correlationId: string, options: FollowOptions): Follower {
     checkName(correlationId, "The correlationId of follow()");
-    checkOptions(options, ["signal"], "follow()");
-    const { signal } = options;
+    checkOptions(options, ["signal", "partial"], "follow()");
+    const { signal, partial = false } = options;
     if (signal !== undefined && !(signal instanceof AbortSignal))
       throw invalidArgument(`The signal of follow() must be an AbortSignal, not ${show(signal)}.`);
+    if (typeof partial !== "boolean")
+      throw invalidArgument(`The partial of follow() must be true or false, not ${show(partial)}.`);
     const started = this.#unclaimed.get(correlationId)?.follower;
     this.#unclaimed.delete(correlationId);
-    const follower =
-      started && !started.hasEnded ? started : new Follower(this.parts, correlationId);
-    return follower.endOn(signal);
+    if (!started || started.hasEnded)
+      return new Follower(this.parts, correlationId, partial).endOn(signal);
+    if (!partial) started.dropPartials();
+    return started.endOn(signal);
   }
 
   /** Makes one call of `respond`, which calls `keepEvents` before it commits. */
@@ -55,7 +58,8 @@ export class Followers {
 
   #keep(correlationId: string, responding: Promise<unknown>): Promise<void> {
     const unclaimed = this.#unclaimed.get(correlationId) ?? {
-      follower: new Follower(this.parts, correlationId),
+      // The `follow` to come may ask for partial outputs, and a short reply may have ended by then.
+      follower: new Follower(this.parts, correlationId, true),
       answers: 0,
     };
     this.#unclaimed.set(correlationId, unclaimed);
@@ -73,7 +77,10 @@ export class Followers {
     let stop = () => {};
     const runEnded = new Promise<void>((resolve) => {
       const stops = [
-        this.parts.events.follow(correlationId, ({ type }) => RUN_ENDS.includes(type) && stop()),
+        this.parts.events.follow(correlationId, {
+          partial: false,
+          hear: ({ type }) => RUN_ENDS.includes(type) && stop(),
+        }),
         setAlarm(Date.now() + KEEP_MS, () => stop(), false),
       ];
       stop = () => {
