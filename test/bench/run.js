@@ -7,6 +7,7 @@ import { gather } from "./sections/gather.js";
 import { coldImport } from "./sections/import.js";
 import { memory, retention } from "./sections/memory.js";
 import { model } from "./sections/model.js";
+import { postgres } from "./sections/postgres.js";
 import { growth, scale } from "./sections/scale.js";
 import { open, sqlite } from "./sections/sqlite.js";
 import { tracing } from "./sections/tracing.js";
@@ -27,13 +28,14 @@ const SECTIONS = {
   tracing,
   sqlite,
   open,
+  postgres,
 };
 
 const USAGE = `Usage: npm run bench -- [section ...] [options]
 
 Sections (default: all): ${Object.keys(SECTIONS).join(", ")}
 
-  --no-peers    leave out Mastra and LangGraph
+  --no-peers    leave out Mastra, LangGraph and DBOS
   --node MAJOR  use one runtime: the Node that runs this command, or 24
   --rounds N    processes for each figure, in place of each section's default
   --no-build    measure dist/ as it is`;
