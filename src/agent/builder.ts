@@ -73,8 +73,10 @@ const NO_IMPLEMENTATION = {
 };
 
 /**
- * An agent, as `flock.agent(name)` returns it. Each call changes the agent and returns it with
- * its types brought up to date, so chain the calls.
+ * An agent, as `flock.agent(name)` returns it. Each call changes the agent and returns it with its
+ * types brought up to date, so chain the calls. After a separate `agent.consumes(Ticket);` the
+ * handler's input would be typed `never`. A call with a mistake throws, and leaves the agent as it
+ * was.
  */
 export class Agent<
   Input = never,
@@ -122,6 +124,9 @@ export class Agent<
    * Runs the agent on these types. With several types in one call, a run needs one artifact of
    * each. Each further call adds a subscription that runs the agent independently.
    *
+   * If several of an agent's single-type subscriptions accept an artifact, the agent runs once.
+   * Each gate, join, gather and batch takes the artifact separately.
+   *
    * @example
    * agent.consumes(Order, Payment, { join: { by: (x) => x.orderId, within: "1h" } });
    */
@@ -163,7 +168,8 @@ export class Agent<
 
   /**
    * Adds outputs. The agent returns `X` for one type, `[X, Y]` for several, and an array in place
-   * of each type with `fanOut`.
+   * of each type with `fanOut`. One model call produces all the outputs. What an agent without
+   * outputs returns is ignored.
    */
   publishes<const T extends Types>(
     ...types: T
@@ -219,7 +225,19 @@ export class Agent<
     return this.#change(() => ({ conversation: toHistoryLimits(options) }));
   }
 
-  /** Has a person answer in the agent's place: see `flock.requests()` and `flock.respond()`. */
+  /**
+   * Has a person answer in the agent's place: see `flock.requests()` and `flock.respond()`.
+   *
+   * After `timeout` the run fails with a `TimeoutError`. A durable store keeps that deadline across
+   * a restart.
+   *
+   * The agent's `onPreConsume` hooks run before anyone is asked, so an input guardrail can stop a
+   * request. The answer then passes all the agent's hooks, and a refused answer reaches `onError`.
+   * No component, such as a cache, can answer in the person's place.
+   *
+   * Under `ctx.call` the answer is not published, and the hooks run when the caller goes on. A
+   * guardrail that blocks that answer fails the call.
+   */
   askHuman(options: { timeout?: Duration } = {}): this {
     return this.#change(() => {
       checkOptions(options, ["timeout"], "askHuman()");
@@ -230,7 +248,19 @@ export class Agent<
     });
   }
 
-  /** Runs the agent on a timer, from `flock.start()`. Its `consumes` then only filters what it reads. */
+  /**
+   * Runs the agent on a timer, from `flock.start()`. Its `consumes` then only filters what it
+   * reads.
+   *
+   * Without a handler, the model is shown what `consumes` accepts and has arrived since the last
+   * firing, within the context limits. An artifact under embargo is shown at the first firing after
+   * its embargo.
+   *
+   * A firing has no `ctx.origin`, and its `ctx.locals` is `{}`. An output with
+   * `visibility: "inherit"` is restricted by everything that the run read from the board, and so is
+   * the run's `WorkflowError`. `runUntilIdle()` waits for a firing that is under way, but never for
+   * the next one.
+   */
   schedule(options: ScheduleOptions): Agent<Input, RawInput, Outputs, Returned, true>;
   schedule(options: ScheduleOptions): unknown {
     return this.#change(() => ({ schedule: toSchedule(options) }));
@@ -252,7 +282,8 @@ export class Agent<
   }
 
   /**
-   * At most this many runs at once, in all or for each key. With 1, they keep their order of arrival.
+   * At most this many runs at once, in all or for each key. With 1, they keep their order of
+   * arrival. An agent that has reached its limit holds up no other agent.
    *
    * @example
    * agent.consumes(Order).maxConcurrency(1, { by: (order) => order.customerId });
@@ -269,17 +300,35 @@ export class Agent<
     });
   }
 
-  /** Fails an attempt that takes longer, and discards what it returns late. */
+  /**
+   * Fails an attempt that takes longer, and discards what it returns late.
+   *
+   * The time includes the attempt's hooks and context, but not its wait in the queue. A timeout
+   * frees the slot. The memory writes, instructions and chunks of a handler that keeps running are
+   * discarded too.
+   */
   timeout(duration: Duration): this {
     return this.#change(() => ({ timeoutMs: toPositiveMillis(duration, "timeout") }));
   }
 
-  /** Tries a failed run again. While it waits, the run does not count towards the flock's `concurrency`. */
+  /**
+   * Tries a failed run again. While it waits, the run does not count towards the flock's
+   * `concurrency`.
+   *
+   * Each attempt gets a fresh copy of the input. Under `maxConcurrency(1)`, later runs wait behind
+   * the retry. The errors of budgets, guardrails and the circuit breaker are never retried.
+   */
   retry(options: RetryOptions): this {
     return this.#change(() => ({ retry: toRetry(options) }));
   }
 
-  /** Makes `count` candidate outputs at once and keeps the one with the highest score. Failed candidates are ignored. */
+  /**
+   * Makes `count` candidate outputs at once and keeps the one with the highest score. In a tie the
+   * first wins. All candidates share one run, one slot and one timeout.
+   *
+   * A candidate that throws, is invalid or cannot be scored is skipped. If all are skipped, the
+   * first error fails the attempt. Only the winner's memory writes and instructions take effect.
+   */
   bestOf(
     count: number,
     score: (output: NonNullable<ParsedOutput<Outputs>>) => number | Promise<number>,
@@ -304,7 +353,10 @@ export class Agent<
     }));
   }
 
-  /** Lets the agent's model call these tools. An agent among them is run as by `ctx.call`. */
+  /**
+   * Lets the agent's model call these tools. An agent among them is run as by `ctx.call`. Its tool
+   * has the agent's description, and its one input type as the schema.
+   */
   withTools(...added: (Tool | (CallableAgent & { readonly consumes: unknown }))[]): this {
     const given = added.map((each) =>
       each instanceof Agent ? ({ name: each.name, isAgent: true } as const) : (each as Tool),

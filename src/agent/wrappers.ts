@@ -5,7 +5,40 @@ import { checkType, type FlockType, type PayloadOf } from "../board/type.js";
 
 export type WrapperKind = "all" | "optional" | "only";
 
-/** What {@link all}, {@link optional} and {@link only} return. It goes in place of a type in `consumes`. */
+/**
+ * What {@link all}, {@link optional} and {@link only} return. It goes in place of a type in
+ * `consumes`.
+ *
+ * A group runs when each of its wrappers and plain types has what it needs. These are the rarer
+ * rules:
+ *
+ * - `from`, `tags` and `where` apply to the anchor too. If a filter, visibility or `only` passes
+ *   over the anchor, all that descends from it is passed over too.
+ * - An artifact is left out if the agent may not see it, or if it descends from no anchor. One that
+ *   comes after the group has run is dropped as `"late"`.
+ * - With `all(WorkflowError)`, the agent runs when its other types are complete, and gets the
+ *   anchor's errors so far. If a filter or visibility hides an error, that dead letter still holds
+ *   the group.
+ * - A person, a gate, a batch without a timeout or stranded work on the way holds the group, and
+ *   `run()` returns `"waiting"`. An embargo holds it too, and `run()` waits for the embargo.
+ * - A run of another call on the way, as after a reply to the anchor, holds the group, and `run()`
+ *   waits for it. But `run()` returns `"waiting"` if it might be waiting for its own caller: when
+ *   it is called inside a run of that workflow, or while a run started by a bare `publish` is under
+ *   way.
+ * - If the type comes only from `ctx.instruct`, the group waits for all work that descends from the
+ *   anchor, except what needs this agent's own output. If the type also has a declared path, the
+ *   group waits only for that path, and the instructed artifact may be late.
+ * - If the workflow is cancelled, the group is dropped as `"cancelled"`, so it never runs on a
+ *   part.
+ * - If an agent on the way is removed, its work is dropped, and the group runs with what has come.
+ * - If two gathers wait for each other, neither runs. Each group's `heldBy` names the other, and
+ *   `describe()` and the log warn of it.
+ * - Groups survive a restart on a durable store. On Postgres, if the process that leads the gather
+ *   does not declare an agent, all of that agent's work that descends from the anchor holds the
+ *   group.
+ * - `flock.replay()` gives a gather only what its filter selects, so select the anchors and their
+ *   descendants together.
+ */
 export interface Wrapper<
   Kind extends WrapperKind = WrapperKind,
   Type extends FlockType = FlockType,
@@ -18,7 +51,11 @@ export interface Wrapper<
 
 /** Options of {@link all} and {@link optional}. */
 export interface GatherOptions {
-  /** Stops waiting this long after the anchor arrived. What comes later is dropped as `"late"`. */
+  /**
+   * Stops waiting this long after the anchor arrived. What comes later is dropped as `"late"`. The
+   * timeout also ends the wait for a dead letter. It keeps the process alive, and `run()` waits for
+   * it.
+   */
   timeout?: Duration;
 }
 
@@ -28,7 +65,9 @@ export type PredicateResult =
 
 /**
  * Every artifact of a type that descends from the anchor, once no more can come. The anchor is the
- * first type in `consumes`. The list may be empty, and is in the order of the fan-out.
+ * first type in `consumes`. The list may be empty, and is in the order of the fan-out. Where
+ * several agents publish the type, their artifacts come in the order in which the agents were
+ * declared.
  *
  * @example
  * flock.agent("writer").consumes(Topic, all(Finding)); // [Topic, Finding[]]

@@ -6,7 +6,12 @@ import type { FlockType } from "./type.js";
 export type ArtifactInput = Pick<Artifact, "type" | "payload"> & Partial<Pick<Artifact, "tags">>;
 
 /**
- * In `consumes`, it stands for every type. The agent gets the whole artifact in place of its payload.
+ * In `consumes`, it stands for every type. The agent gets the whole artifact in place of its
+ * payload. So do `where` and `batch.by`. A type that only another process declares comes as it was
+ * stored, with no check or migration.
+ *
+ * `AnyArtifact` stands alone in its `consumes`, and cannot be published or queried. For such an
+ * agent, `flock.invoke` takes `{ type: "Ticket", payload }`.
  *
  * @example
  * flock.agent("pager").consumes(AnyArtifact, { tags: ["urgent"] }).handle(({ type, payload }) => page(type, payload));

@@ -1,7 +1,10 @@
 import { invalidArgument } from "./check.js";
 import { show } from "./errors.js";
 
-/** Milliseconds, or a number with a unit: `"250ms"`, `"30s"`, `"5m"`, `"2h"`, `"30d"`. */
+/**
+ * Milliseconds, or a number with a unit: `"250ms"`, `"30s"`, `"5m"`, `"2h"`, `"30d"`. It may be
+ * longer than the 24.8 days that `setTimeout` allows.
+ */
 export type Duration = number | `${number}${"ms" | "s" | "m" | "h" | "d"}`;
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };

@@ -3,7 +3,10 @@ import { show, showName } from "./errors.js";
 
 type Patterns = readonly (string | RegExp)[];
 
-/** A list means "any of these"; the object form combines `all`, `any` and `none`. */
+/**
+ * A list means "any of these"; the object form combines `all`, `any` and `none`. A string must
+ * equal a tag, and a regular expression must match a part of one.
+ */
 export type TagFilter =
   Patterns | { readonly all?: Patterns; readonly any?: Patterns; readonly none?: Patterns };
 

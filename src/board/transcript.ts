@@ -1,6 +1,11 @@
 import type { ToolRound } from "./turn.js";
 
-/** One thing that happened in a run. `agent` is the run's agent, or one that it called. */
+/**
+ * One thing that happened in a run. `agent` is the run's agent, or one that it called.
+ *
+ * Attachments are named, but not kept. `invoke` leaves no transcript. A `scriptedModel` appears as
+ * the model `"scripted"`, with the instructions and the input as its prompt.
+ */
 export type TranscriptEntry = { readonly agent: string } & (
   | {
       /** The earlier turns of a conversation, as the engine got them. */

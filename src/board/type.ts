@@ -34,7 +34,8 @@ export interface FlockTypeOptions<Input = unknown> {
 }
 
 /**
- * Declares a kind of artifact.
+ * Declares a kind of artifact. A payload is parsed once, when it is published. You publish the
+ * schema's input and read its output. Two types in one flock cannot share a name.
  *
  * @example
  * const Code = flockType("Code", z.object({ source: z.string() }));

@@ -2,7 +2,10 @@ import { checkCount, checkName, checkNames, invalidArgument } from "./check.js";
 import { type Duration, toMillis } from "./duration.js";
 import { show } from "./errors.js";
 
-/** Which agents may see an artifact. It is plain data; the host application sees everything. */
+/**
+ * Which agents may see an artifact. It is plain data; the host application sees everything. An
+ * agent's filters and key functions see only what the agent may see.
+ */
 export type Visibility =
   | { readonly kind: "public" }
   | { readonly kind: "private"; readonly agents: readonly string[] }
@@ -46,7 +49,10 @@ export const Visibility = {
       "Visibility.labelled() needs a label. For everyone, use Visibility.public().",
     );
   },
-  /** No agent until `delay` after publication, then as `then` says (public by default). */
+  /**
+   * No agent until `delay` after publication, then as `then` says (public by default). An output
+   * with `"inherit"` does not start the embargo again.
+   */
   after: (delay: Duration, then: Visibility = PUBLIC): Visibility => ({
     kind: "after",
     delayMs: toMillis(delay, "The delay of Visibility.after()"),

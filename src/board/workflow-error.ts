@@ -4,8 +4,9 @@ import { type FlockType, flockType, type PayloadOf } from "./type.js";
 const BUILT_IN = Symbol.for("flock-agents.WorkflowError");
 
 /**
- * Published when a run fails for good, as restricted as that run's inputs, which are its parents.
- * A run on a `WorkflowError` that fails publishes no further one.
+ * Published when a run fails for good, as restricted as that run's inputs, which are its parents. A
+ * run on a `WorkflowError` that fails publishes no further one. Its `producedBy` is the agent that
+ * failed.
  *
  * @example
  * flock.agent("pager").consumes(WorkflowError).handle(({ agent, message }) => page(agent, message));

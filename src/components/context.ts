@@ -42,6 +42,15 @@ export const Context = {
   /**
    * The artifacts that are closest in meaning to the inputs.
    *
+   * The artifacts come oldest first, like any other context. With several inputs, an artifact
+   * counts by the input that it is closest to. Artifacts without text are passed over. So is a
+   * stored payload that no longer fits its type, with one warning in the log.
+   *
+   * Each text is embedded once for each provider and process, in batches of 100. The cache holds
+   * vectors and digests, but no text. Two artifacts share a vector only if their text, their
+   * visibility and their runs' API key are all the same. So a run's usage does not reveal what
+   * another tenant holds, and a run never gets another run's embedding error.
+   *
    * @example
    * Context.similar({ embed, count: 3, filter: { type: Article } });
    */
@@ -49,7 +58,38 @@ export const Context = {
   /** Nothing: for an agent that is to go without the flock's provider. */
   empty: (): ContextProvider => ({ select: () => [] }),
   /**
-   * Hides passwords, API keys, card numbers and JWTs in all the agent reads, its inputs included.
+   * Hides secrets in the agent's inputs, their metadata, `ctx.origin`, its context and
+   * `ctx.getArtifacts`, and in what `flock.requests()` shows. It searches objects, arrays, Maps,
+   * Sets and URLs, including their keys, but not base64 `data:` URLs.
+   *
+   * A field is secret if its name contains `password`, `passwd`, `passphrase` or the word `ssn`, or
+   * ends in `pwd`, `passcode`, `secret`, `token`, `apiKey`, `accessKey`, `secretKey`, `privateKey`,
+   * `signingKey`, `encryptionKey`, `authorization`, `cookie`, `credentials`, `cardNumber`,
+   * `creditCard`, `cvv`, `cvc`, `securityCode` or `socialSecurityNumber`. All text, numbers and
+   * binary data under it are replaced. Booleans, dates and `null` stay.
+   *
+   * In text it finds:
+   *
+   * - A name such as `password`, `api_key` or `token` with its value, in env files, YAML, TOML,
+   *   JSON (also inside a string), XML, Markdown, query strings, command lines and source code.
+   * - The headers `Authorization` and `Cookie`, and `Bearer …`.
+   * - Prose such as `my password is hunter2`, if the value is quoted or has a digit or a symbol.
+   * - Passwords in `scheme://user:password@host`, `curl -u`, `mysql -p` and `IDENTIFIED BY`.
+   * - API keys of OpenAI, Anthropic, xAI, Groq, Google, AWS, GitHub, GitLab, Slack, Stripe, Hugging
+   *   Face, npm and others, by their prefixes.
+   * - JWTs and PEM private keys.
+   * - Card numbers: 13 to 19 digits that begin with 2 to 6 and pass the Luhn check, plain or
+   *   grouped. About one in ten other numbers of that form passes too. After `card number`, any 13
+   *   to 19 digits.
+   * - US social security numbers: `123-45-6789` and `123 45 6789`. After `SSN` or
+   *   `social security`, any nine digits.
+   *
+   * An unquoted value is hidden up to the next space, but a line such as
+   * `password: several plain words` is hidden to its end. A name that only describes a secret, such
+   * as `token_type`, does not count. After an ambiguous name, such as `key`, `pass` or `pin`, a
+   * value is hidden only if it looks like a secret.
+   *
+   * The built-in patterns take time linear in the text. Yours run as written.
    *
    * @example
    * Context.redacted({ provider: Context.correlated(), patterns: [/EMP-\d{6}/] });

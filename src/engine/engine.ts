@@ -95,7 +95,18 @@ export interface EngineRequest extends Partial<CallContext> {
   ): Promise<T>;
 }
 
-/** An {@link EngineRequest} as a flock makes it, which always has `locals`, `origin` and `step`. */
+/**
+ * An {@link EngineRequest} as a flock makes it, which always has `locals`, `origin` and `step`.
+ *
+ * An engine of your own records what it wraps in `step`. If one of the agent's tools has
+ * `needsApproval` or is an agent, the engine's tool calls are recorded too, by tool and input, and
+ * `execute` always returns a promise.
+ *
+ * The built-in engines record each reply that calls tools, and each result, but not a failed reply
+ * or the final answer. A resumed model gets its replies back whole, with their reasoning and
+ * signatures. Anthropic's reasoning is left out if the agent's instructions or tools have changed,
+ * because its signatures would no longer hold.
+ */
 export type RunEngineRequest = EngineRequest & CallContext & { readonly step: StepFunction };
 
 /** Calls `work` once in a run, and records its result, which must be a value that a payload may hold. */

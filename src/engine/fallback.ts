@@ -7,6 +7,9 @@ import { type Engine, ValidatedOutput } from "./engine.js";
  * Tries each engine in turn until one gives a valid output. If all fail, so does the run, with the
  * last one's error; the others are logged. A cancelled run or a spent budget stops it at once.
  *
+ * The next engine gets the finished tool rounds without their reasoning. A model that insists on
+ * its own reasoning before each tool call may refuse them.
+ *
  * @example
  * fallback([openai({ model: "gpt-4.1" }), anthropic({ model: "claude-sonnet-5-5" })]);
  */

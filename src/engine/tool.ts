@@ -14,7 +14,13 @@ export interface ToolOptions<Schema extends z.core.$ZodType> {
   input: Schema;
   /** What it returns goes back to the model, and so does the message of what it throws. */
   execute(input: z.output<Schema>, context: ToolCallContext): unknown;
-  /** Parks the run until a person has approved the call: see `flock.requests()`. Default `false`. */
+  /**
+   * Parks the run until a person has approved the call: see `flock.requests()`. Default `false`.
+   *
+   * A function gets the call's input and context. If a reply has several calls, those that need no
+   * approval run at once, and each of the others runs when it is approved. An input that the person
+   * has changed must pass the schema.
+   */
   needsApproval?: Tool<z.output<Schema>>["needsApproval"];
 }
 

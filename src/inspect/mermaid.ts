@@ -4,8 +4,8 @@ import { checkFlock } from "./check-flock.js";
 import { subscriptionRules } from "./wording.js";
 
 /**
- * The declared graph as a Mermaid flowchart: agents are boxes, types are pills, and the arrows
- * into a gate or gather are thick.
+ * The declared graph as a Mermaid flowchart: agents are boxes, types are pills, and the arrows into
+ * a gate or gather are thick. Arrows into a scheduled agent are dotted.
  *
  * @example
  * await writeFile("agents.mmd", toMermaid(flock));

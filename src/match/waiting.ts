@@ -22,6 +22,10 @@ export interface Waiting {
     | "deferred"
     | "human"
     | "stranded";
+  /**
+   * For a batch or a gate's queue, `run`, `status` and `explain` list only the artifacts that they
+   * are about.
+   */
   readonly artifactIds: readonly string[];
   /** The type of each of those artifacts. */
   readonly has: readonly string[];
@@ -33,7 +37,14 @@ export interface Waiting {
   readonly until?: Date;
   /** For a gather, the open work that could still add to it: dead letters first, and at most 100 entries. */
   readonly heldBy?: readonly Holder[];
-  /** Set when nothing on the board can complete the group any more. Only a reply of the host still can. */
+  /**
+   * Set when nothing on the board can complete the group any more. Only a reply of the host still
+   * can.
+   *
+   * This applies only to gates that pair by a source, and to the plain types of a gather. It is not
+   * set while a dead letter could complete the group, or if the group lacks a type that no agent
+   * publishes.
+   */
   readonly unreachable?: true;
   /** Why the artifacts could not be sorted into their group, if so. They become a dead letter when the agent takes them. */
   readonly unreadable?: string;

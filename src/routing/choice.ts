@@ -11,7 +11,10 @@ export const UNSURE = "unsure";
 /** The payload of a type made by {@link choice}. */
 export interface Choice<Key extends string = string> {
   choice: Key | "unsure";
-  /** From 0 to 1. What it measures depends on the engine. */
+  /**
+   * From 0 to 1: a model's own guess, the similarity under `nearest`, or the share of all voters
+   * under `vote`. The three cannot be compared.
+   */
   confidence?: number;
   reason?: string;
 }
@@ -29,7 +32,8 @@ export interface ChoiceType<Name extends string = string, Key extends string = s
 }
 
 /**
- * Declares an artifact type that holds one of several options, or `"unsure"`.
+ * Declares an artifact type that holds one of several options, or `"unsure"`. When you retire a
+ * key, give `version` and `migrate` in `typeOptions`.
  *
  * @example
  * const Team = choice("Team", { billing: "Charges and refunds", tech: "Bugs and outages" });

@@ -18,8 +18,11 @@ export interface NearestOptions<Input = unknown> {
 const OWNER = "nearest()";
 
 /**
- * An engine for an agent that publishes a `choice`. It picks the option whose description is closest
- * in meaning to the input, and calls no language model.
+ * An engine for an agent that publishes a `choice`. It picks the option whose description is
+ * closest in meaning to the input, and calls no language model.
+ *
+ * The descriptions are embedded once, and each run embeds one text. The choice is `"unsure"` if the
+ * two closest options tie, or if the input has no text, which makes no call.
  *
  * @example
  * flock.agent("router").consumes(Ticket).publishes(Team).withEngine(nearest({ embed, floor: 0.25 }));

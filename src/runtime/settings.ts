@@ -29,9 +29,16 @@ export interface FlockOptions {
   engine?: Engine<RunEngineRequest>;
   /** Default: a new `MemoryStore`. */
   store?: Store;
-  /** Runs at once. Default 256. */
+  /**
+   * Runs at once. Default 256. The application's own timers and I/O get a turn every few
+   * milliseconds, even if no handler ever waits.
+   */
   concurrency?: number;
-  /** Runs in one workflow of each agent that stands on a loop. Default 1,000. */
+  /**
+   * Runs in one workflow of each agent that stands on a loop. Default 1,000. Runs queued by
+   * `ctx.instruct` and loops through `WorkflowError` count too. Other runs do not, so bulk work
+   * never trips the breaker.
+   */
   maxAgentIterations?: number;
   /** A cap on all of this flock's work. */
   budget?: Budget;
@@ -46,7 +53,13 @@ export interface FlockOptions {
   /** Keeps each run's steps, and what its model was sent and answered, for `flock.transcript()`. Default `false`. */
   transcripts?: boolean;
   limits?: Partial<Limits>;
-  /** Default: warnings and errors go to the console. */
+  /**
+   * Default: warnings and errors go to the console.
+   *
+   * A failure is logged unless your code receives it: through a `run:failed` listener, the report
+   * of `runUntilIdle()` or `run()`, or a `stream()` event that it reads within a second of the
+   * work's end. A wait that times out or is aborted reports nothing, so its failures are logged.
+   */
   logger?: Logger;
   tracing?: TracingOptions;
 }

@@ -33,6 +33,14 @@ export interface CassetteOptions {
  * Records an engine's outputs in a JSON file, and replays them from then on, offline and without a
  * key. The file holds outputs and digests of their requests: no prompt, input or header.
  *
+ * A recording is found by the agent's name, description, instructions, output schemas and tools,
+ * and by the payloads of its input, its context and any earlier turns. Ids, times, order, the
+ * values of defaults and the model play no part. Equal requests get the same answer, also on a
+ * retry, but each voter of a `vote` has its own. Failures are not recorded.
+ *
+ * If an output repeats the value of an environment variable whose name ends in `KEY`, `TOKEN`,
+ * `SECRET` or `PASSWORD`, that value is stored as `[redacted]`.
+ *
  * @example
  * const engine = cassette("test/cassettes/review.json", openai({ model: "gpt-4.1" }));
  */

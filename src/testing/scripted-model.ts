@@ -48,7 +48,9 @@ export function callTool(tool: string | { readonly name: string }, input: unknow
 
 /**
  * A model that follows a script of turns from the top in each run. Its calls go through the tools'
- * schemas and approvals, and are recorded like a real model's. An `Error` is thrown once, and then passed over.
+ * schemas and approvals, and are recorded like a real model's. An `Error` is thrown once, and then
+ * passed over. Give it one script for all agents, or one for each agent by name. A resumed run goes
+ * on where it was. The calls in one list run side by side.
  *
  * @example
  * const engine = scriptedModel([callTool("refund", { cents: 500 }), { text: "Refunded." }]);

@@ -11,22 +11,40 @@ import { show } from "../board/errors.js";
 import { tracePath } from "./duckdb/path.js";
 import { envList, envSwitchOrText, envText } from "./env.js";
 
-/** Options of `setupTracing()`. Each goes before the environment variable it names. */
+/**
+ * Options of `setupTracing()`. Each goes before the environment variable it names. In a variable,
+ * write a list as `a,b` or `["a", "b"]`.
+ */
 export interface SetupTracingOptions {
   /**
-   * The DuckDB file: a path, `true` for `.flock/traces.duckdb`, or `false` for none.
-   * Default `FLOCK_TRACE_FILE`, else `true` if spans have nowhere else to go.
+   * The DuckDB file: a path, `true` for `.flock/traces.duckdb`, or `false` for none. Default
+   * `FLOCK_TRACE_FILE`, else `true` if spans have nowhere else to go. With `false` and no other
+   * destination, spans go to the console, unless `OTEL_TRACES_EXPORTER` is `none`.
    */
   file?: boolean | string;
   /** Deletes spans older than this from the file. Default `FLOCK_TRACE_TTL_DAYS`, else never. */
   ttlDays?: number;
-  /** An OTLP receiver's URL for traces, or `false` for none. Default: the `OTEL_EXPORTER_OTLP_*` variables. */
+  /**
+   * An OTLP receiver's URL for traces, or `false` for none. Default: the `OTEL_EXPORTER_OTLP_*`
+   * variables.
+   *
+   * `OTEL_EXPORTER_OTLP_PROTOCOL` says which package it needs:
+   * `@opentelemetry/exporter-trace-otlp-proto` for `http/protobuf` (the default), `-http` for
+   * `http/json`, and `-grpc` for `grpc`.
+   */
   otlp?: string | false;
   /** Further OpenTelemetry span exporters. */
   exporters?: readonly AnyExporter[];
   /** Traces only these: `flock`, `agent`, `engine`, `tool`, `component`, or a component's name. Default `FLOCK_TRACE_SERVICES`, else all. */
   services?: readonly string[];
-  /** Leaves out these span names, operations or `service.operation` pairs. Default `FLOCK_TRACE_IGNORE`. */
+  /**
+   * Leaves out these span names, operations or `service.operation` pairs. Default
+   * `FLOCK_TRACE_IGNORE`. Examples are `invoke_agent bugs`, `onIdle` and `cache.onPreEvaluate`. It
+   * overrides `services`.
+   *
+   * Both filters ignore case and touch only the flock's spans. The children of a span that is left
+   * out move up to its parent, or begin traces of their own if it had none.
+   */
   ignore?: readonly string[];
   /** The resource's `service.name`. Default `OTEL_SERVICE_NAME`, else `"flock-agents"`. */
   serviceName?: string;

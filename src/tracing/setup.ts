@@ -22,8 +22,21 @@ const OFF: Tracing = Object.freeze({
 
 /**
  * Registers the OpenTelemetry SDK for this process. Spans go to `.flock/traces.duckdb` unless the
- * options or the environment say otherwise, and are flushed when the process runs out of work.
- * An application that has its own SDK does not need this.
+ * options or the environment say otherwise, and are flushed when the process runs out of work. An
+ * application that has its own SDK does not need this.
+ *
+ * It needs `@opentelemetry/sdk-trace` 2.9 or later. Version 3, and exporters from 0.300 on, need
+ * Node 22. On Node 20, npm picks the older ones.
+ *
+ * It obeys `OTEL_SDK_DISABLED`, `OTEL_RESOURCE_ATTRIBUTES`, `OTEL_TRACES_SAMPLER` and its `_ARG`,
+ * `OTEL_TRACES_EXPORTER` (`otlp`, `console` or `none`), `OTEL_BSP_*` and `OTEL_EXPORTER_OTLP_*`. Up
+ * to 65,536 spans wait for each destination (`OTEL_BSP_MAX_QUEUE_SIZE`). More are dropped, with a
+ * warning.
+ *
+ * An unreachable receiver delays the exit by up to `OTEL_EXPORTER_OTLP_TIMEOUT` (10 s). At
+ * `process.exit()` or an uncaught error, the file's last spans go to a `.pending.json` file beside
+ * it, which the next write or `queryTraces` takes in. Other destinations lose theirs. At a signal
+ * with no handler, all destinations do.
  *
  * @example
  * setupTracing({ file: true, ttlDays: 7 });

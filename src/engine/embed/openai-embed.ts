@@ -40,7 +40,12 @@ const SETTINGS = ["dimensions", "batchSize", "maxRetries", "idleTimeout"];
 const COMPATIBLE: Provider = { api: "chat", keyOptional: true };
 
 /**
- * An `embed` function for OpenAI, or any server with its embeddings API. The SDK loads at the first call.
+ * An `embed` function for OpenAI, or any server with its embeddings API. The SDK loads at the first
+ * call.
+ *
+ * `OPENAI_API_KEY` goes to another `baseURL` only with `provider: "openai"`. A request holds at
+ * most `batchSize` texts and 300 kB. A call that you make outside a run counts in no usage or
+ * budget.
  *
  * @example
  * const embed = openaiEmbed({ model: "text-embedding-3-small" });

@@ -2,9 +2,26 @@ import { checkCount, checkOptions, invalidArgument } from "../../board/check.js"
 import { BudgetError, show } from "../../board/errors.js";
 import { wokenOrAborted } from "../../util/abort.js";
 
-/** A cap on work. What it refuses becomes a dead letter. */
+/**
+ * A cap on work. What it refuses becomes a dead letter.
+ *
+ * Before each model call, the flock reserves an estimate of its input, plus `maxOutputTokens`.
+ * Without that setting it reserves 4,096 output tokens, or the longest reply so far if that is
+ * more.
+ *
+ * - The call is refused if the cap is reached, or if its input would take the spending past the
+ *   cap.
+ * - It starts if all that is spent and reserved fits under the cap.
+ * - Otherwise it waits, in its slot, for other calls to end. When none is left, it starts alone.
+ *
+ * A call that reports no usage is charged at an estimate. If its counts arrive after the attempt
+ * has ended, they replace the estimate in budgets and reports, but not in the run's stored record.
+ */
 export interface Budget {
-  /** Exact. A retry is no new run. */
+  /**
+   * Exact. A run counts once, however many attempts or candidates it has. Each `invoke` and
+   * `flock.retry` counts as a run.
+   */
   runs?: number;
   /** Input and output together. */
   tokens?: number;

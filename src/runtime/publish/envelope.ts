@@ -19,7 +19,7 @@ export interface PublishOptions {
   tags?: readonly string[];
   /** Default public. */
   visibility?: Visibility;
-  /** The workflow to join. Default: that of `replyTo`, else a new one. */
+  /** The workflow to join. Default: that of the newest `replyTo`, else a new one. */
   correlationId?: string;
   /** The artifacts this one answers: they become its parents. */
   replyTo?: Pick<Artifact, "id"> | readonly Pick<Artifact, "id">[];

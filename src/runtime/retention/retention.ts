@@ -7,7 +7,13 @@ import type { Lifecycle } from "../lifecycle/lifecycle.js";
 export interface RetentionOptions {
   maxAge?: Duration;
   maxArtifacts?: number;
-  /** Drops a gate's group this long after nothing on the board can complete it any more. Default: never. */
+  /**
+   * Drops a gate's group this long after nothing on the board can complete it any more. Default:
+   * never.
+   *
+   * After a restart, the time counts from the group's newest artifact. For a group behind an
+   * unreachable gate, it begins when that gate's group is dropped.
+   */
   unreachable?: Duration;
 }
 

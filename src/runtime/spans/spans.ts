@@ -23,9 +23,48 @@ const ERROR: SpanStatusCode.ERROR = 2;
 const HINT =
   "FLOCK_AUTO_TRACE is set, but nothing collects spans. Start Node with --import flock-agents/tracing/register, or call setupTracing() from flock-agents/tracing.";
 
-/** What goes into spans. */
+/**
+ * What goes into spans.
+ *
+ * Without a registered SDK, the flock makes no spans and loads no OpenTelemetry code. Any SDK
+ * registered through `@opentelemetry/api` 1.x gets them, even if the project holds several copies
+ * of the API.
+ *
+ * | Span | `flock.service` | Attributes |
+ * |---|---|---|
+ * | `publish {type}` | `flock` | `flock.artifact.id`, `flock.artifact.type` |
+ * | `invoke_agent {name}` | `agent` | `flock.run.attempt`, `.trigger`, `.inputs` (a count); `flock.usage.input_tokens`, `.output_tokens`, `.usd`, and the same under `flock.usage.estimated` |
+ * | `chat {model}`, `embeddings {model}` | `engine` | `gen_ai.provider.name`, `gen_ai.request.*`, `gen_ai.response.*`, `gen_ai.usage.*` |
+ * | `execute_tool {name}` | `tool` | `gen_ai.tool.name`, `.call.id`, `.type` |
+ * | `{hook} {component}` | `component` | `flock.component` |
+ * | the name given to `tracedRun` | `flock` | your own |
+ *
+ * `flock.operation` is the first word of the span's name, or `traced_run`. A run's span and those
+ * under it also carry `gen_ai.agent.name` and `flock.run.id`. The `gen_ai` names follow
+ * OpenTelemetry's conventions, which may still change. A failed span has the status `ERROR`, an
+ * `exception` event and `error.type`, which is a `FlockError`'s code or else the error's name.
+ *
+ * The sampling decision passes from an input to its run, but baggage and `tracestate` do not. A run
+ * links to the producers of up to 128 other inputs. Without an active span, a publication with
+ * `replyTo` continues the trace that it answers. Each timer firing and each item of a source begins
+ * a trace. Spans that a handler or a tool makes go under its own, if the SDK has a context manager.
+ */
 export interface TracingOptions {
-  /** Records payloads, prompts and replies, truncated. Off by default. */
+  /**
+   * Records payloads, prompts and replies. Default `FLOCK_TRACE_PAYLOADS`, else off.
+   *
+   * - `publish` gets `flock.payload`.
+   * - `invoke_agent` gets `flock.input` and `flock.output`, which are lists of payloads.
+   * - `chat` gets `gen_ai.input.messages` and `gen_ai.output.messages`, in the provider's own
+   *   format.
+   * - `execute_tool` gets `gen_ai.tool.call.arguments` and `gen_ai.tool.call.result`.
+   *
+   * Each is cut at about 4,096 characters, with `…` at the cut, and objects stay valid JSON. A
+   * bigint becomes a string, a `Map` or `Set` a list, and binary data `"[n bytes]"`.
+   *
+   * An input is recorded as the agent got it. A published payload or an output first passes the
+   * flock's redactor, and that of each agent that consumes its type.
+   */
   capturePayloads?: boolean;
 }
 

@@ -27,7 +27,10 @@ export interface Explanation {
   /** The same in one line. */
   readonly message: string;
   readonly runId?: string;
-  /** For `"filtered"`. */
+  /**
+   * For `"filtered"`. `"anchor"` means that the artifact descends from no anchor, and `"schedule"`
+   * that the agent runs on a timer.
+   */
   readonly rule?: FilterRule | "schedule";
   /** For `"dropped"`. */
   readonly reason?: DropReason;

@@ -36,7 +36,7 @@ import { hasTimedWait, isGatherUnderWay, type TimedWaitParts } from "./timed-wai
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
-  /** A cap on this call's work, beside the flock's. */
+  /** A cap on this call's work, beside the flock's. It ends when the call returns. */
   budget?: Budget;
   /** Default `true`: the call rejects if its work failed or was cancelled. */
   throwOnError?: boolean;

@@ -10,10 +10,23 @@ import { wasCancelled } from "../commit/records.js";
 import type { Waits } from "../delivery/waits.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 
-/** Where a workflow stands, by the board. */
+/**
+ * Where a workflow stands, by the board.
+ *
+ * A run on inputs from several workflows counts in the status and the dead letters of each. Its
+ * outputs and usage belong to the workflow of the input that came last.
+ */
 export interface WorkflowStatus {
   readonly correlationId: string;
-  /** The first of these that applies. */
+  /**
+   * The first of these that applies:
+   *
+   * - `"running"`: a run is queued, under way or waiting for its retry.
+   * - `"failed"`: the workflow has a dead letter.
+   * - `"cancelled"`: some of it was cancelled.
+   * - `"waiting"`: a gate, join, gather, batch, embargo, component or person holds some of it.
+   * - `"completed"`: none of these.
+   */
   readonly status: "running" | "failed" | "cancelled" | "waiting" | "completed";
   readonly artifacts: number;
   /** `queued` includes the runs under way. A run shared with other workflows counts in each. */

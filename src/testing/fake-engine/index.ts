@@ -21,7 +21,9 @@ const shapes = new WeakMap<FlockType, Shape>();
 
 /**
  * An engine that makes up data which fits the agent's output schemas. It calls no model and its
- * output means nothing: free text reads `"fake summary 42"`. It is for testing how agents are wired.
+ * output means nothing: free text reads `"fake summary 42"`. It is for testing how agents are
+ * wired. It meets the schema's bounds, formats and patterns, and the `fanOut` count. To meet a
+ * refinement it draws again up to 1,000 times, and then fails.
  *
  * @example
  * const flock = new Flock({ engine: fakeEngine({ seed: 1 }) });

@@ -27,6 +27,19 @@ export interface QueryTracesOptions extends TraceFileOptions {
 /**
  * Runs read-only SQL on the table `spans`, after flushing this process's spans. A `BIGINT`, such as
  * `start_time` or a `count(*)`, comes back as a `bigint`. Before the first span the table is empty.
+ * `JSON.stringify` refuses a `bigint`, so cast counts with `::INT`.
+ *
+ * | Column | Type | Holds |
+ * |---|---|---|
+ * | `trace_id`, `span_id`, `parent_id`, `name` | `VARCHAR` | |
+ * | `service`, `operation` | `VARCHAR` | `flock.service` and `flock.operation`; for other libraries' spans, the tracer's and the span's name |
+ * | `kind` | `VARCHAR` | `INTERNAL`, `CLIENT` and so on |
+ * | `start_time`, `end_time` | `BIGINT` | nanoseconds since 1970 |
+ * | `duration_ms` | `DOUBLE` | |
+ * | `status_code`, `status_description` | `VARCHAR` | `UNSET`, `OK` or `ERROR`, and the message |
+ * | `attributes`, `resource` | `JSON` | objects |
+ * | `events`, `links` | `JSON` | lists of `{ name, timestamp, attributes }` and `{ trace_id, span_id, attributes }` |
+ * | `created_at` | `TIMESTAMPTZ` | when the row was written |
  *
  * @example
  * await queryTraces("SELECT name, duration_ms FROM spans ORDER BY duration_ms DESC LIMIT 5");
