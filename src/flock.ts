@@ -122,7 +122,12 @@ export class Flock {
     return this.#usable().membership.add(name);
   }
 
-  /** Ends an agent. Its runs under way finish; what waits for it is dropped as `"removed"`. */
+  /**
+   * Ends an agent. Its runs under way finish; what waits for it is dropped as `"removed"`. Its
+   * timer stops and its requests are withdrawn. Its components get `onTerminate` after the last
+   * run, and a new agent with the same name and component object waits for that. Its dead letters
+   * stay, and can be retried once the name is declared again.
+   */
   async removeAgent(agent: string | { readonly name: string }): Promise<void> {
     const { membership } = this.#usable();
     await membership.remove(membership.nameOf(agent));
@@ -137,6 +142,10 @@ export class Flock {
   /**
    * Declares a long-lived producer. It runs from `start()`, is read no faster than the flock works,
    * and its signal aborts at `close()` or when the returned function is called.
+   *
+   * Each item has the source's name as `producedBy`. A source never blocks `runUntilIdle()`.
+   * Stopping it waits for the generator's `finally` blocks, though `close()` waits no longer than
+   * its grace. An item that is yielded after the signal has aborted is left out.
    *
    * @example
    * flock.source("inbox", Mail, async function* (signal) { yield* mailbox.watch({ signal }); });
@@ -183,7 +192,14 @@ export class Flock {
     return publishAfterCommit(parts, client, type, payload, options);
   }
 
-  /** Publishes each item as a workflow of its own, waiting while the backlog is long. Resolves to their number. */
+  /**
+   * Publishes each item as a workflow of its own, waiting while the backlog is long. Resolves to
+   * their number.
+   *
+   * With `correlationId` or `replyTo`, all items join that workflow. An array pauses at
+   * `limits.queuedRuns` queued runs. Any other iterable pauses at 4 × `concurrency`, but at least
+   * 1,024 and at most `limits.queuedRuns`.
+   */
   async publishMany<Type extends FlockType>(
     type: Type,
     payloads: Iterable<InputOf<Type>> | AsyncIterable<InputOf<Type>>,
@@ -194,20 +210,33 @@ export class Flock {
 
   /**
    * Waits until nothing can run, and reports what has happened since the last report. If anything
-   * failed it rejects with a `RunsFailedError`. A handler must not await it: it would wait for itself.
+   * failed it rejects with a `RunsFailedError`. A handler must not await it: it would wait for
+   * itself. Callers that wait at the same time share one report.
    */
   async runUntilIdle(options: RunUntilIdleOptions = {}): Promise<Report> {
     this.#usable().guard.check("runUntilIdle()");
     return this.#runtime.reporter.runUntilIdle(options);
   }
 
-  /** Starts the flock, timers included, and waits until `predicate` holds. It is asked whenever the board changes. */
+  /**
+   * Starts the flock, timers included, and waits until `predicate` holds. The predicate may be
+   * async. It is asked at once, and again whenever the board or a run changes. The work goes on
+   * afterwards.
+   */
   async runUntil(predicate: () => unknown, options: WaitOptions = {}): Promise<void> {
     await this.#usable().listeners.runUntil(predicate, options);
   }
 
   /**
-   * Publishes a payload and waits for that workflow alone, so request handlers can share a flock.
+   * Publishes a payload and waits only for the work that follows from it, even if other calls share
+   * its `correlationId`. So request handlers can share a flock.
+   *
+   * It waits for embargoes, deferrals and batch timeouts. A batch that several calls share gives
+   * its outputs, or its failure, to each. Giving up does not cancel what another `run` still waits
+   * for.
+   *
+   * With a repeated `idempotencyKey` it joins the first call's work, whether that is under way or
+   * finished. Giving up then cancels nothing.
    *
    * @example
    * const [review] = (await flock.run(Code, { source }, { timeout: "1m" })).get(Review);
@@ -220,7 +249,10 @@ export class Flock {
     return this.#accepting().runCalls.run(type, payload, options);
   }
 
-  /** Like `run`, but yields the workflow's events. Leaving the loop early cancels the workflow. */
+  /**
+   * Like `run`, but yields the events as they happen, and throws at the end if a run failed.
+   * Leaving the loop early cancels this call's work.
+   */
   stream<Type extends FlockType>(
     type: Type,
     payload: InputOf<Type>,
@@ -273,6 +305,9 @@ export class Flock {
   /**
    * Runs one agent on an input in its handler's shape, hooks, retries and output rules included,
    * and returns its output. It leaves the board alone unless `publishOutputs` is set.
+   *
+   * It takes no slot and leaves no dead letter. Its tokens count in the next report. A `timeout` or
+   * `signal` aborts it, but does not take back a commit that has begun.
    */
   invoke<Input, RawInput, Outputs extends readonly Slot[], Returned, Scheduled extends boolean>(
     agent: Agent<Input, RawInput, Outputs, Returned, Scheduled>,
@@ -297,7 +332,10 @@ export class Flock {
     return this.#usable().listeners.subscribe(type, listener);
   }
 
-  /** The artifacts published from now on that match a filter, until the signal aborts or the flock closes. */
+  /**
+   * The artifacts published from now on that match a filter. It ends at the filter's `limit`, when
+   * its signal aborts or when the flock closes.
+   */
   listen<Type extends FlockType>(
     filter: Type | (ArtifactFilter<Type> & { type: unknown; signal?: AbortSignal }),
   ): AsyncIterableIterator<ArtifactOf<Type>>;
@@ -314,7 +352,11 @@ export class Flock {
     return this.#usable().events.on(event, listener);
   }
 
-  /** Starts no more runs in this process until `resume()`. Those under way finish, and publishing goes on. */
+  /**
+   * Starts no more runs in this process until `resume()`. Those under way finish, and publishing
+   * goes on. `invoke` still works. `runUntilIdle()` and `run()` keep waiting for the queued runs.
+   * Closing a paused flock does not run them.
+   */
   pause(): void {
     this.#usable().lifecycle.setPaused(true);
   }
@@ -324,7 +366,16 @@ export class Flock {
     this.#usable().lifecycle.setPaused(false);
   }
 
-  /** Aborts a workflow's runs and drops what of it waits. Resolves to how many runs and waits it ended. */
+  /**
+   * Aborts a workflow's runs and drops what of it waits. Resolves to how many runs and waits it
+   * ended.
+   *
+   * The inputs are reported as dropped, and no `WorkflowError` is published.
+   *
+   * A batch run that also holds other workflows' artifacts is left to finish. A gate's or join's
+   * run belongs to the workflow of the input that came last. To cancel one call only, use the
+   * `signal` of `run()`.
+   */
   async cancel(correlationId: string): Promise<number> {
     return this.#usable().cancellations.cancel(correlationId);
   }
@@ -334,7 +385,10 @@ export class Flock {
     this.#usable().meter.setBudget(budget);
   }
 
-  /** The runs on the board, queued and running ones included. */
+  /**
+   * The runs on the board, queued and running ones included. An `invoke` is listed only if it has
+   * published its outputs.
+   */
   runs(filter: RunFilter = {}): Promise<RunSummary[]> {
     return this.#runtime.runList.list(filter);
   }
@@ -344,24 +398,38 @@ export class Flock {
     return this.#runtime.deadLetters.list(filter);
   }
 
-  /** Queues a dead letter again. */
+  /**
+   * Queues a dead letter again. It rejects with `not_found` if the dead letter is gone, or if its
+   * agent or subscription is no longer declared.
+   */
   retry(runId: string, options: RetryRunOptions = {}): Promise<void> {
     return this.#asActivity(({ deadLetters }) => deadLetters.retry(runId, options));
   }
 
-  /** Takes a dead letter off the list without running it, so that retention may remove its inputs. */
+  /**
+   * Takes a dead letter off the list without running it, so that retention may remove its inputs.
+   * It rejects with `not_found` if the dead letter is gone.
+   */
   dismiss(runId: string): Promise<void> {
     return this.#asActivity(({ deadLetters }) => deadLetters.dismiss(runId));
   }
 
-  /** The open requests of agents with `askHuman()` and of tools with `needsApproval`, oldest first. */
+  /**
+   * The open requests of agents with `askHuman()` and of tools with `needsApproval`, oldest first.
+   * The `agent` filter also finds the requests of agents that this agent has called.
+   */
   requests(filter: WorkFilter = {}): Promise<OpenRequest[]> {
     return this.#runtime.requests.list(filter);
   }
 
   /**
    * Answers a request. A bad answer leaves it open; a second is refused. It resolves to what was
-   * published, which is nothing for an approval or a called agent: their run goes on in the background.
+   * published, which is nothing for an approval or a called agent: their run goes on in the
+   * background.
+   *
+   * It rejects with `invalid_output` or `guardrail_blocked` for a bad answer, with `conflict` if
+   * the request is closed, and with `not_found` for an unknown id. Of several answers that come at
+   * once, exactly one is taken.
    */
   respond(id: string, output: unknown): Promise<Artifact[]> {
     return this.#asActivity(({ requests }) => requests.respond(id, output));
@@ -389,7 +457,10 @@ export class Flock {
     return (await this.#runtime.listWaiting(limit)).list;
   }
 
-  /** For each agent that consumes the artifact's type, why it ran or did not. */
+  /**
+   * For each agent that consumes the artifact's type, why it ran or did not. An agent has several
+   * entries if the artifact reached it more than once.
+   */
   explain(artifactId: string): Promise<Explanation[]> {
     return this.#runtime.explainer.explain(artifactId);
   }
@@ -419,7 +490,10 @@ export class Flock {
     );
   }
 
-  /** Runs `work` in a span of its own, so that all it publishes, and all that follows, is one trace. */
+  /**
+   * Runs `work` in a span of its own, so that all it publishes, and all that follows, is one trace.
+   * Calls may overlap or nest. An error is recorded and rethrown.
+   */
   async tracedRun<Result>(
     name: string,
     work: (span: Span) => Result | Promise<Result>,
@@ -433,7 +507,12 @@ export class Flock {
 
   /**
    * Stops timers and sources, finishes the work there is, partial batches included, and closes the
-   * store. Runs that outlast `grace` (default 30 s) are aborted; a durable store keeps them for the next start.
+   * store. Runs that outlast `grace` (default 30 s) are aborted; a durable store keeps them for the
+   * next start.
+   *
+   * Further calls are refused with the code `closed`, but publishing stays possible while runs are
+   * under way, since they may need it. A `run` or `runUntilIdle` that waits for aborted work
+   * rejects.
    */
   async close(options: { grace?: Duration } = {}): Promise<void> {
     checkOptions(options, ["grace"], "close()");

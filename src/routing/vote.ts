@@ -14,7 +14,11 @@ export interface VoteOptions {
 
 /**
  * An engine for an agent that publishes a `choice`. It asks all of `engines` at once, and gives
- * `"unsure"` unless they agree. A voter that fails has no vote; if all fail, so does the run.
+ * `"unsure"` unless they agree. A voter that fails has no vote; if all fail, so does the run. The
+ * run also fails if a voter runs out of budget. A vote for `"unsure"` counts like any other.
+ *
+ * The run waits for every voter, and the usage of each counts. Each voter has its own steps, tool
+ * calls and cassette recordings, and emits no `run:chunk` events.
  *
  * @example
  * vote([openai({ model: "gpt-4.1" }), anthropic({ model: "claude-sonnet-5-5" }), nearest({ embed })]);
