@@ -11,3 +11,21 @@ export function keyOfList(parents: readonly string[]): string {
   }
   return key;
 }
+
+const MOST_LOADED = 1000;
+
+/** The lists that have been read from a board and are still in use. A key's list never changes. */
+export class LoadedLists {
+  readonly #lists = new Map<string, WeakRef<readonly string[]>>();
+
+  get(key: string): readonly string[] | undefined {
+    return this.#lists.get(key)?.deref();
+  }
+
+  add(key: string, list: readonly string[]): readonly string[] {
+    if (this.#lists.size === MOST_LOADED) this.#lists.clear();
+    this.#lists.set(key, new WeakRef(list));
+    keys.set(list, key);
+    return list;
+  }
+}

@@ -76,7 +76,7 @@ export function toArtifactRow(artifact: StoredArtifact, parentList?: string): Ar
 
 export function fromArtifactRow(
   row: ArtifactRow,
-  readList?: (key: string) => readonly string[],
+  readList?: (key: string) => readonly string[] | undefined,
 ): StoredArtifact {
   const envelope: Envelope = JSON.parse(row.envelope);
   const { payload, metadata, damaged } = decodeValues(row);
@@ -129,6 +129,10 @@ export function originIdsIn(rows: readonly { json: string }[]): string[] {
 
 export function tagsOf({ tags }: Pick<ArtifactRow, "tags">): readonly string[] {
   return tags === null ? NONE : JSON.parse(tags);
+}
+
+export function visibilityOf({ envelope }: Pick<ArtifactRow, "envelope">): Visibility {
+  return (JSON.parse(envelope) as Envelope).visibility ?? PUBLIC;
 }
 
 /** The extras that are present, or `undefined` for none. */

@@ -7,12 +7,14 @@
  *              and database.ts adds transactions, the write lock and retries. errors.ts turns the
  *              driver's errors into store errors.
  * Rows         queries.ts reads rows, write-statements.ts builds the SQL that writes them, and
- *              base64-rows.ts converts their binary columns.
+ *              base64-rows.ts converts their binary columns. parent-lists.ts and state.ts keep long
+ *              lists from being written more than once.
  * Commits      writer.ts, transaction.ts, read-set.ts and write-set.ts, as described below.
  * The log      log.ts appends, reads and trims entries, log-entry.ts is their JSON format, and
  *              listener.ts receives the notifications that announce them.
  * The cluster  cluster.ts implements `Cluster` with members.ts (leases and leaders), claims.ts (who
- *              executes which run), job-queue.ts and pg-boss.ts (the queue), consumers.ts (who
+ *              executes which run), lanes.ts (limits for each key), job-queue.ts and pg-boss.ts
+ *              (the queue), consumers.ts (who
  *              consumes which type), offers.ts (who can do which work), outbox.ts (what the
  *              application has committed), budgets.ts (those of `run()` calls)
  *              and unfinished-work.ts (snapshots and progress).
@@ -41,12 +43,12 @@ import type { Settings } from "./options.js";
 import { prune, vacuum } from "./prune.js";
 import {
   countArtifacts,
-  readState,
   selectArtifacts,
   selectDeliveries,
   selectDrops,
   selectRuns,
 } from "./queries.js";
+import { readState } from "./state.js";
 import { Writer } from "./writer.js";
 
 export function postgresBackend(settings: Settings): StoreBackend {

@@ -1,26 +1,18 @@
-import type { ClaimedRuns, Cluster } from "../cluster.js";
+import type { ClaimedRuns } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
 import type { SharedBudget } from "../shared-budgets.js";
-import {
-  ARTIFACT_COLUMNS,
-  type Base64ArtifactRow,
-  fromBase64Row,
-  RUN_COLUMNS,
-} from "./base64-rows.js";
+import { ARTIFACT_COLUMNS, type Base64ArtifactRow, RUN_COLUMNS } from "./base64-rows.js";
 import { budgetsOfRunsStatement } from "./budgets.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { JOBS_PER_QUEUE } from "./job-queue.js";
+import { type AgentRequest, chooseInLanes, mergeLanesStatement, type Taken } from "./lanes.js";
 import { MEMBERS_CHANGED } from "./listener.js";
 import { canRun, offersOf } from "./offers.js";
 import type { DatabaseHandles } from "./open.js";
+import { artifactsOf } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
 import { watchedRunsStatement } from "./watchers.js";
 import { deleteWhere } from "./write-statements.js";
-
-type AgentRequest = Parameters<Cluster["claimRuns"]>[0][number];
-
-/** Some of an agent's runs, and whether it may have more that are due. */
-type Taken = { ids: string[]; more: boolean };
 
 const NOW_MS = "extract(epoch FROM now())::float8 * 1000";
 
@@ -63,8 +55,8 @@ export async function claimRuns(
       if (remaining === 0) break;
       if (request.inTurns || (request.perKey && limit !== Infinity)) {
         const picked = await pickRunsPerKey(handles, send, member, request, remaining);
-        for (const id of picked) ids.push(id);
-        more.set(agent, picked.length === remaining);
+        for (const id of picked.ids) ids.push(id);
+        more.set(agent, picked.more);
         continue;
       }
       const size =
@@ -123,66 +115,45 @@ async function pickRuns(
   { agent, limit }: AgentRequest,
   size: number,
 ): Promise<Taken> {
-  const [runs] = await send<[{ id: string; mine: boolean }[]]>([
-    `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1)
+  const [, runs] = await send<[unknown[], { id: string; mine: boolean }[]]>(
+    mergeLanesStatement(schema, agent),
+    [
+      `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1)
      SELECT id, EXISTS (SELECT FROM offered WHERE own AND ${canRun("offered")}) AS mine
      FROM ${schema}.runs
-     WHERE status = 'queued' AND agent = $1 AND coalesce(due_at, 0) < ${NOW_MS}
+     WHERE status = 'queued' AND agent = $1 AND lane = '' AND coalesce(due_at, 0) < ${NOW_MS}
        AND NOT EXISTS (SELECT FROM ${schema}.holds WHERE run = runs.id OFFSET 0)
        AND EXISTS (SELECT FROM offered WHERE (own OR $4) AND ${canRun("offered")} OFFSET 0)
      ORDER BY position LIMIT $3 FOR UPDATE OF runs SKIP LOCKED`,
-    agent,
-    member,
-    size,
-    limit === 1,
-  ]);
+      agent,
+      member,
+      size,
+      limit === 1,
+    ],
+  );
   const own = runs.filter(({ mine }) => mine).map(({ id }) => ({ id, agent }));
   if (own.length > 0) await send(...(await jobs.replaceJobStatements(own, [])));
   return { ids: own.map(({ id }) => id), more: own.length === size };
 }
 
-/**
- * Takes the runs that are among the first `limit` of their key, where those that are claimed come
- * first. Under a limit of 1, a run that waits for its retry keeps its place. With `inTurns`, only
- * the first run of each workflow counts. The agent's lock keeps two members from counting at once.
- * `detail` is JSON that Postgres cannot always parse.
- */
+/** Takes runs under a limit for each key, or in turns. */
 async function pickRunsPerKey(
   { db: { schema }, jobs }: DatabaseHandles,
   send: Send,
   member: string,
-  { agent, limit, perKey = false, inTurns = false }: AgentRequest,
+  request: AgentRequest,
   size: number,
-): Promise<string[]> {
-  const [, runs] = await send<[unknown[], { id: string }[]]>(
-    ["SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", lockOf(schema, agent)],
-    [
-      `WITH offered AS MATERIALIZED (SELECT id = $2 AS own, offer.* FROM ${offersOf(schema)} WHERE agent = $1),
-         queued AS (
-           SELECT id, position, correlation_id, coalesce(due_at, 0) < ${NOW_MS} AS due,
-             split_part(split_part(detail, '"concurrencyKey":"', 2), '"', 1) COLLATE "C" AS key,
-             id IN (SELECT run FROM ${schema}.holds WHERE agent = $1) AS held,
-             EXISTS (SELECT FROM offered WHERE own AND ${canRun("offered")}) AS mine
-           FROM ${schema}.runs WHERE status = 'queued' AND agent = $1
-             AND EXISTS (SELECT FROM offered WHERE ${canRun("offered")} OFFSET 0)),
-         turns AS (
-           SELECT *, row_number() OVER (PARTITION BY correlation_id ORDER BY held DESC, position) AS turn
-           FROM queued)
-       SELECT id FROM (
-         SELECT *, row_number() OVER (PARTITION BY CASE WHEN $5 THEN key END ORDER BY held DESC, position) AS place
-         FROM turns WHERE (turn = 1 OR NOT $6) AND (held OR due OR $4::bigint = 1)) AS ranked
-       WHERE place <= $4 AND due AND mine AND NOT held ORDER BY position LIMIT $3`,
-      agent,
-      member,
-      size,
-      Math.min(limit, Number.MAX_SAFE_INTEGER),
-      perKey,
-      inTurns,
-    ],
-  );
-  const own = runs.map(({ id }) => ({ id, agent }));
-  if (own.length > 0) await send(...(await jobs.replaceJobStatements(own, [])));
-  return runs.map(({ id }) => id);
+): Promise<Taken> {
+  const { agent } = request;
+  const lock: Statement = [
+    "SELECT pg_advisory_xact_lock(hashtextextended($1, 0))",
+    lockOf(schema, agent),
+  ];
+  const { ids, more, finish } = await chooseInLanes(schema, send, { member, lock, size }, request);
+  const own = ids.map((id) => ({ id, agent }));
+  if (own.length > 0) finish.push(...(await jobs.replaceJobStatements(own, [])));
+  if (finish.length > 0) await send(...finish);
+  return { ids, more };
 }
 
 const lockOf = (schema: string, agent: string) => `flock-agents ${schema} ${agent}`;
@@ -215,12 +186,8 @@ async function remainingConcurrency(
 }
 
 /** Records the member's claims, reads the runs with their inputs, and commits. A run that another member holds is left out. */
-async function recordClaims(
-  { schema }: Database,
-  send: Send,
-  member: string,
-  ids: readonly string[],
-) {
+async function recordClaims(db: Database, send: Send, member: string, ids: readonly string[]) {
+  const { schema } = db;
   const [held, rows, artifacts, budgetRows, watchedRows] = await send<
     [
       { run: string }[],
@@ -253,7 +220,7 @@ async function recordClaims(
   const budgets = new Map<string, SharedBudget[]>();
   for (const { run, budget } of budgetRows) budgets.set(run, [...(budgets.get(run) ?? []), budget]);
   const watched = new Map(watchedRows.map((row) => [row.run, row]));
-  const byId = new Map(artifacts.map((row) => [row.id, fromBase64Row(row)]));
+  const byId = new Map((await artifactsOf(db, artifacts, send)).map((each) => [each.id, each]));
   const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
     .filter(({ id, status }) => status === "queued" && claimed.has(id))

@@ -98,7 +98,7 @@ export function postgresCluster(
             token: randomUUID(),
             attempt: 0,
             rows: [],
-            body: serializeEntryBody([], agents),
+            body: serializeEntryBody({ changes: [] }, agents),
           }),
           [
             `UPDATE ${db.schema}.deliveries SET entry = (SELECT position FROM ${db.schema}.head)

@@ -1,6 +1,8 @@
+import { isLongList } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import type { BoardRecord } from "../backend.js";
 import type { StateKey } from "../change.js";
+import { keyOfList } from "../parent-lists.js";
 import {
   type DeliveryRow,
   type DropRow,
@@ -15,14 +17,14 @@ import {
   ARTIFACT_COLUMNS,
   type Base64ArtifactRow,
   DELIVERY_COLUMNS,
-  fromBase64Row,
   RUN_COLUMNS,
   toBase64Row,
-  valueFromBase64,
   valueToBase64,
 } from "./base64-rows.js";
 import { COMMIT, type Database, type Send } from "./database.js";
+import { artifactsOf, insertParentLists } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
+import { type StateRow, stateColumns, valueOfRow } from "./state.js";
 import {
   insertArtifactsSql,
   insertDeliveries,
@@ -50,7 +52,8 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
   try {
     await send(["BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"]);
     for await (const row of rowsOf<Base64ArtifactRow>(ARTIFACT_COLUMNS, "artifacts", "seq")) {
-      yield { kind: "artifact", artifact: fromBase64Row(row) };
+      for (const artifact of await artifactsOf(db, [row], send))
+        yield { kind: "artifact", artifact };
     }
     for await (const row of rowsOf<DeliveryRow>(DELIVERY_COLUMNS, "deliveries")) {
       yield {
@@ -62,11 +65,16 @@ export async function* dump(db: Database): AsyncGenerator<BoardRecord> {
       yield { kind: "run", run: fromRunRow(row) };
     for await (const row of rowsOf<DropRow>("*", "drops"))
       yield { kind: "drop", drop: fromDropRow(row) };
-    const columns = "scope, owner, key, encode(value, 'base64') AS value";
-    for await (const row of rowsOf<StateKey & { value: string }>(columns, "state")) {
+    const columns = `scope, owner, key, ${stateColumns(db.schema)}`;
+    for await (const row of rowsOf<StateKey & StateRow>(columns, "state")) {
       yield {
         kind: "state",
-        state: { ...row, key: unescapeText(row.key), value: valueFromBase64(row.value) },
+        state: {
+          scope: row.scope,
+          owner: row.owner,
+          key: unescapeText(row.key),
+          value: valueOfRow(row),
+        },
       };
     }
     await send(COMMIT);
@@ -83,14 +91,15 @@ export function restore(db: Database, records: AsyncIterable<BoardRecord>): Prom
     await lockAndCheckEmpty(db, send);
     // Skip a log position. Members that find the gap reload their view of the board.
     await send([`UPDATE ${schema}.head SET position = position + 1`]);
+    const sentLists = new Set<string>();
     let batch: BoardRecord[] = [];
     for await (const record of records) {
       if (batch.push(record) < ROWS_PER_TRIP) continue;
-      await send(...insertStatements(db, batch));
+      await send(...insertStatements(db, batch, sentLists));
       batch = [];
     }
     await send(
-      ...insertStatements(db, batch),
+      ...insertStatements(db, batch, sentLists),
       [`UPDATE ${schema}.head SET seq = greatest(seq, (SELECT max(seq) FROM ${schema}.artifacts))`],
       COMMIT,
     );
@@ -110,14 +119,23 @@ async function lockAndCheckEmpty(db: Database, send: Send): Promise<void> {
   );
 }
 
-function insertStatements({ schema }: Database, records: readonly BoardRecord[]): Statement[] {
-  const artifacts = records.flatMap((each) =>
-    each.kind === "artifact" ? toBase64Row(each.artifact) : [],
-  );
+function insertStatements(
+  { schema }: Database,
+  records: readonly BoardRecord[],
+  sentLists: Set<string>,
+): Statement[] {
+  const artifacts = records.flatMap((each) => (each.kind === "artifact" ? each.artifact : []));
+  const newLists = new Map<string, readonly string[]>();
+  for (const { parents } of artifacts) {
+    if (!isLongList(parents) || sentLists.has(keyOfList(parents))) continue;
+    sentLists.add(keyOfList(parents));
+    newLists.set(keyOfList(parents), parents);
+  }
   const runs = records.flatMap((each) => (each.kind === "run" ? each.run : []));
   const state = records.flatMap((each) => (each.kind === "state" ? each.state : []));
   return [
-    [insertArtifactsSql(schema), JSON.stringify(artifacts)],
+    [insertArtifactsSql(schema), JSON.stringify(artifacts.map(toBase64Row))],
+    ...insertParentLists(schema, newLists),
     ...insertDeliveries(
       schema,
       records.flatMap((each) => (each.kind === "delivery" ? each.delivery : [])),

@@ -1,21 +1,26 @@
-import { NONE, type StoredArtifact } from "../../board/artifact.js";
+import { isLongList, NONE, type StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
 import type { Change } from "../change.js";
 import type { LogEntry } from "../cluster.js";
+import { keyOfList } from "../parent-lists.js";
 import {
   type Base64ArtifactRow,
   fromBase64Row,
   toBase64Row,
+  toWholeRow,
   valueFromBase64,
   valueToBase64,
 } from "./base64-rows.js";
+import type { Database } from "./database.js";
+import { type ParentLists, readLists } from "./parent-lists.js";
 import { assignSeqs } from "./write-set.js";
 
 type LoggedDelivery = Omit<Delivery, "artifact"> & { readonly artifact: string };
 
 /** A change as the log stores it, with ids in place of its artifacts. */
-interface LoggedChange
-  extends Pick<Change, "drops" | "run" | "from" | "during" | "usage" | "watcher"> {
+interface LoggedChange extends Pick<Change, "drops" | "run" | "from" | "usage" | "watcher"> {
+  /** A string in place of the inputs is their key in `parent_lists`. */
+  readonly during?: { readonly id: string; readonly inputs: readonly string[] | string };
   /** In base64. */
   readonly relayed?: string;
   readonly artifacts?: readonly string[];
@@ -32,9 +37,12 @@ interface EntryBody extends Pick<LogEntry, "flush"> {
 
 /**
  * Serializes the `body` column of a log entry. New artifacts are not part of it: they are stored in
- * the entry's `artifacts` column.
+ * the entry's `artifacts` column. With `newLists`, long lists of ids are named by their keys.
  */
-export function serializeEntryBody(changes: readonly Change[], flush?: readonly string[]): string {
+export function serializeEntryBody(
+  { changes, newLists }: { changes: readonly Change[]; newLists?: ParentLists },
+  flush?: readonly string[],
+): string {
   const added = new Set(changes.flatMap(({ artifacts = NONE }) => artifacts.map(({ id }) => id)));
   const older = new Map<string, StoredArtifact>();
   const referWithPayload = (artifact: StoredArtifact) => {
@@ -65,7 +73,10 @@ export function serializeEntryBody(changes: readonly Change[], flush?: readonly 
       drops,
       run,
       from,
-      during,
+      during:
+        during && newLists && isLongList(during.inputs)
+          ? { id: during.id, inputs: keyOfList(during.inputs) }
+          : during,
       usage,
       watcher,
       relayed: relayed && valueToBase64(relayed),
@@ -73,24 +84,34 @@ export function serializeEntryBody(changes: readonly Change[], flush?: readonly 
   );
   return JSON.stringify({
     changes: logged,
-    older: [...older.values()].map(toBase64Row),
+    older: [...older.values()].map(newLists ? toBase64Row : toWholeRow),
     flush,
   } satisfies EntryBody);
 }
 
 /** Rebuilds the changes from a row of the `log` table. */
-export function parseEntry(row: {
-  artifacts: string;
-  body: string;
-  seq: number;
-}): Pick<LogEntry, "changes" | "flush"> {
+export async function parseEntry(
+  db: Database,
+  row: {
+    artifacts: string;
+    body: string;
+    seq: number;
+  },
+): Promise<Pick<LogEntry, "changes" | "flush">> {
   const { changes: logged, older, flush }: EntryBody = JSON.parse(row.body);
   const rows: Base64ArtifactRow[] = [...JSON.parse(row.artifacts), ...older];
-  const byId = new Map(rows.map((each) => [each.id, fromBase64Row(each)]));
+  const lists = await readLists(db, [
+    ...rows.map((each) => each.parent_list),
+    ...logged.map(({ during }) => (typeof during?.inputs === "string" ? during.inputs : undefined)),
+  ]);
+  const listOf = (ids: readonly string[] | string) =>
+    typeof ids === "string" ? (lists.get(ids) as readonly string[]) : ids;
+  const byId = new Map(rows.map((each) => [each.id, fromBase64Row(each, lists)]));
   const artifact = (id: string) => byId.get(id) as StoredArtifact;
   const delivery = (each: LoggedDelivery) => ({ ...each, artifact: artifact(each.artifact) });
   const changes = logged.map((change) => ({
     ...change,
+    during: change.during && { id: change.during.id, inputs: listOf(change.during.inputs) },
     relayed:
       change.relayed === undefined
         ? undefined

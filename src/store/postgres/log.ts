@@ -145,13 +145,21 @@ export class LogReader {
       ),
     );
     if (head.changed) return this.#rewind(after);
+    // Parsing may need a query, so it comes before the reader changes.
+    const parsed = new Map<LogRow, Pick<LogEntry, "changes" | "flush">>();
+    for (const row of rows)
+      if (!ownBeforeQuery.has(row.token)) parsed.set(row, await parseEntry(this.#db, row));
     for (const { position, token } of written)
       if (position <= after && this.#acknowledged.delete(position)) this.ownWriteSets.delete(token);
     const entries = rows.map((row) => {
       this.#remember(row);
       if (this.ownWriteSets.has(row.token)) return this.#ownEntry(row, this.ownWriteSets);
       if (ownBeforeQuery.has(row.token)) return this.#ownEntry(row, ownBeforeQuery);
-      return { position: row.position, own: false, ...parseEntry(row) };
+      return {
+        position: row.position,
+        own: false,
+        ...(parsed.get(row) as Pick<LogEntry, "changes">),
+      };
     });
     return { entries, end: Math.max(head.position, rows.at(-1)?.position ?? 0) };
   }

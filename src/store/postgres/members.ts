@@ -6,7 +6,14 @@ import { releaseClaims } from "./claims.js";
 import { outdatedSubscriptions, updateSubscriptions } from "./consumers.js";
 import { COMMIT, type Database } from "./database.js";
 import { MEMBERS_CHANGED } from "./listener.js";
-import { LEASE_EXPIRED, offersOf, RIVAL_IS_AHEAD, rivalIsNeeded, rivalsOf } from "./offers.js";
+import {
+  hasFirstRelease,
+  LEASE_EXPIRED,
+  offersOf,
+  RIVAL_IS_AHEAD,
+  rivalIsNeeded,
+  rivalsOf,
+} from "./offers.js";
 import type { DatabaseHandles } from "./open.js";
 import type { Statement } from "./pipeline.js";
 import { MIGRATIONS } from "./schema.js";
@@ -140,7 +147,7 @@ export class MemberLease {
         `SELECT EXISTS (SELECT FROM ${schema}.members WHERE ${LEASE_EXPIRED}) AS expired,
            EXISTS (SELECT FROM ${schema}.holds WHERE ${isOrphanedClaim(schema)}) AS orphaned,
            EXISTS (${outdatedSubscriptions(schema)}) AS outdated,
-           EXISTS (SELECT FROM ${schema}.members WHERE format = 1) AS "hasOlder",
+           ${hasFirstRelease(schema)} AS "hasOlder",
            extract(epoch FROM clock_timestamp())::float8 * 1000 AS now`,
       ],
       COMMIT,

@@ -7,6 +7,10 @@ import { AnyArtifact } from "../../board/any-artifact.js";
  */
 export const LEASE_EXPIRED = "greatest(renewed_at, pg_postmaster_start_time()) + lease < now()";
 
+/** Tests whether a process of release 0.1 is on the board. It reads neither `parent_lists` nor `state_items`. */
+export const hasFirstRelease = (schema: string) =>
+  `EXISTS (SELECT FROM ${schema}.members WHERE format = 1)`;
+
 /**
  * A FROM clause with one row for each offer of each member. An offer of release 0.1 has no
  * `consumes`, `versions`, `matched` or `gathers`.

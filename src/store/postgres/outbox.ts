@@ -1,6 +1,6 @@
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { Outbox, SqlClient } from "../cluster.js";
-import { fromBase64Row, toBase64Row } from "./base64-rows.js";
+import { fromBase64Row, toWholeRow } from "./base64-rows.js";
 import type { Database } from "./database.js";
 import { OUTBOX_FILLED } from "./listener.js";
 
@@ -18,7 +18,7 @@ export function postgresOutbox(getDb: () => Database): Outbox {
       await client
         .query(
           `INSERT INTO ${db.schema}.outbox (id, artifact) VALUES ($1, $2) RETURNING pg_notify($3, $4)`,
-          [artifact.id, JSON.stringify(toBase64Row(artifact)), db.settings.schema, OUTBOX_FILLED],
+          [artifact.id, JSON.stringify(toWholeRow(artifact)), db.settings.schema, OUTBOX_FILLED],
         )
         .catch((thrown) => db.throwStoreError(thrown));
     },

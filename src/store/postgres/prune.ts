@@ -4,6 +4,7 @@ import { IS_UNFINISHED, originIdsIn, TABLES } from "../rows.js";
 import { pruneBudgets } from "./budgets.js";
 import { COMMIT, type Database } from "./database.js";
 import { trimLog } from "./log.js";
+import { unusedLists } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
 import { clampToBigint } from "./queries.js";
 
@@ -20,6 +21,7 @@ export async function prune(db: Database, rule: PruneRule): Promise<number> {
   await pruneWorkflowState(db);
   await pruneBudgets(db);
   await trimLog(db);
+  await deleteUnused(db, unusedLists(db.schema), "key");
   return removed;
 }
 
@@ -28,7 +30,7 @@ export async function prune(db: Database, rule: PruneRule): Promise<number> {
  * to the operating system.
  */
 export async function vacuum(db: Database): Promise<void> {
-  const tables = [...TABLES, "log"];
+  const tables = [...TABLES, "parent_lists", "state_items", "log"];
   await db.query(`VACUUM (ANALYZE) ${tables.map((table) => `${db.schema}.${table}`).join(", ")}`);
 }
 
@@ -137,13 +139,17 @@ async function pruneWorkflowState(db: Database): Promise<void> {
   );
 }
 
-async function pruneState(db: Database, condition: string): Promise<void> {
-  const orphans = `${db.schema}.state WHERE scope = 'workflow' AND ${condition}`;
-  const ids = (await db.query<{ id: string }>(`SELECT id FROM ${orphans}`)).map(({ id }) => id);
-  for (let start = 0; start < ids.length; start += ROWS_PER_TRANSACTION) {
+function pruneState(db: Database, condition: string): Promise<void> {
+  return deleteUnused(db, `${db.schema}.state WHERE scope = 'workflow' AND ${condition}`, "id");
+}
+
+/** `unused` is a table with a WHERE clause, and `key` is its primary key. */
+async function deleteUnused(db: Database, unused: string, key: string): Promise<void> {
+  const rows = await db.query<{ id: string }>(`SELECT ${key} AS id FROM ${unused}`);
+  for (let start = 0; start < rows.length; start += ROWS_PER_TRANSACTION) {
     await deleteUnderLock(db, [
-      `DELETE FROM ${orphans} AND id = ANY ($1)`,
-      ids.slice(start, start + ROWS_PER_TRANSACTION),
+      `DELETE FROM ${unused} AND ${key} = ANY ($1)`,
+      rows.slice(start, start + ROWS_PER_TRANSACTION).map(({ id }) => id),
     ]);
   }
 }

@@ -2,7 +2,6 @@ import type { StoredArtifact } from "../../board/artifact.js";
 import type { ArtifactQuery } from "../../board/filter.js";
 import type { Delivery, Drop, RunRecord } from "../../board/work.js";
 import type { RunQuery, WorkQuery } from "../backend.js";
-import type { StateKey } from "../change.js";
 import {
   type DeliveryRow,
   type DropRow,
@@ -11,37 +10,37 @@ import {
   fromRunRow,
   type RunRow,
   tagsOf,
+  visibilityOf,
 } from "../rows.js";
-import {
-  ARTIFACT_COLUMNS,
-  type Base64ArtifactRow,
-  fromBase64Row,
-  RUN_COLUMNS,
-  stateId,
-  valueFromBase64,
-} from "./base64-rows.js";
+import { ARTIFACT_COLUMNS, type Base64ArtifactRow, RUN_COLUMNS } from "./base64-rows.js";
 import type { Database } from "./database.js";
+import { artifactsOf } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
 
-const TAGS_PER_READ = 2000;
+const ROWS_PER_READ = 2000;
 
 export async function selectArtifacts(
   db: Database,
   query: ArtifactQuery,
 ): Promise<StoredArtifact[]> {
   const start = `SELECT ${ARTIFACT_COLUMNS} FROM ${db.schema}.artifacts`;
-  const statement = query.tags
-    ? buildSelect(
-        start,
-        [["seq = ANY (?)", await taggedSeqs(db, query)]],
-        page("seq", { newestFirst: query.newestFirst }),
-      )
-    : buildSelect(start, artifactConditions(query), page("seq", query));
-  return (await db.query<Base64ArtifactRow>(...statement)).map(fromBase64Row);
+  const statement =
+    query.tags || query.mayShow
+      ? buildSelect(
+          start,
+          [["seq = ANY (?)", await matchingSeqs(db, query)]],
+          page("seq", { newestFirst: query.newestFirst }),
+        )
+      : buildSelect(start, artifactConditions(query), page("seq", query));
+  const rows = await db.query<Base64ArtifactRow>(...statement);
+  // A prune may take an artifact's parents after its row was read. Then the row is gone too.
+  return artifactsOf(db, rows).catch(async () =>
+    artifactsOf(db, await db.query<Base64ArtifactRow>(...statement)),
+  );
 }
 
 export async function countArtifacts(db: Database, query: ArtifactQuery): Promise<number> {
-  if (query.tags) return (await taggedSeqs(db, { ...query, offset: 0, limit: Infinity })).length;
+  if (query.tags) return (await matchingSeqs(db, { ...query, offset: 0, limit: Infinity })).length;
   const [row] = await db.query<{ count: number }>(
     ...buildSelect(`SELECT count(*) FROM ${db.schema}.artifacts`, artifactConditions(query)),
   );
@@ -49,22 +48,26 @@ export async function countArtifacts(db: Database, query: ArtifactQuery): Promis
 }
 
 /**
- * Returns the `seq` of each artifact that matches a query with a tag filter. The filter is a
- * JavaScript function, so the tags are read page by page, without payloads, and tested here.
+ * Returns the `seq` of each artifact that matches a query with `tags` or `mayShow`. Those are
+ * JavaScript functions, so what they test is read page by page, without payloads.
  */
-async function taggedSeqs(db: Database, query: ArtifactQuery): Promise<number[]> {
-  const { tags, newestFirst, offset = 0, limit = Infinity } = query;
+async function matchingSeqs(db: Database, query: ArtifactQuery): Promise<number[]> {
+  const { tags, mayShow, newestFirst, offset = 0, limit = Infinity } = query;
   const seqs: number[] = [];
-  for (let rest = query; ; ) {
-    const rows = await db.query<Pick<Base64ArtifactRow, "seq" | "tags">>(
+  let size = Math.min(Math.max(4 * (offset + limit), 1), ROWS_PER_READ);
+  for (let rest = query; ; size = Math.min(8 * size, ROWS_PER_READ)) {
+    const rows = await db.query<Pick<Base64ArtifactRow, "seq" | "tags" | "envelope">>(
       ...buildSelect(
-        `SELECT seq, tags FROM ${db.schema}.artifacts`,
+        `SELECT seq, tags${mayShow ? ", envelope" : ""} FROM ${db.schema}.artifacts`,
         artifactConditions(rest),
-        page("seq", { newestFirst, limit: TAGS_PER_READ }),
+        page("seq", { newestFirst, limit: size }),
       ),
     );
-    for (const row of rows) if (tags?.(tagsOf(row))) seqs.push(row.seq);
-    if (rows.length < TAGS_PER_READ || seqs.length >= offset + limit) break;
+    for (const row of rows) {
+      if (tags && !tags(tagsOf(row))) continue;
+      if (mayShow?.(visibilityOf(row), row.seq) ?? true) seqs.push(row.seq);
+    }
+    if (rows.length < size || seqs.length >= offset + limit) break;
     rest = { ...rest, [newestFirst ? "before" : "after"]: rows.at(-1)?.seq };
   }
   return seqs.slice(offset, offset + limit);
@@ -93,6 +96,7 @@ export async function selectRuns(db: Database, query: RunQuery): Promise<RunReco
     ["agent = ?", query.agent],
     ["inputs @> to_jsonb(?::text)", query.artifactId],
     ["correlation_id = ?", query.correlationId],
+    [`id = ANY (${runsInvolving(db.schema)})`, query.involving],
     anyOf("status", query.statuses),
   ];
   const start = `SELECT ${RUN_COLUMNS} FROM ${db.schema}.runs`;
@@ -100,6 +104,13 @@ export async function selectRuns(db: Database, query: RunQuery): Promise<RunReco
     fromRunRow,
   );
 }
+
+/** SQL for the ids of a workflow's runs, and of those with an input from it. OFFSET 0 keeps it to index lookups. */
+const runsInvolving = (schema: string) =>
+  `ARRAY(SELECT id FROM ${schema}.runs WHERE correlation_id = ?
+     UNION SELECT run.id FROM ${schema}.artifacts, LATERAL (
+       SELECT id FROM ${schema}.runs WHERE inputs @> to_jsonb(artifacts.id) OFFSET 0) AS run
+     WHERE correlation_id = ?)`;
 
 /** Returns the statement that selects open deliveries, as {@link OpenDeliveryRow}s. */
 export function openDeliveriesStatement(
@@ -115,16 +126,20 @@ export function openDeliveriesStatement(
   );
 }
 
-export function fromOpenDeliveryRow(row: OpenDeliveryRow): Delivery {
-  return { ...fromDeliveryRow({ ...row, id: row.delivery_id }), artifact: fromBase64Row(row) };
+export async function deliveriesOf(
+  db: Database,
+  rows: readonly OpenDeliveryRow[],
+): Promise<Delivery[]> {
+  const artifacts = await artifactsOf(db, rows);
+  return rows.map((row, index) => ({
+    ...fromDeliveryRow({ ...row, id: row.delivery_id }),
+    artifact: artifacts[index] as StoredArtifact,
+  }));
 }
 
 export async function selectDeliveries(db: Database, query: WorkQuery): Promise<Delivery[]> {
-  return (
-    await db.query<OpenDeliveryRow>(
-      ...openDeliveriesStatement(db.schema, workConditions(query), query),
-    )
-  ).map(fromOpenDeliveryRow);
+  const statement = openDeliveriesStatement(db.schema, workConditions(query), query);
+  return deliveriesOf(db, await db.query<OpenDeliveryRow>(...statement));
 }
 
 export async function selectDrops(db: Database, query: WorkQuery): Promise<Drop[]> {
@@ -136,14 +151,6 @@ export async function selectDrops(db: Database, query: WorkQuery): Promise<Drop[
   return (await db.query<DropRow>(...statement)).map(fromDropRow);
 }
 
-export async function readState(db: Database, key: StateKey): Promise<unknown> {
-  const [row] = await db.query<{ value: string }>(
-    `SELECT encode(value, 'base64') AS value FROM ${db.schema}.state WHERE id = $1`,
-    stateId(key),
-  );
-  return row && valueFromBase64(row.value);
-}
-
 function workConditions({ agent, artifactId, correlationId }: WorkQuery): Condition[] {
   return [
     ["agent = ?", agent],
@@ -153,14 +160,14 @@ function workConditions({ agent, artifactId, correlationId }: WorkQuery): Condit
 }
 
 /**
- * An SQL condition with one `?`, and the value for it. It is skipped if the value is `undefined`.
+ * An SQL condition, and the value for each `?` in it. It is skipped if the value is `undefined`.
  */
 type Condition = readonly [sql: string, value: unknown];
 
 /** Builds the statement `<start> WHERE <conditions> <end>`. */
 function buildSelect(start: string, conditions: readonly Condition[], end = ""): Statement {
   const given = conditions.filter(([, value]) => value !== undefined);
-  const tests = given.map(([sql], index) => sql.replace("?", () => `$${index + 1}`));
+  const tests = given.map(([sql], index) => sql.replaceAll("?", () => `$${index + 1}`));
   return [
     `${start} WHERE ${tests.join(" AND ") || "true"} ${end}`,
     ...given.map(([, value]) => value),

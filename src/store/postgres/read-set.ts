@@ -3,15 +3,12 @@ import type { RunStatus } from "../../board/work.js";
 import type { Change } from "../change.js";
 import type { KnownConsumers } from "../cluster.js";
 import { escapeText, unescapeText } from "../rows.js";
-import {
-  ARTIFACT_COLUMNS,
-  type Base64ArtifactRow,
-  fromBase64Row,
-  stateId,
-  valueFromBase64,
-} from "./base64-rows.js";
+import { ARTIFACT_COLUMNS, type Base64ArtifactRow } from "./base64-rows.js";
 import type { Database, Send } from "./database.js";
+import { hasFirstRelease } from "./offers.js";
+import { artifactsOf, keepListsStatement, longListsOf } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
+import { GroupState, type LoadedStateRow, loadStateStatement } from "./state.js";
 
 /** A commit that has not been written yet. */
 export interface PendingCommit {
@@ -30,6 +27,8 @@ export interface PendingCommit {
 /** The registered agents and the types they consume. */
 export interface ConsumerRegistry {
   readonly version: number;
+  /** While this is set, commits write only what release 0.1 can read. */
+  readonly hasFirstRelease: boolean;
   readonly consumers: readonly {
     readonly agent: string;
     readonly types: readonly string[];
@@ -50,8 +49,9 @@ export interface ReadSet {
   readonly openDeliveries: Set<string>;
   /** The artifacts that already use the group's idempotency keys, by `key_hash`. */
   readonly artifactsByKey: Map<string, StoredArtifact>;
-  /** The values of the state that the group updates, by `stateId`. */
-  readonly state: Map<string, unknown>;
+  readonly state: GroupState;
+  /** Of the long lists of parents that the group names, the keys of those that are stored. */
+  readonly storedLists: Set<string>;
   /** The ids of replayed artifacts that have been pruned since the replay read them. */
   readonly pruned: Set<string>;
   /** Of the artifacts that the group takes from the outbox, the ids of those that are still there. */
@@ -75,7 +75,7 @@ export interface LogReceipt {
  * Guesses the read set without a query, by assuming that no other process has interfered: each run
  * has the status that its change expects, and each delivery to settle is open. Returns `undefined`
  * if the group needs values that cannot be guessed, as it does for state, idempotency keys,
- * replays and the outbox.
+ * replays, long lists of parents and the outbox.
  */
 export function assumeReadSet(
   group: readonly PendingCommit[],
@@ -86,7 +86,8 @@ export function assumeReadSet(
     claimedBy: new Map(),
     openDeliveries: new Set(),
     artifactsByKey: new Map(),
-    state: new Map(),
+    state: new GroupState(),
+    storedLists: new Set(),
     pruned: new Set(),
     inOutbox: new Set(),
     registry,
@@ -98,6 +99,7 @@ export function assumeReadSet(
     if (change.during || state.length > 0 || rows.some((row) => row.key_hash !== null))
       return undefined;
     if (change.fromOutbox || replayedArtifactIds(change).length > 0) return undefined;
+    if (longListsOf(change).length > 0) return undefined;
     if (run && from && !writtenRuns.has(run.id)) readSet.statuses.set(run.id, from);
     for (const { id } of settle) if (!opened.has(id)) readSet.openDeliveries.add(id);
     for (const { id } of open) opened.add(id);
@@ -136,6 +138,7 @@ export function checkReadSetStatement(
   return [
     `SELECT ${schema}.expect(
        (SELECT roster FROM ${schema}.head) = $1
+       AND (NOT $5 OR ${hasFirstRelease(schema)})
        AND NOT EXISTS (
          SELECT FROM unnest($2::text[], $3::text[]) AS assumed (id, status)
          WHERE status IS DISTINCT FROM (SELECT status FROM ${schema}.runs WHERE id = assumed.id))
@@ -144,6 +147,7 @@ export function checkReadSetStatement(
     [...statuses.keys()],
     [...statuses.values()],
     [...openDeliveries].map(escapeText),
+    registry.hasFirstRelease,
   ];
 }
 
@@ -152,7 +156,8 @@ type ReadSetRows = [
   runs: { id: string; status: RunStatus; member: string | null }[],
   open: { id: string }[],
   artifactsByKey: (Base64ArtifactRow & { key_hash: string })[],
-  state: { id: string; value: string }[],
+  state: LoadedStateRow[],
+  storedLists: { key: string }[],
   pruned: { id: string }[],
   inOutbox: { id: string }[],
   registry: [ConsumerRegistry],
@@ -170,7 +175,7 @@ export async function loadReadSet(
 ): Promise<{ readSet: ReadSet; earlier: LogReceipt | undefined }> {
   const { schema } = db;
   const changes = group.map(({ change }) => change);
-  const [[earlier], runs, open, artifactsByKey, state, pruned, inOutbox, [registry]] =
+  const [[earlier], runs, open, byKey, state, storedLists, pruned, inOutbox, [registry]] =
     await db.beginLocked<ReadSetRows>(
       send,
       [`SELECT position, seq, attempt FROM ${schema}.log WHERE token = $1`, token],
@@ -187,10 +192,11 @@ export async function loadReadSet(
         `SELECT ${ARTIFACT_COLUMNS} FROM ${schema}.artifacts WHERE key_hash = ANY ($1) AND key_hash IS NOT NULL`,
         group.flatMap(({ rows }) => rows.flatMap((row) => row.key_hash ?? [])),
       ],
-      [
-        `SELECT id, encode(value, 'base64') AS value FROM ${schema}.state WHERE id = ANY ($1)`,
-        changes.flatMap(({ state = NONE }) => state.map(stateId)),
-      ],
+      loadStateStatement(
+        schema,
+        changes.flatMap(({ state = NONE }) => state),
+      ),
+      keepListsStatement(schema, changes.flatMap(longListsOf)),
       [
         `SELECT id FROM unnest($1::text[]) AS replayed (id)
        WHERE (SELECT seq FROM ${schema}.artifacts WHERE id = replayed.id) IS NULL`,
@@ -198,17 +204,21 @@ export async function loadReadSet(
       ],
       [`SELECT id FROM ${schema}.outbox WHERE id = ANY ($1)`, changes.flatMap(outboxIds)],
       [
-        `SELECT roster AS version,
+        `SELECT roster AS version, ${hasFirstRelease(schema)} AS "hasFirstRelease",
          (SELECT coalesce(json_agg(consumers), '[]') FROM ${schema}.consumers) AS consumers
        FROM ${schema}.head`,
       ],
     );
+  const firsts = await artifactsOf(db, byKey, send);
   const readSet: ReadSet = {
     statuses: new Map(runs.map(({ id, status }) => [id, status])),
     claimedBy: new Map(runs.flatMap(({ id, member }) => (member ? [[id, member]] : []))),
     openDeliveries: new Set(open.map(({ id }) => unescapeText(id))),
-    artifactsByKey: new Map(artifactsByKey.map((row) => [row.key_hash, fromBase64Row(row)])),
-    state: new Map(state.map(({ id, value }) => [id, valueFromBase64(value)])),
+    artifactsByKey: new Map(
+      byKey.map((row, index) => [row.key_hash, firsts[index] as StoredArtifact]),
+    ),
+    state: new GroupState(state),
+    storedLists: new Set(storedLists.map(({ key }) => key)),
     pruned: new Set(pruned.map(({ id }) => id)),
     inOutbox: new Set(inOutbox.map(({ id }) => id)),
     registry,

@@ -9,6 +9,7 @@ import { JOBS_PER_QUEUE } from "./job-queue.js";
 import { appendEntryStatement } from "./log.js";
 import { serializeEntryBody } from "./log-entry.js";
 import type { DatabaseHandles } from "./open.js";
+import { insertParentLists } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
 import {
   assumeReadSet,
@@ -28,7 +29,6 @@ import {
   insertDrops,
   type RunPlacement,
   upsertRuns,
-  upsertState,
 } from "./write-statements.js";
 
 /** A group of commits that is written in one transaction, possibly after several attempts. */
@@ -133,14 +133,14 @@ async function statementsFor(
     ...each,
     artifactId: each.artifact.id,
   }));
-  const state = [...writeSet.state];
   return [
     appendEntryStatement(db, {
       token,
       attempt,
       rows: writeSet.rows,
-      body: serializeEntryBody(writeSet.changes),
+      body: serializeEntryBody(writeSet),
     }),
+    ...insertParentLists(schema, writeSet.newLists),
     ...deleteWhere(`${schema}.deliveries`, "id", [...writeSet.settled].map(escapeText)),
     ...insertDeliveries(schema, opened),
     ...insertDrops(
@@ -159,15 +159,7 @@ async function statementsFor(
       "run",
       replaced.map(({ id }) => id),
     ),
-    ...deleteWhere(
-      `${schema}.state`,
-      "id",
-      state.flatMap(([id, { value }]) => (value === undefined ? id : [])),
-    ),
-    ...upsertState(
-      schema,
-      state.flatMap(([, { value, ...key }]) => (value === undefined ? [] : { ...key, value })),
-    ),
+    ...writeSet.state.statements(schema),
   ];
 }
 

@@ -3,7 +3,7 @@ import { fromRunRow, type RunRow } from "../rows.js";
 import { RUN_COLUMNS } from "./base64-rows.js";
 import { COMMIT, type Database } from "./database.js";
 import { canRun, offersOf, oldestLeftToRival, rivalsOf } from "./offers.js";
-import { fromOpenDeliveryRow, type OpenDeliveryRow, openDeliveriesStatement } from "./queries.js";
+import { deliveriesOf, type OpenDeliveryRow, openDeliveriesStatement } from "./queries.js";
 
 type SnapshotRows = [
   [{ position: number; seq: number }],
@@ -33,7 +33,7 @@ export async function readSnapshot(db: Database, agents: readonly string[]): Pro
   return {
     ...head,
     queued: new Map(queued.map(({ agent, count }) => [agent, count])),
-    open: open.map(fromOpenDeliveryRow),
+    open: await deliveriesOf(db, open),
     waiting: waiting.map(fromRunRow),
   };
 }

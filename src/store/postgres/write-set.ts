@@ -1,10 +1,13 @@
 import { NONE } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
-import type { Change, Refusal, StateKey } from "../change.js";
+import type { Change, Refusal } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
-import { type Base64ArtifactRow, stateId, valueToBase64 } from "./base64-rows.js";
+import { keyOfList } from "../parent-lists.js";
+import { type Base64ArtifactRow, toWholeRow } from "./base64-rows.js";
 import { withOtherConsumers } from "./consumers.js";
+import { longListsOf } from "./parent-lists.js";
 import { outboxIds, type PendingCommit, type ReadSet } from "./read-set.js";
+import type { GroupState } from "./state.js";
 
 /** What a group of commits writes, and how each commit ends. */
 export interface WriteSet {
@@ -18,8 +21,9 @@ export interface WriteSet {
   /** A delivery that the group both opens and settles is in neither `opened` nor `settled`. */
   readonly opened: Map<string, Delivery>;
   readonly settled: Set<string>;
-  /** By `stateId`. Values are in base64, and `undefined` deletes the entry. */
-  readonly state: Map<string, StateKey & { readonly value: string | undefined }>;
+  readonly state: GroupState;
+  /** The long lists of parents to store, by key. `undefined` if each row has to hold its own. */
+  readonly newLists: Map<string, readonly string[]> | undefined;
 }
 
 /**
@@ -35,11 +39,11 @@ export function computeWriteSet(group: readonly PendingCommit[], readSet: ReadSe
     runs: new Map(),
     opened: new Map(),
     settled: new Set(),
-    state: new Map(),
+    state: readSet.state,
+    newLists: readSet.registry.hasFirstRelease ? undefined : new Map(),
   };
   for (const pending of group) {
-    const outcome =
-      refusalOf(pending, readSet) ?? applyStateWrites(pending.change, readSet, writeSet);
+    const outcome = refusalOf(pending, readSet) ?? applyStateWrites(pending.change, readSet);
     writeSet.outcomes.push(outcome);
     if (!outcome) addAcceptedCommit(pending, readSet, writeSet);
   }
@@ -72,26 +76,11 @@ function refusalOf(
   return undefined;
 }
 
-/** Applies all of a change's state writes, or none if one of them throws. */
-function applyStateWrites({ state }: Change, readSet: ReadSet, writeSet: WriteSet): Outcome {
-  if (!state) return undefined;
-  const staged = new Map<string, StateKey & { value: unknown; base64: string | undefined }>();
+function applyStateWrites({ state }: Change, readSet: ReadSet): Outcome {
   try {
-    for (const write of state) {
-      const id = stateId(write);
-      const value = write.apply(staged.has(id) ? staged.get(id)?.value : readSet.state.get(id));
-      staged.set(id, {
-        ...write,
-        value,
-        base64: value === undefined ? value : valueToBase64(value),
-      });
-    }
+    if (state) readSet.state.apply(state, readSet.registry.hasFirstRelease);
   } catch (thrown) {
     return { thrown };
-  }
-  for (const [id, { scope, owner, key, value, base64 }] of staged) {
-    readSet.state.set(id, value);
-    writeSet.state.set(id, { scope, owner, key, value: base64 });
   }
   return undefined;
 }
@@ -99,9 +88,12 @@ function applyStateWrites({ state }: Change, readSet: ReadSet, writeSet: WriteSe
 function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: WriteSet): void {
   const change = withoutPruned(withOtherConsumers(pending, readSet.registry), readSet.pruned);
   writeSet.changes.push(change);
+  const { newLists } = writeSet;
+  for (const list of longListsOf(change))
+    if (!readSet.storedLists.has(keyOfList(list))) newLists?.set(keyOfList(list), list);
   for (const id of outboxIds(change)) readSet.inOutbox.delete(id);
   change.artifacts?.forEach((artifact, index) => {
-    const row = pending.rows[index] as Base64ArtifactRow;
+    const row = newLists ? (pending.rows[index] as Base64ArtifactRow) : toWholeRow(artifact);
     writeSet.rows.push({ ...row, seq: writeSet.rows.length + 1 });
     if (row.key_hash) readSet.artifactsByKey.set(row.key_hash, artifact);
   });

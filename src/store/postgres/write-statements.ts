@@ -24,10 +24,10 @@ function withRows(text: string, rows: readonly object[]): Statement[] {
 export function insertArtifactsSql(schema: string, offset = "0"): string {
   return `INSERT INTO ${schema}.artifacts
     SELECT seq + ${offset}, id, type, produced_by, correlation_id, created_at, idempotency_key, key_hash,
-      tags, envelope, decode(metadata, 'base64'), decode(payload, 'base64')
+      tags, envelope, decode(metadata, 'base64'), decode(payload, 'base64'), parent_list
     FROM json_to_recordset($1::text::json) AS given (seq bigint, id text, type text, produced_by text,
       correlation_id text, created_at float8, idempotency_key text, key_hash text, tags text,
-      envelope text, metadata text, payload text)`;
+      envelope text, metadata text, payload text, parent_list text)`;
 }
 
 /** The columns of a new run that decide who claims it, and how. */
@@ -88,6 +88,18 @@ export function upsertState(schema: string, states: readonly NewState[]): Statem
      FROM json_to_recordset($1) AS given (id text, scope text, owner text, key text, value text)
      ON CONFLICT (id) DO UPDATE SET value = excluded.value`,
     states.map((state) => ({ ...state, id: stateId(state), key: escapeText(state.key) })),
+  );
+}
+
+/** `id` is that of the list in `state`. Values are in base64. */
+export function insertStateItems(
+  schema: string,
+  items: readonly { id: string; value: string }[],
+): Statement[] {
+  return withRows(
+    `INSERT INTO ${schema}.state_items (entry, value)
+     SELECT id, decode(value, 'base64') FROM json_to_recordset($1) AS given (id text, value text)`,
+    items,
   );
 }
 

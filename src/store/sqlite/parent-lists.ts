@@ -1,10 +1,9 @@
 // A long list of parents is stored once, however many artifacts have it, and a trigger removes it with the last of them.
-import { keyOfList } from "../parent-lists.js";
+import { keyOfList, LoadedLists } from "../parent-lists.js";
 import type { Connection } from "./connection.js";
 import { damaged } from "./errors.js";
 
-const loaded = new WeakMap<Connection, Map<string, WeakRef<readonly string[]>>>();
-const MOST_LOADED = 1000;
+const loaded = new WeakMap<Connection, LoadedLists>();
 
 /** Stores the parents of the artifact at `seq`, unless the board has that list. Returns the list's key. */
 export function insertParentList(db: Connection, seq: number, parents: readonly string[]): string {
@@ -15,16 +14,13 @@ export function insertParentList(db: Connection, seq: number, parents: readonly 
   return key;
 }
 
-/** Artifacts with one list share one array, also across queries. A key's list never changes. */
+/** Artifacts with one list share one array, also across queries. */
 export function readParentList(db: Connection, key: string): readonly string[] {
-  const lists = loaded.get(db) ?? new Map<string, WeakRef<readonly string[]>>();
+  const lists = loaded.get(db) ?? new LoadedLists();
   loaded.set(db, lists);
-  const known = lists.get(key)?.deref();
+  const known = lists.get(key);
   if (known) return known;
   const json = db.value<string>("SELECT ids FROM parent_lists WHERE key = ?", key);
   if (json === undefined) throw damaged(db.path, "an artifact's list of parents is missing");
-  const parents: readonly string[] = JSON.parse(json);
-  if (lists.size === MOST_LOADED) lists.clear();
-  lists.set(key, new WeakRef(parents));
-  return parents;
+  return lists.add(key, JSON.parse(json));
 }
