@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { fakeProvider, frame } from "../engine/fake/server.js";
 import { APIS, engineFor, failure, KEY, Question, setup, testFlock } from "../engine/setup.js";
-import { chat, collect, dataOf, Message, THREAD } from "./setup.js";
+import { chat, collect, dataOf, Message, THREAD, textOf } from "./setup.js";
 
 const PARTIAL = { partial: true };
 const outputsOf = (events) => dataOf(events, "run:partial").map(({ output }) => output);
@@ -114,6 +114,21 @@ test("prose gives the text so far, and several outputs a list", async () => {
   const outputs = outputsOf(await ask(flock));
   expect(outputs).toContainEqual([{ title: "Geese", body: expect.any(String) }, undefined]);
   expect(outputs.at(-1)).toEqual([essay, ["a"]]);
+});
+
+test.each([
+  [" <think>a < b</thin</think>\n Yes <think>", "a < b</thin", "Yes <think>"],
+  ["<reasoning>Hm</think></reasoning>Yes", "Hm</think>", "Yes"],
+  ["  <thing> <b>", "", "  <thing> <b>"],
+  ["<thin", "", "<thin"],
+])("prose %j streams as its thoughts and its answer", async (written, thoughts, answer) => {
+  for (const turn of [slowly(written), { text: written }]) {
+    const { flock } = await chat("chat", [turn]);
+    const events = await collect(flock.stream(Message, "?", PARTIAL));
+    expect([textOf(events, "reasoning"), textOf(events)]).toEqual([thoughts, answer]);
+    expect(outputsOf(events).filter((output) => !answer.startsWith(output))).toEqual([]);
+    expect(outputsOf(events).at(-1)).toBe(answer);
+  }
 });
 
 test("only the stream that asks gets them", async () => {

@@ -2,6 +2,7 @@ import type { EngineRequest, ModelChunk } from "../engine.js";
 import type { Sink } from "../wire/protocol.js";
 import { Partials } from "./partials.js";
 import type { Plan } from "./plan.js";
+import { ThoughtSplitter } from "./thoughts.js";
 
 type Discard = Extract<ModelChunk, { type: "discard" }>;
 
@@ -10,6 +11,7 @@ export class Chunks implements Sink {
   /** How the answer was asked for. It is set before each request. */
   plan!: Plan;
   readonly #partials: Partials;
+  #thoughts = new ThoughtSplitter();
   #showing: "text" | "tool" | undefined;
 
   constructor(readonly request: EngineRequest) {
@@ -21,7 +23,13 @@ export class Chunks implements Sink {
   }
 
   text(delta: string): void {
-    if (this.#showing !== "tool") this.#show("text", delta);
+    if (this.plan.mode === "text") {
+      const { reasoning = "", text = "" } = this.#thoughts.add(delta);
+      this.reasoning(reasoning);
+      this.#show("text", text);
+    } else if (this.#showing !== "tool") {
+      this.#show("text", delta);
+    }
   }
 
   toolArguments(tool: string, delta: string): void {
@@ -40,6 +48,7 @@ export class Chunks implements Sink {
   }
 
   discard(reason: Discard["reason"]): void {
+    this.#thoughts = new ThoughtSplitter();
     if (!this.#showing) return;
     this.#showing = undefined;
     this.#partials.reset();

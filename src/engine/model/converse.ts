@@ -12,10 +12,10 @@ import type { Reply } from "../wire/protocol.js";
 import { readAnswer } from "./answer.js";
 import type { Model, Session } from "./call.js";
 import { Conversation, type FindRoute } from "./conversation.js";
-import { withoutThoughts } from "./extract.js";
 import type { Plan } from "./plan.js";
 import type { Round } from "./round.js";
 import { runTool } from "./run-tool.js";
+import { withoutThoughts } from "./thoughts.js";
 
 const ISSUES_SENT = 20;
 
@@ -78,7 +78,6 @@ async function nextRound(loop: Loop): Promise<Round | undefined> {
       issues = [{ path: "", message: reply.rejection.problem }];
       rejections++;
     } else {
-      if (text !== written) chunks.discard("interim");
       chunks.whole(text);
       const answer = await readAnswer(request, plan, text);
       if (!answer.issues) {

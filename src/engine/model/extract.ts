@@ -32,8 +32,3 @@ function* candidates(text: string): Generator<string> {
   const end = rest.lastIndexOf(rest[start] === "[" ? "]" : "}");
   if (start >= 0) yield end > start ? rest.slice(start, end + 1) : rest.slice(start);
 }
-
-/** Some servers leave a model's thoughts at the start of its text. */
-export function withoutThoughts(text: string): string {
-  return text.replace(/^\s*<(think|thinking|reasoning)>[\s\S]*?<\/\1>\s*/, "");
-}
