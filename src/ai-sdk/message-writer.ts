@@ -1,6 +1,6 @@
 import type { UIMessageChunk } from "ai";
 import { asJson } from "../engine/model/render.js";
-import type { Artifact, ModelChunk, RunEvent, StreamEvent } from "../index.js";
+import type { Artifact, ModelChunk, PartialEvent, RunEvent, StreamEvent } from "../index.js";
 
 interface Settings {
   readonly agents: readonly string[] | undefined;
@@ -50,6 +50,9 @@ export class MessageWriter {
     switch (type) {
       case "run:chunk":
         if (data.source === "model") this.#takeChunk(data, data.chunk);
+        break;
+      case "run:partial":
+        this.#takePartial(data);
         break;
       case "artifact:published":
         if (typeof data.payload === "string") this.#strings.set(data.id, data);
@@ -139,6 +142,15 @@ export class MessageWriter {
       this.#send({ type: "tool-output-available", toolCallId, output });
     }
     this.#closeCall(key);
+  }
+
+  /** A follower that joined in the middle of a reply has only its end. The snapshot has its start too. */
+  #takePartial({ runId, output, candidate }: PartialEvent): void {
+    const shown = this.#open.text.get(runId)?.content;
+    if (shown === undefined || candidate > 0 || typeof output !== "string") return;
+    if (output === shown || !output.endsWith(shown)) return;
+    this.#endParts(runId, DISCARDED);
+    this.#write(runId, "text", output);
   }
 
   /** What was published has the last word: a handler or a cache streams nothing, and a hook may change the text. */

@@ -82,6 +82,28 @@ it("leaves reasoning out when asked to", async () => {
   expect((await send(flock, { sendReasoning: false })).parts).toMatchObject([{ text: "Yes." }]);
 });
 
+it("treats a <think> block as reasoning", async () => {
+  const { flock } = await chat([{ text: "<think>They greet me.</think>\n\nHello." }]);
+  expect((await send(flock)).parts).toMatchObject([
+    { type: "reasoning", text: "They greet me." },
+    { type: "text", text: "Hello." },
+  ]);
+  expect((await send(flock, { sendReasoning: false })).wire).not.toMatch(/think|They/);
+});
+
+it("shows a reply from its start to a page that follows it from the middle", async () => {
+  const { flock } = await chat([{ text: "Geese fly south in the autumn." }]);
+  const joining = new Promise((resolve) =>
+    flock.on("run:chunk", ({ chunk }) => {
+      if (chunk.text === "y south ") resolve(flock.follow("thread", { partial: true }));
+    }),
+  );
+  await flock.publish(Message, "Hi", THREAD);
+  const { texts, wire } = await received(await joining);
+  expect(texts).toEqual(["Geese fly south in the autumn."]);
+  expect(wire).toMatch(/"delta":"Geese fly south (in the a)?"/);
+});
+
 it("asks for each approval on its own call, and goes on in the same message", async () => {
   const { flock, agent } = await chat([{ calls: [200, 5, 300].map(payCall) }, { text: "Partly." }]);
   agent.withTools(pay);
