@@ -2,9 +2,12 @@ import { checkCount, checkOptions } from "../board/check.js";
 
 /** Options of `conversation`. With neither, the model is sent the last 50 turns. */
 export interface ConversationOptions {
-  /** How many earlier turns the model is sent, at most. */
+  /** How many earlier turns the model is sent, at most. With only `maxTokens` given, there is no limit. */
   maxTurns?: number;
-  /** How many tokens those turns may have together, by an estimate that errs high. */
+  /**
+   * How many tokens those turns may have together, by an estimate that errs high. The new message,
+   * the instructions and the context do not count.
+   */
   maxTokens?: number;
 }
 

@@ -36,6 +36,20 @@ const KNOWN = [
  * An engine for any language model of the AI SDK. The flock's own loop runs the tools, repairs the
  * answer, retries and counts usage, and the AI SDK's provider package makes each request.
  *
+ * - A string such as `"openai/gpt-4.1"` goes to the AI SDK's default provider, which is Vercel's
+ *   gateway unless you have set another.
+ * - `prices` knows the model by the first word of its provider and its id, such as
+ *   `openai/gpt-4.1`.
+ * - `reasoningEffort` needs a provider package made for `ai` 7. With older ones use
+ *   `providerOptions`.
+ * - Anthropic's prompt cache is off, and OpenAI's Responses API is sent `store: false`, unless
+ *   `providerOptions` says otherwise.
+ * - A file given as a web address is never downloaded. If the provider does not fetch it, the run
+ *   fails.
+ * - Sources and files in a reply are left out. A provider package's warnings are logged, once each.
+ * - Keys are taken out of errors if they are in the model's own headers, in `headers` or in the
+ *   environment. `wrapLanguageModel` hides a model's own headers.
+ *
  * @example
  * import { google } from "@ai-sdk/google";
  * const flock = new Flock({ engine: aiSdkEngine(google("gemini-2.5-flash")) });

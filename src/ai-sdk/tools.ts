@@ -21,6 +21,13 @@ interface SdkTool {
  * Turns tools of the AI SDK into tools for `withTools`, on any engine. Each gets the run's `locals`
  * as its context.
  *
+ * - A `contextSchema` checks the locals. `toolCallId` is the flock's `callId`, `abortSignal` is the
+ *   run's signal, and `messages` is empty.
+ * - `needsApproval` parks the run until a person answers.
+ * - The result is what `toModelOutput` makes of the returned value, or of a generator's last value.
+ * - `strict`, `inputExamples`, `providerOptions` and the `onInput…` callbacks are not used.
+ * - A tool without `execute`, or one that a provider defines, is refused.
+ *
  * @example
  * flock.agent("guide").consumes(Question).publishes(Answer).withTools(...aiSdkTools({ weather }));
  */

@@ -23,6 +23,13 @@ const SUBJECT = "toUIMessageStream()";
  * Turns the events of `flock.stream` or `flock.follow` into one assistant message for the AI SDK's
  * `useChat`. Cancelling the result leaves the events, which cancels the work of a `flock.stream`.
  *
+ * - A tool call is a `tool-<name>` part. A refused call ends as `output-denied`, and a failed one
+ *   as `output-error`. A failed run is `useChat`'s `error`.
+ * - A call that needs approval has its request's id as both `toolCallId` and `approval.id`. The
+ *   response to the answer sends the call's input again, for a page that does not have the part.
+ * - A string that was published without being streamed, as by a handler or from the cache, is sent
+ *   whole if it is public or its agent is in `agents`.
+ *
  * @example
  * const events = flock.stream(Message, text, { correlationId: threadId });
  * return createUIMessageStreamResponse({ stream: toUIMessageStream(events) });

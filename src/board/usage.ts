@@ -20,7 +20,14 @@ export interface ReportedUsage extends Partial<TokenUsage> {
   readonly incomplete?: boolean;
 }
 
-/** What calls are thought to have used beyond what their providers reported. */
+/**
+ * What calls are thought to have used beyond what their providers reported. Add it to the reported
+ * fields for the likely total.
+ *
+ * The estimate is one token for every 2.5 bytes sent and received, plus 3,000 for each attachment.
+ * It cannot see hidden reasoning. An unfinished call that was not streamed counts as a reply of
+ * full length, and a refused request as nothing.
+ */
 export interface EstimatedUsage {
   /** How many calls reported nothing, or only a part. */
   readonly calls: number;

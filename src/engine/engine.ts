@@ -147,7 +147,10 @@ export interface ModelCall {
   readonly maxOutputTokens: number | undefined;
 }
 
-/** Room in the budgets for one model call. */
+/**
+ * Room in the budgets for one model call. If it is still open when its attempt ends, it is charged
+ * in full, unless the call has `estimateOutputTokens`.
+ */
 export interface Reservation {
   /**
    * Call once when the request ends, however it ends: without `usage` if nothing was used, and with
@@ -246,6 +249,14 @@ export interface ToolCallContext extends ToolContext, CallContext {
  * How a model is asked for its answer: with a schema the provider enforces, through an answer tool,
  * in JSON mode, by the prompt alone, or, for one string, as plain text. The answer is validated
  * locally in every mode.
+ *
+ * The answer tool is not forced, so JSON text is taken in that mode too. DeepSeek starts at
+ * `"json"`, and Anthropic has no such mode.
+ *
+ * Strict mode on OpenAI also limits names and literals to 120,000 characters. On Anthropic, tools
+ * count towards its limits: a tool that no longer fits, or comes after the twentieth, is sent
+ * without `strict`. A regular expression is put in words if it has lookaround, a backreference,
+ * `\b`, `\p` or a flag.
  */
 export type OutputMode = "strict" | "tool" | "json" | "prompt" | "text";
 
@@ -255,15 +266,28 @@ export interface ModelSettings {
   temperature?: number;
   /** Left out, with a warning, for a model that refuses it. */
   topP?: number;
-  /** The cap on one reply, reasoning included. Default: none, or 16,000 on Anthropic. */
+  /** The cap on one reply, reasoning included. Default: none, or on Anthropic 16,000 plus any thinking budget. */
   maxOutputTokens?: number;
   /** How hard a reasoning model thinks, in its provider's words, such as `"low"` or `"high"`. */
   reasoningEffort?: string;
-  /** How long a response may be silent before it counts as stalled. Default 5 minutes. */
+  /**
+   * How long a response may be silent before it counts as stalled. Default 5 minutes. Node's own
+   * `fetch` also gives up after five minutes.
+   */
   idleTimeout?: Duration;
-  /** How often a request is sent again after a transient failure. Default 4. */
+  /**
+   * How often a request is sent again after a transient failure. Default 4. Unless the provider
+   * names a wait, the first is half a second, and each next one doubles, with jitter. While a
+   * provider that limits its rate is serving other runs, a request may be refused 20 times without
+   * counting here. A flock has one such slow-down for each provider in its model ids, and each
+   * engine that you make has its own.
+   */
   maxRetries?: number;
-  /** How often an invalid reply goes back with its errors. Default 2. */
+  /**
+   * How often an invalid reply goes back with its errors. Default 2. That includes a reply that the
+   * provider rejects as malformed. JSON is found after a `<think>` block, in a Markdown fence or
+   * amid prose, but broken JSON is never mended.
+   */
   maxRepairs?: number;
   /** How many rounds of tool calls one run may make. Default 20. */
   maxSteps?: number;
@@ -271,7 +295,10 @@ export interface ModelSettings {
   answerAtLimit?: boolean;
   /** A tool's result is cut to this size, with a notice to the model. Default: no limit. */
   maxToolResultBytes?: number;
-  /** Uses this mode alone. By default the best one that works is found. */
+  /**
+   * Uses this mode alone. By default the best one that works is found. With `"strict"`, a schema
+   * that does not fit is an error.
+   */
   outputMode?: OutputMode;
   /** `false` asks for each reply in one piece. Default `true`. */
   stream?: boolean;
@@ -281,7 +308,12 @@ export interface ModelSettings {
   thinking?: "adaptive" | "between_tools" | "disabled" | { budgetTokens: number };
   /** Anthropic only: whether, or for how long, the prompt is cached. Default `true`, which is 5 minutes. */
   promptCache?: boolean | "5m" | "1h";
-  /** Fields added to each request's body. Lists are joined; a value that is replaced is warned of. */
+  /**
+   * Fields added to each request's body, such as `{ service_tier: "flex" }`. Where the library sets
+   * the same field, lists are joined and objects are merged one level deep. Any other value
+   * replaces the library's, with a warning. So does a function in `tools` that is named like one of
+   * the agent's tools.
+   */
   extraBody?: Record<string, unknown>;
 }
 
@@ -291,7 +323,11 @@ export interface ModelSettings {
  */
 export type ModelChunk = { readonly candidate: number } & (
   | { readonly type: "text"; readonly text: string }
-  | { readonly type: "discard"; readonly reason: "retry" | "repair" | "interim" | "failed" }
+  | {
+      readonly type: "discard";
+      /** `"interim"` is for a remark that came before a tool call or the answer. */
+      readonly reason: "retry" | "repair" | "interim" | "failed";
+    }
   | { readonly type: "reasoning"; readonly text: string }
   | {
       readonly type: "tool_call";

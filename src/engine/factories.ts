@@ -14,7 +14,11 @@ export interface OpenAIOptions extends ConnectionOptions, ModelSettings {
   model: string;
   /** Responses or Chat Completions. When it is set, the other is never tried. */
   api?: "responses" | "chat";
-  /** A client from the `openai` package, in place of `baseURL`, `apiKey`, `headers` and `fetch`. */
+  /**
+   * A client from the `openai` package, in place of `baseURL`, `apiKey`, `headers` and `fetch`. Its
+   * own retries and timeout are not used. With Gemini, a client of openai 6 loses the text of
+   * errors, so the flock cannot tell that an output mode was refused.
+   */
   client?: { readonly chat: object; readonly responses: object };
 }
 
@@ -22,7 +26,10 @@ export interface OpenAIOptions extends ConnectionOptions, ModelSettings {
 export interface AnthropicOptions extends ConnectionOptions, ModelSettings {
   /** The model's name, without a provider: `"claude-sonnet-5-5"`. */
   model: string;
-  /** A client from `@anthropic-ai/sdk`, in place of `baseURL`, `apiKey`, `headers` and `fetch`. */
+  /**
+   * A client from `@anthropic-ai/sdk`, in place of `baseURL`, `apiKey`, `headers` and `fetch`. Its
+   * own retries and timeout are not used.
+   */
   client?: { readonly messages: object };
 }
 
@@ -30,7 +37,8 @@ export interface AnthropicOptions extends ConnectionOptions, ModelSettings {
 export interface OpenAICompatibleOptions extends OpenAIOptions {
   /**
    * Its name in `prices`, errors and traces. Default `"compatible"`. A name that model ids know,
-   * such as `"groq"`, also brings that provider's address, key variable and habits.
+   * such as `"groq"`, also brings that provider's address, key variable and habits. The keys of
+   * `"mistral"` and `"xai"` go only to their own address.
    */
   provider?: string;
 }
@@ -58,7 +66,8 @@ export function anthropic(options: AnthropicOptions): Engine {
 }
 
 /**
- * An engine for any server that speaks Chat Completions, such as vLLM or llama.cpp.
+ * An engine for any server that speaks Chat Completions, such as vLLM or llama.cpp. It sends no
+ * key unless you give `apiKey` or a known `provider`.
  *
  * @example
  * const local = openaiCompatible({ baseURL: "http://localhost:8000/v1", model: "qwen3" });

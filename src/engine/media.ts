@@ -13,6 +13,17 @@ export type MediaSource = Uint8Array | URL | string | Media;
 /**
  * Schemas for payload fields that reach a model as images and documents, not as text.
  *
+ * The providers below take these, if the model can see. Any other server gets OpenAI's form.
+ *
+ * | Provider | Images | PDFs |
+ * |---|---|---|
+ * | `openai`, `azure` | Yes | Yes; only as bytes on Chat Completions |
+ * | `anthropic`, `mistral`, `openrouter` | Yes | Yes |
+ * | `gemini` | Yes | Yes; known to work as bytes only |
+ * | `groq`, `xai` | Yes | No |
+ * | `ollama` | As bytes | No |
+ * | `deepseek` | No | No |
+ *
  * @example
  * const Receipt = flockType("Receipt", z.object({ photo: media.image() }));
  * await flock.publish(Receipt, { photo: await readFile("receipt.png") });

@@ -7,9 +7,20 @@ export type KeyFunction = (
 
 /** How to reach a provider, where the environment does not say. */
 export interface ConnectionOptions {
-  /** The address of the API. */
+  /**
+   * The address of the API. If it is that of another vendor that model ids know, other than Mistral
+   * or xAI, `apiKey` must be given too: each vendor gets only its own key.
+   */
   baseURL?: string;
-  /** The key, or a function that gives each run its key, from the locals of its call. */
+  /**
+   * The key, or a function that gives each run its key, from the locals of its call. The function
+   * may be async, and is called each time the engine runs. A run that joins or batches several
+   * calls has empty locals.
+   *
+   * With a function, the key, organization and project in the environment are never used. The
+   * engine keeps a separate client, slow-down and output modes for each of the 500 keys used last.
+   * A run that waits for a rate limit still counts towards `maxConcurrency`.
+   */
   apiKey?: string | KeyFunction;
   /** Sent with every request. */
   headers?: Record<string, string>;

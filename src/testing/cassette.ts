@@ -31,7 +31,8 @@ export interface CassetteOptions {
 
 /**
  * Records an engine's outputs in a JSON file, and replays them from then on, offline and without a
- * key. The file holds outputs and digests of their requests: no prompt, input or header.
+ * key. The file holds outputs and digests of their requests: no prompt, input or header. In a
+ * conversation, the earlier messages and replies are part of the request.
  *
  * A recording is found by the agent's name, description, instructions, output schemas and tools,
  * and by the payloads of its input, its context and any earlier turns. Ids, times, order, the

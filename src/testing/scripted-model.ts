@@ -52,6 +52,8 @@ export function callTool(tool: string | { readonly name: string }, input: unknow
  * passed over. Give it one script for all agents, or one for each agent by name. A resumed run goes
  * on where it was. The calls in one list run side by side.
  *
+ * A conversation's reply is streamed word by word.
+ *
  * @example
  * const engine = scriptedModel([callTool("refund", { cents: 500 }), { text: "Refunded." }]);
  */

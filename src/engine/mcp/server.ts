@@ -7,6 +7,15 @@ import { checkNeedsApproval } from "../tool.js";
 /**
  * How to reach an MCP server: a command to start, or the address of a streamable HTTP endpoint.
  *
+ * - All agents of a flock share one connection to it. An idle one does not keep the process alive.
+ * - A command's stderr is not printed, but the message of `mcp_failed` has its last part.
+ * - Text, structured content, images and PDFs in a result reach the model. Other binary content is
+ *   named and left out.
+ * - The server's secrets are redacted from results. These are headers such as `authorization`,
+ *   OAuth tokens, and `env` values whose name ends in `KEY`, `TOKEN`, `SECRET` or `PASSWORD`.
+ * - A run keeps the list of tools that it started with. An HTTP server that says its tools can
+ *   change is asked before each run.
+ *
  * @example
  * new Flock({ mcpServers: { files: { command: "mcp-server-filesystem", args: ["./docs"] } } });
  */
@@ -32,7 +41,10 @@ export type McpServer = {
       url: string;
       headers?: Record<string, string>;
       fetch?: typeof fetch;
-      /** An `OAuthClientProvider` or an `AuthProvider` of `@modelcontextprotocol/client`. */
+      /**
+       * An `OAuthClientProvider` or an `AuthProvider` of `@modelcontextprotocol/client`. If a
+       * person must sign in, runs fail until it holds their tokens.
+       */
       authProvider?: { tokens(): unknown; clientInformation(): unknown } | { token(): unknown };
     }
 );
