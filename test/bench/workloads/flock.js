@@ -1,4 +1,4 @@
-import { Flock, flockType } from "../../../dist/index.js";
+import { all, Flock, flockType } from "../../../dist/index.js";
 import { CHAIN_LENGTH, itemSchema, merge, split, step, total } from "./shapes.js";
 import { z } from "./zod.js";
 
@@ -35,6 +35,15 @@ export const AGENTS = {
     flock.agent("split").consumes(Input).publishes(Part, { fanOut: size }).handle(split);
     flock.agent("work").consumes(Part).publishes(Done).handle(step);
     flock.agent("total").consumes(Done, { batch: { size } }).publishes(Result).handle(total);
+  },
+  gather(flock, size) {
+    flock.agent("split").consumes(Input).publishes(Part, { fanOut: size }).handle(split);
+    flock.agent("work").consumes(Part).publishes(Done).handle(step);
+    flock
+      .agent("total")
+      .consumes(Input, all(Done))
+      .publishes(Result)
+      .handle(([, parts]) => total(parts));
   },
 };
 

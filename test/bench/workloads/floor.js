@@ -1,6 +1,6 @@
 // Plain async calls. Each hop costs one zod parse, one UUID and one array push.
 import { randomUUID } from "node:crypto";
-import { CHAIN_LENGTH, itemSchema, merge, split, step, total } from "./shapes.js";
+import { CHAIN_LENGTH, itemSchema, merge, SHAPES, split, step, total } from "./shapes.js";
 import { z } from "./zod.js";
 
 const Item = itemSchema(z);
@@ -30,5 +30,5 @@ export function prepare(shape) {
     board.push({ id: randomUUID(), payload });
     return payload;
   };
-  return { run: (inputs) => Promise.all(inputs.map((input) => FLOWS[shape](hop, input))) };
+  return { run: (inputs) => Promise.all(inputs.map((input) => FLOWS[SHAPES[shape].flow](hop, input))) };
 }

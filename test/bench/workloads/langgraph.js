@@ -1,7 +1,7 @@
 // Plain channels with one zod parse a hop, and no checkpointer unless one is asked for.
 import { Annotation, END, Send, START, StateGraph } from "@langchain/langgraph";
 import { z } from "zod";
-import { CHAIN_LENGTH, itemSchema, merge, split, step, total } from "./shapes.js";
+import { CHAIN_LENGTH, itemSchema, merge, SHAPES, split, step, total } from "./shapes.js";
 
 // Any of these could switch on LangSmith tracing.
 for (const name of Object.keys(process.env)) {
@@ -59,7 +59,7 @@ export async function prepare(shape, _size, { sqlite } = {}) {
   const checkpointer =
     sqlite &&
     (await import("@langchain/langgraph-checkpoint-sqlite")).SqliteSaver.fromConnString(sqlite);
-  const graph = GRAPHS[shape]().compile({ checkpointer });
+  const graph = GRAPHS[SHAPES[shape].flow]().compile({ checkpointer });
   // A first read creates the tables, which is not part of a step's cost.
   await checkpointer?.getTuple({ configurable: { thread_id: "none" } });
   const runOne = async (input) => {

@@ -1,6 +1,6 @@
 // Workflows on their own, with no storage and so no snapshots: Mastra at its lightest.
 import { z } from "zod";
-import { CHAIN_LENGTH, itemSchema, merge, split, step, total } from "./shapes.js";
+import { CHAIN_LENGTH, itemSchema, merge, SHAPES, split, step, total } from "./shapes.js";
 
 process.env.MASTRA_TELEMETRY_DISABLED = "1";
 const { createStep, createWorkflow } = await import("@mastra/core/workflows");
@@ -35,7 +35,7 @@ const FLOWS = {
 
 export function prepare(shape, size) {
   const empty = createWorkflow({ id: shape, inputSchema: Item, outputSchema: Item });
-  const workflow = FLOWS[shape](empty, size).commit();
+  const workflow = FLOWS[SHAPES[shape].flow](empty, size).commit();
   const runOne = async (inputData) => {
     const outcome = await (await workflow.createRun()).start({ inputData });
     if (outcome.status !== "success") throw new Error("A run failed.", { cause: outcome.error });

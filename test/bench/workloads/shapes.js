@@ -18,26 +18,35 @@ export const total = async (parts) => ({
   text: "total",
 });
 
-/** `size` is the number of inputs, or the width of the fan-out. */
+const FAN_OUT = {
+  flow: "fan-out",
+  size: 1000,
+  inputs: (size) => [item(size)],
+  steps: (size) => size + 2,
+  expected: (size) => [(size * (size + 1)) / 2],
+};
+
+/**
+ * `size` is the number of inputs, or the width of the fan-out. Flock has two ways to end a fan-out,
+ * a batch and `all()`. The other contestants have one `flow` for both.
+ */
 export const SHAPES = {
   chain: {
+    flow: "chain",
     size: 2000,
     inputs: items,
     steps: (size) => size * CHAIN_LENGTH,
     expected: (size) => items(size).map(({ id }) => id + CHAIN_LENGTH),
   },
   diamond: {
+    flow: "diamond",
     size: 2000,
     inputs: items,
     steps: (size) => size * 3,
     expected: (size) => items(size).map(({ id }) => 2 * (id + 1)),
   },
-  "fan-out": {
-    size: 1000,
-    inputs: (size) => [item(size)],
-    steps: (size) => size + 2,
-    expected: (size) => [(size * (size + 1)) / 2],
-  },
+  "fan-out": FAN_OUT,
+  gather: FAN_OUT,
 };
 
 export function checkResults(shape, size, results) {
