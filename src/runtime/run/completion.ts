@@ -1,7 +1,6 @@
 import type { Output } from "../../agent/definition.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkNames, syncResult } from "../../board/check.js";
-import type { Limits } from "../../board/limits.js";
 import { checkEnvelopePart } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
@@ -84,51 +83,37 @@ export function outputArtifacts(
   const parents = hasStoredInputs ? attempt.inputIds : NONE;
   const trail = hasStoredInputs ? trailAfter(job.inputs) : undefined;
   const extras = span && { traceparent: span.traceparent };
-  const artifacts: StoredArtifact[] = new Array(payloads.reduce(addLength, 0));
-  let filled = 0;
   let inherited: Visibility | undefined;
   const inheritOnce = () => {
     inherited ??= inherit(attempt.shown);
     return inherited;
   };
-  for (let index = 0; index < payloads.length; index++) {
+  const toArtifacts = (list: unknown[] | undefined, index: number): StoredArtifact[] => {
     const output = agent.outputs[index] as Output;
-    const list = payloads[index] ?? NONE;
-    for (let at = 0; at < list.length; at++) {
-      const payload = list[at];
-      artifacts[filled++] = {
-        id: newId(),
-        seq: 0,
-        type: output.type.name,
-        payload,
-        producedBy: job.agent,
-        correlationId: job.correlationId,
-        parents,
-        tags:
-          typeof output.tags === "function"
-            ? computeTags(output.tags, payload, output.parseOptions.limits)
-            : output.tags,
-        visibility: visibilityOf(output, payload, inheritOnce),
-        createdAt: now,
-        writtenAs: output.type,
-        trail,
-        origin,
-        extras,
-      };
-    }
-  }
-  return artifacts;
+    return (list ?? NONE).map((payload) => ({
+      id: newId(),
+      seq: 0,
+      type: output.type.name,
+      payload,
+      producedBy: job.agent,
+      correlationId: job.correlationId,
+      parents,
+      tags: tagsOf(output, payload),
+      visibility: visibilityOf(output, payload, inheritOnce),
+      createdAt: now,
+      writtenAs: output.type,
+      trail,
+      origin,
+      extras,
+    }));
+  };
+  return payloads.length === 1 ? toArtifacts(payloads[0], 0) : payloads.flatMap(toArtifacts);
 }
 
-const addLength = (sum: number, list: unknown[] | undefined) => sum + (list?.length ?? 0);
-
-function computeTags(
-  tags: (payload: unknown) => unknown,
-  payload: unknown,
-  limits: Limits,
-): readonly string[] {
+function tagsOf({ tags, parseOptions }: Output, payload: unknown): readonly string[] {
+  if (typeof tags !== "function") return tags;
   const computed = syncResult(tags(copy(payload)), "tags");
-  checkEnvelopePart(computed, "Invalid tags", limits);
+  checkEnvelopePart(computed, "Invalid tags", parseOptions.limits);
   return checkNames(computed, "the result of tags");
 }
 
