@@ -1,6 +1,7 @@
+import type { AsyncResource } from "node:async_hooks";
 import type { AgentDefinition } from "../../agent/definition.js";
 import { checkEngine } from "../../agent/settings.js";
-import { EXTERNAL } from "../../board/artifact.js";
+import { EXTERNAL, type OriginRef } from "../../board/artifact.js";
 import { checkOptions, ifGiven, invalidArgument } from "../../board/check.js";
 import { CancelledError } from "../../board/errors.js";
 import { checkLocals, LoadedOrigin, type Locals } from "../../board/origin.js";
@@ -47,6 +48,16 @@ interface Parts extends CompletionParts, InputParts {
   whenInitialized(): Promise<void> | undefined;
 }
 
+/** One call of `invoke`, with its options checked. */
+interface Invocation {
+  readonly agent: AgentDefinition;
+  readonly standIn: Engine | undefined;
+  readonly publishesOutputs: boolean;
+  readonly locals: Partial<Locals> | undefined;
+  /** The caller's async context. */
+  readonly scope: AsyncResource;
+}
+
 const INVOKED: StoredTrigger = { type: "invoke" };
 
 /** Runs one agent outside the queue. Its retries are waited for in place, and only a success is ever committed. */
@@ -64,47 +75,15 @@ export class Invoker {
         `Agent "${agent.name}" asks a person, so invoke() needs { engine } to stand in. Or publish its input and call respond().`,
       );
     }
-    const { newId, lifecycle, activity, origins } = this.parts;
-    const publishes = options.publishOutputs === true;
+    const publishesOutputs = options.publishOutputs === true;
     const locals = ifGiven(options.locals, (given) => checkLocals(given, "locals"));
-    if (publishes) origins.checkShareable(locals);
-    const scope = captureScope();
+    if (publishesOutputs) this.parts.origins.checkShareable(locals);
+    const call = { agent, standIn, publishesOutputs, locals, scope: captureScope() };
     const run = () =>
-      withDeadline(options, `invoke() of agent "${agent.name}"`, async (deadline) => {
-        const id = newId();
-        const envelope = { correlationId: id, producedBy: EXTERNAL };
-        const parsed = await parseInput(this.parts, agent, input, envelope);
-        if (publishes) await lifecycle.open();
-        const initializing = this.parts.whenInitialized();
-        if (initializing) await initializing;
-        deadline.throwIfAborted();
-
-        const stop = new AbortController();
-        const stopListening = [deadline, lifecycle.stopSignal].map((signal) =>
-          onAbort(signal, () => stop.abort(signal.reason)),
-        );
-        this.#cancellable.set(id, stop);
-        // Its first input stands as the origin, though it is not on the board.
-        const [first] = parsed.inputs;
-        const origin = new LoadedOrigin(first?.id ?? id, first);
-        const state = Object.assign(origins.retain(origin.id), { callerLocals: locals, scope });
-        try {
-          lifecycle.stopSignal.throwIfAborted();
-          const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
-          const newAttempt = (next: Job) =>
-            Object.assign(new Attempt(next, this.parts.plans.of(agent)), {
-              standIn,
-              origin,
-              publishesOutputs: publishes,
-            });
-          return await this.#attemptUntilDone(job, newAttempt, publishes, stop.signal);
-        } finally {
-          origins.endCall(state);
-          this.#cancellable.delete(id);
-          for (const each of stopListening) each();
-        }
-      });
-    return publishes ? activity.during(run) : run();
+      withDeadline(options, `invoke() of agent "${agent.name}"`, (deadline) =>
+        this.#run(call, input, deadline),
+      );
+    return publishesOutputs ? this.parts.activity.during(run) : run();
   }
 
   /** Cancels the `invoke` of a workflow, and says whether there was one. */
@@ -113,19 +92,50 @@ export class Invoker {
     return this.#cancellable.delete(correlationId);
   }
 
+  async #run(call: Invocation, input: unknown, deadline: AbortSignal): Promise<unknown> {
+    const { newId, lifecycle, origins, whenInitialized } = this.parts;
+    const { agent, locals, scope } = call;
+    const id = newId();
+    const envelope = { correlationId: id, producedBy: EXTERNAL };
+    const parsed = await parseInput(this.parts, agent, input, envelope);
+    if (call.publishesOutputs) await lifecycle.open();
+    const initializing = whenInitialized();
+    if (initializing) await initializing;
+    deadline.throwIfAborted();
+
+    const stop = new AbortController();
+    const stopListening = [deadline, lifecycle.stopSignal].map((signal) =>
+      onAbort(signal, () => stop.abort(signal.reason)),
+    );
+    this.#cancellable.set(id, stop);
+    // Its first input stands as the origin, though it is not on the board.
+    const [first] = parsed.inputs;
+    const origin = new LoadedOrigin(first?.id ?? id, first);
+    const state = Object.assign(origins.retain(origin.id), { callerLocals: locals, scope });
+    try {
+      lifecycle.stopSignal.throwIfAborted();
+      const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
+      return await this.#attemptUntilDone(call, job, origin, stop.signal);
+    } finally {
+      origins.endCall(state);
+      this.#cancellable.delete(id);
+      for (const each of stopListening) each();
+    }
+  }
+
   async #attemptUntilDone(
+    { agent, standIn, publishesOutputs }: Invocation,
     first: Job,
-    newAttempt: (job: Job) => Attempt,
-    publishes: boolean,
+    origin: OriginRef,
     signal: AbortSignal,
   ): Promise<unknown> {
     const { plans, runner, lifecycle } = this.parts;
-    const policy = this.#policy(publishes, signal);
+    const policy = this.#policy(signal);
     plans.checkTracing();
-    let journal: Journal | undefined;
+    let previousJournal: Journal | undefined;
     for (let job = first; ; ) {
-      const attempt = newAttempt(job);
-      attempt.previousJournal = journal;
+      const attempt = new Attempt(job, plans.of(agent));
+      Object.assign(attempt, { standIn, origin, publishesOutputs, previousJournal });
       const stopListening = onAbort(signal, () => {
         // `close()` abandons the active attempts itself. A timeout is a failure, and no cancellation.
         if (signal.reason instanceof CancelledError) attempt.abandon(signal.reason);
@@ -137,7 +147,7 @@ export class Invoker {
       if (outcome.status === "abandoned") this.#emitEnd(attempt, "cancelled");
       if (!outcome.retry) throw outcome.thrown;
       job = outcome.retry;
-      journal = attempt.steps?.journal ?? journal;
+      previousJournal = attempt.steps?.journal ?? previousJournal;
       await sleep((job.dueAt ?? 0) - Date.now(), signal).catch((reason: Error) => {
         if (reason instanceof CancelledError || lifecycle.isStopped)
           this.#emitEnd(attempt, "cancelled");
@@ -147,10 +157,12 @@ export class Invoker {
     }
   }
 
-  #policy(publishes: boolean, signal: AbortSignal): AttemptPolicy {
+  #policy(signal: AbortSignal): AttemptPolicy {
     return {
       changeFor: (attempt, product) => {
-        const change = publishes ? completionChange(this.parts, attempt, product) : undefined;
+        const change = attempt.publishesOutputs
+          ? completionChange(this.parts, attempt, product)
+          : undefined;
         this.#cancellable.delete(attempt.job.id);
         if (!change) this.#emitEnd(attempt, "completed");
         return change;
