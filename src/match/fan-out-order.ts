@@ -4,8 +4,8 @@
  * `[["planner", 2]]` and `[["planner", 3]]`, whichever is finished first, and sort by that.
  */
 import type { Graph } from "../agent/graph.js";
-import { EXTERNAL, type Fork, NONE, type StoredArtifact } from "../board/artifact.js";
-import { fromTrail, hasAncestor } from "../board/trail.js";
+import { EXTERNAL, type Fork, NONE, type StoredArtifact, type Trail } from "../board/artifact.js";
+import { hasAncestor } from "../board/trail.js";
 
 /** A long loop must not grow its artifacts without end. Only the forks below an anchor matter, so the oldest go. */
 const MOST_FORKS = 64;
@@ -44,24 +44,32 @@ export function inFanOutOrder<Item extends { readonly artifact: StoredArtifact }
   anchor: StoredArtifact,
   rankOf: (agent: string) => number,
 ): Item[] {
-  const keyed = items.map((item) => {
-    const { extras, producedBy, seq } = item.artifact;
-    const forks = (extras?.forks ?? NONE).filter(([, at]) => at > anchor.seq);
-    const key = forks.flatMap(([agent, at]): Key => [rankOf(agent), agent, at]);
-    // The trail also orders what was stored without forks, since the ids of one run's outputs rise.
-    key.push(rankOf(producedBy), producedBy, ...trailBelow(anchor, item.artifact), seq);
-    return { item, key };
-  });
+  const keyed = items.map((item) => ({ item, key: keyOf(item.artifact, anchor, rankOf) }));
   return keyed.sort((a, b) => compare(a.key, b.key)).map(({ item }) => item);
 }
 
 type Key = (string | number)[];
 
-/** The type and id of each ancestor of `artifact` that is nearer than `anchor`, oldest first. */
-function trailBelow(anchor: StoredArtifact, artifact: StoredArtifact): string[] {
-  const steps = fromTrail(artifact.trail);
-  const end = steps.findIndex(([, id]) => id === anchor.id);
-  return steps.slice(0, end).reverse().flat();
+function keyOf(
+  { extras, producedBy, trail, seq }: StoredArtifact,
+  anchor: StoredArtifact,
+  rankOf: (agent: string) => number,
+): Key {
+  const key: Key = [];
+  for (const [agent, at] of extras?.forks ?? NONE)
+    if (at > anchor.seq) key.push(rankOf(agent), agent, at);
+  key.push(rankOf(producedBy), producedBy);
+  // The trail also orders what was stored without forks, since the ids of one run's outputs rise.
+  addTrail(key, trail, anchor);
+  key.push(seq);
+  return key;
+}
+
+/** Adds the type and id of each ancestor that is nearer than `anchor`, oldest first. */
+function addTrail(key: Key, trail: Trail | undefined, anchor: StoredArtifact): void {
+  if (!trail || trail.id === anchor.id) return;
+  addTrail(key, trail.next, anchor);
+  key.push(trail.type, trail.id);
 }
 
 function compare(a: Key, b: Key): number {

@@ -27,11 +27,12 @@ export class TimedMatcher {
 
   offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
     this.matcher.offer(delivery, collected);
-    if (this.#hasDeadlines) this.updateAlarm();
+    this.updateAlarm();
   }
 
   /** Call after anything that changes the matcher. Only a batch or gather, which has work to run, keeps the process alive. */
   updateAlarm(): void {
+    if (!this.#hasDeadlines) return;
     const { deadline, firingDeadline } = this.matcher;
     const keepAlive = firingDeadline !== Infinity;
     // An alarm that rings early does no harm, so it need not be moved to a later time.

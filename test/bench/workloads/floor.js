@@ -30,5 +30,7 @@ export function prepare(shape) {
     board.push({ id: randomUUID(), payload });
     return payload;
   };
-  return { run: (inputs) => Promise.all(inputs.map((input) => FLOWS[SHAPES[shape].flow](hop, input))) };
+  return {
+    run: (inputs) => Promise.all(inputs.map((input) => FLOWS[SHAPES[shape].flow](hop, input))),
+  };
 }
