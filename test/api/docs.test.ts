@@ -54,7 +54,7 @@ function completed(fragment) {
   const imports = [...new Set(fragment.match(/\w+/g))]
     .filter((name) => modules.has(name))
     .filter(
-      (name) => !new RegExp(`^((export )?const |import [^}]*\\b)${name}\\b`, "m").test(fragment),
+      (name) => !new RegExp(`^((export )?const |import [^}\\n]*\\b)${name}\\b`, "m").test(fragment),
     )
     .map((name) => `import { ${name} } from "${modules.get(name)}";`);
   const body = /^return /m.test(fragment) ? `async () => {${fragment}};` : fragment;

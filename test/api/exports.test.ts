@@ -29,8 +29,22 @@ const exported = entries.flatMap(([entry, path]) =>
 /** The members we declare on a class or an interface. */
 function membersOf(symbol) {
   if (!(symbol.flags & (ts.SymbolFlags.Class | ts.SymbolFlags.Interface))) return [];
+  return namesIn(checker.getDeclaredTypeOfSymbol(symbol));
+}
+
+/** The functions on a value itself, such as `Flock.singleton` or `Context.similar`. */
+function staticsOf(symbol) {
+  if (!(symbol.flags & ts.SymbolFlags.Value)) return [];
+  const type = checker.getTypeOfSymbol(symbol);
+  return namesIn(type).filter((name) => {
+    const member = type.getProperty(name);
+    return member && checker.getTypeOfSymbol(member).getCallSignatures().length > 0;
+  });
+}
+
+function namesIn(type) {
   return checker
-    .getPropertiesOfType(checker.getDeclaredTypeOfSymbol(symbol))
+    .getPropertiesOfType(type)
     .filter(({ declarations }) =>
       declarations?.some((each) => !each.getSourceFile().fileName.includes("node_modules")),
     )
@@ -42,9 +56,10 @@ function membersOf(symbol) {
 
 // Each line is a promise to users: a release may add to this list, and never take from it.
 test("the public names", async () => {
-  const lines = exported.map(({ entry, name, symbol }) =>
+  const lines = exported.flatMap(({ entry, name, symbol }) => [
     [`${entry}:`, name, ...membersOf(symbol).map((member) => `.${member}`)].join(" "),
-  );
+    ...staticsOf(symbol).map((member) => `${entry}: ${name}.${member}`),
+  ]);
   await expect(`${lines.join("\n")}\n`).toMatchFileSnapshot("exports.txt");
 });
 
