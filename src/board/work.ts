@@ -101,6 +101,12 @@ export interface RunRecord extends Omit<QueuedRun, "inputs"> {
    * @internal
    */
   readonly isSuspect?: boolean;
+  /**
+   * Set by a shared store on a claimed run that may have recorded steps, though no attempt has ended.
+   *
+   * @internal
+   */
+  readonly mayHaveSteps?: boolean;
   /** Summed over its attempts. */
   readonly usage?: Usage;
   /** The ids of the requests that its steps wait for. After an answer has queued it again, the others. */

@@ -44,8 +44,33 @@ export function inFanOutOrder<Item extends { readonly artifact: StoredArtifact }
   anchor: StoredArtifact,
   rankOf: (agent: string) => number,
 ): Item[] {
-  const keyed = items.map((item) => ({ item, key: keyOf(item.artifact, anchor, rankOf) }));
+  const usesForks = !lacksSomeForks(items, anchor);
+  const keyed = items.map((item) => ({
+    item,
+    key: keyOf(item.artifact, anchor, rankOf, usesForks),
+  }));
   return keyed.sort((a, b) => compare(a.key, b.key)).map(({ item }) => item);
+}
+
+/**
+ * Whether two artifacts have come the same way, but only one has forks. The other was then made
+ * before the board had a gather, and they cannot be compared by forks.
+ */
+function lacksSomeForks(
+  items: readonly { artifact: StoredArtifact }[],
+  anchor: StoredArtifact,
+): boolean {
+  const hasForks = ({ artifact }: (typeof items)[number]) =>
+    artifact.extras?.forks?.some(([, at]) => at > anchor.seq) === true;
+  if (items.every(hasForks)) return false;
+  const wayOf = ({ artifact }: (typeof items)[number]) => {
+    const way = [artifact.producedBy];
+    for (let step = artifact.trail; step && step.id !== anchor.id; step = step.next)
+      way.push(step.type);
+    return JSON.stringify(way);
+  };
+  const without = new Set(items.filter((item) => !hasForks(item)).map(wayOf));
+  return items.some((item) => hasForks(item) && without.has(wayOf(item)));
 }
 
 type Key = (string | number)[];
@@ -54,10 +79,11 @@ function keyOf(
   { extras, producedBy, trail, seq }: StoredArtifact,
   anchor: StoredArtifact,
   rankOf: (agent: string) => number,
+  usesForks: boolean,
 ): Key {
   const key: Key = [];
   for (const [agent, at] of extras?.forks ?? NONE)
-    if (at > anchor.seq) key.push(rankOf(agent), agent, at);
+    if (usesForks && at > anchor.seq) key.push(rankOf(agent), agent, at);
   key.push(rankOf(producedBy), producedBy);
   // The trail also orders what was stored without forks, since the ids of one run's outputs rise.
   addTrail(key, trail, anchor);

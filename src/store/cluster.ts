@@ -169,9 +169,13 @@ export interface Cluster {
   join(member: Member): Promise<number>;
   /**
    * Records the types that each agent consumes, so that members which do not declare the agent
-   * still deliver to it. The record stays after this member leaves.
+   * still deliver to it. The record stays after this member leaves. Artifacts keep their `forks`
+   * only while the record has an agent that was among the `gathering`.
    */
-  register(agents: ReadonlyMap<string, readonly string[]>): Promise<void>;
+  register(
+    agents: ReadonlyMap<string, readonly string[]>,
+    gathering: readonly string[],
+  ): Promise<void>;
   /** Deletes what `register` recorded for an agent. Resolves to whether there was a record. */
   unregister(agent: string): Promise<boolean>;
   /**

@@ -45,9 +45,9 @@ interface Envelope {
   readonly forks?: ArtifactExtras["forks"];
 }
 
-/** With `parentList`, the row names that list in place of holding the parents. */
-export function toArtifactRow(artifact: StoredArtifact, parentList?: string): ArtifactRow {
-  const { writtenAs, parents, trail, visibility, tags, extras } = artifact;
+/** With `parentList`, the envelope names that list in place of holding the parents. */
+export function toEnvelope(artifact: StoredArtifact, parentList?: string): string {
+  const { writtenAs, parents, trail, visibility, extras } = artifact;
   const envelope: Envelope = {
     origin: artifact.origin?.id,
     version: writtenAs.version === 1 ? undefined : writtenAs.version,
@@ -58,6 +58,11 @@ export function toArtifactRow(artifact: StoredArtifact, parentList?: string): Ar
     traceparent: extras?.traceparent,
     forks: extras?.forks,
   };
+  return JSON.stringify(envelope);
+}
+
+export function toArtifactRow(artifact: StoredArtifact, parentList?: string): ArtifactRow {
+  const { tags, extras } = artifact;
   return {
     seq: artifact.seq,
     id: artifact.id,
@@ -67,7 +72,7 @@ export function toArtifactRow(artifact: StoredArtifact, parentList?: string): Ar
     created_at: artifact.createdAt,
     idempotency_key: extras?.idempotencyKey ?? null,
     tags: tags.length === 0 ? null : JSON.stringify(tags),
-    envelope: JSON.stringify(envelope),
+    envelope: toEnvelope(artifact, parentList),
     metadata: extras?.metadata === undefined ? null : encode(extras.metadata),
     payload: encode(artifact.payload),
     ...extras?.damaged,

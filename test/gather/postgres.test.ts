@@ -6,6 +6,7 @@ import { items, range } from "../core/fixtures.js";
 import { usePostgres } from "../postgres/postgres-flocks.js";
 import { startNode } from "../store/child.js";
 import { checkBoard } from "./check.js";
+import { testLateGather } from "./late-gather.js";
 import { scenarioOf } from "./scenario.js";
 import { declareResearch, declareWriter, Essay, Finding, Note, Topic } from "./setup.js";
 
@@ -78,6 +79,27 @@ test("the work of agents that the leader does not know counts as open, and keeps
 
   expect(written).toEqual([[5, range(5)]]);
 });
+
+test("forks are stored only from the moment that some process has declared a wrapper", async () => {
+  const withForks = async () => {
+    const sql = `SELECT FROM ${world.schema}.artifacts WHERE envelope LIKE '%"forks"%'`;
+    const logged = `SELECT FROM ${world.schema}.log WHERE artifacts || body LIKE '%forks%'`;
+    return [(await world.server.sql(sql)).length, (await world.server.sql(logged)).length > 0];
+  };
+  const worker = await world.started((flock) => declareResearch(flock));
+  await worker.run(Topic, { n: 3 });
+  expect(await withForks()).toEqual([0, false]);
+
+  await (await world.started(declareWriter)).close();
+  await worker.run(Topic, { n: 3 });
+  expect(await withForks()).toEqual([3, true]);
+
+  await worker.removeAgent("writer");
+  await worker.run(Topic, { n: 3 });
+  expect(await withForks()).toEqual([3, true]);
+});
+
+testLateGather(() => () => world.flock());
 
 test("another process says what a group waits for, and waits for its timeout", async () => {
   const declare = (flock: Flock) => {

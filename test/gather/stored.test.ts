@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { items, newFlock, range } from "../core/fixtures.js";
 import { durableBoards, setMinutes } from "../durable/lives.js";
 import { scratchPaths } from "../store/scratch.js";
+import { testLateGather } from "./late-gather.js";
 import {
   ANY_NUMBER,
   declareResearch,
@@ -61,6 +62,11 @@ test("the order survives restarts, pruned ancestors, and an export", async () =>
   await answerLast(copy);
 
   expect(written).toEqual([[3, [0, 1, 2]]]);
+});
+
+testLateGather(() => {
+  const board = newBoard();
+  return () => board.restart();
 });
 
 test("a timeout that ran out while no process was there runs with what had come in time", async () => {

@@ -58,6 +58,42 @@ test("what a run publishes and uses on its way reaches a run() in another proces
   expect([result.get(C), result.usage.inputTokens]).toEqual([[{ n: 2 }], 10]);
 });
 
+test.each(["handed back", "imported"])(
+  "a run that is %s counts what it has published, and its steps go, though it takes no more",
+  async (how) => {
+    const published = latch();
+    const declare = (handler) => (flock) =>
+      flock
+        .agent("a")
+        .consumes(A)
+        .publishes(B, { fanOut: { min: 1, max: 2 } })
+        .handle(handler);
+    const first = await world.started(
+      declare(async (_a, ctx) => {
+        await ctx.publish(B, { n: 1 });
+        published.open();
+        await latch().opened;
+      }),
+    );
+    await first.publish(A, { n: 0 });
+    await published.opened;
+    const path = newPath("board.jsonl");
+    await first.store.exportJsonl(path);
+    await first.close({ grace: 0 });
+
+    const isImported = how === "imported";
+    const second = world.flock(
+      declare(() => []),
+      isImported ? { postgres: { schema: "imported" } } : {},
+    );
+    if (isImported) await second.store.importJsonl(path);
+    await second.runUntilIdle();
+    const [output] = await second.store.query({ type: B });
+    expect(await second.runs()).toMatchObject([{ status: "completed", outputIds: [output.id] }]);
+    expect(await stateKeys(second)).toEqual([]);
+  },
+);
+
 test("a worker that has lost its claim records and publishes nothing", async () => {
   const [started, go] = [latch(), latch()];
   let error = null;

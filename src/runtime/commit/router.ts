@@ -19,7 +19,7 @@ interface Parts {
   readonly registry: AgentRegistry;
   /** With scheduling hooks, every artifact becomes a delivery, so that the hooks can be asked. */
   readonly flockHooks: { readonly hasSchedulingHooks: boolean };
-  /** Whether other processes, whose agents are not known here, share the board. */
+  /** Whether other processes, whose agents are not known here, share the board. The store then leaves out forks that none of them needs. */
   readonly isShared: boolean;
   newId(): string;
 }

@@ -13,6 +13,8 @@ export interface Job extends QueuedRun {
   readonly dueAt?: number;
   /** A crash may have interrupted it, and it may have been the cause. */
   readonly isSuspect?: boolean;
+  /** A process has handed it back to the cluster, or it was imported, perhaps in the middle of an attempt. */
+  readonly mayHaveSteps?: boolean;
   /** Present if an answer has queued the run again: the ids of its other requests. */
   readonly requests?: readonly string[];
   /** For a job claimed from a cluster: called once, when this process is done with it. The cluster then queues any retry. */

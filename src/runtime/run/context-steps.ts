@@ -10,8 +10,9 @@ import { type Step, Steps } from "../steps/steps.js";
 import type { Attempt } from "./attempt.js";
 
 /** In a cluster every job is made from a stored record, so there a count of attempts says nothing. */
-function mayHaveRun({ attempts, releaseClaim, startedAt, isSuspect }: Job): boolean {
-  return releaseClaim ? startedAt !== undefined || isSuspect === true : attempts !== undefined;
+function mayHaveRun(job: Job): boolean {
+  if (!job.releaseClaim) return job.attempts !== undefined;
+  return job.startedAt !== undefined || job.isSuspect === true || job.mayHaveSteps === true;
 }
 
 /** Connects a `ctx` to its run's steps. For a new run, nothing is made or read until the first step. */

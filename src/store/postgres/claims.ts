@@ -191,7 +191,7 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
   const [held, rows, artifacts, budgetRows, watchedRows] = await send<
     [
       { run: string }[],
-      (RunRow & { head: number })[],
+      (RunRow & { head: number; may_have_steps: boolean })[],
       Base64ArtifactRow[],
       { run: string; budget: SharedBudget }[],
       { run: string; partial: boolean }[],
@@ -204,7 +204,7 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
       member,
     ],
     [
-      `SELECT ${RUN_COLUMNS}, (SELECT position FROM ${schema}.head) AS head
+      `SELECT ${RUN_COLUMNS}, may_have_steps, (SELECT position FROM ${schema}.head) AS head
        FROM ${schema}.runs WHERE id = ANY ($1) ORDER BY position`,
       ids,
     ],
@@ -224,7 +224,9 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
   const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
     .filter(({ id, status }) => status === "queued" && claimed.has(id))
-    .map(fromRunRow)
+    .map((row) =>
+      row.may_have_steps ? { ...fromRunRow(row), mayHaveSteps: true } : fromRunRow(row),
+    )
     .map((record) => ({
       record,
       inputs: record.inputs.flatMap((id) => byId.get(id) ?? []),
@@ -276,7 +278,12 @@ export function releaseClaims(
       ...queued.flatMap(({ id, dueAt, urgent }): Statement[] =>
         urgent ? [] : [[`UPDATE ${db.schema}.runs SET due_at = $2 WHERE id = $1`, id, dueAt]],
       ),
-      ...(hasCrashed ? [markSuspects(db, queued)] : []),
+      hasCrashed
+        ? markSuspects(db, queued)
+        : [
+            `UPDATE ${db.schema}.runs SET may_have_steps = true WHERE id = ANY ($1)`,
+            queued.map(({ id }) => id),
+          ],
       ...(await jobs.replaceJobStatements(claims, queued)),
       ...deleteWhere(
         `${db.schema}.holds`,

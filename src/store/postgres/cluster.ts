@@ -59,7 +59,7 @@ export function postgresCluster(
       await listener.ensureConnected();
       return reader.start();
     },
-    register: (agents) => registerConsumers(handles.db, agents),
+    register: (agents, gathering) => registerConsumers(handles.db, agents, gathering),
     unregister: (agent) => unregisterConsumer(handles.db, agent),
     async renew(state) {
       const renewed = await lease.renew(handles, state);

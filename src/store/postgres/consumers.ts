@@ -11,19 +11,21 @@ import type { Statement } from "./pipeline.js";
 import type { ConsumerRegistry, PendingCommit } from "./read-set.js";
 
 /**
- * Records the types that each agent consumes. Types are added and never removed, because old and
- * new code may consume different types during a deploy.
+ * Records the types that each agent consumes, and whether it gathers. Neither is ever taken back,
+ * because old and new code may differ in them during a deploy.
  */
 export async function registerConsumers(
   db: Database,
   agents: ReadonlyMap<string, readonly string[]>,
+  gathering: readonly string[],
 ): Promise<void> {
   await changeRegistry(db, [
-    `INSERT INTO ${db.schema}.consumers SELECT * FROM jsonb_each($1)
-     ON CONFLICT (agent) DO UPDATE SET types = (
+    `INSERT INTO ${db.schema}.consumers (agent, types, gathers) SELECT *, key = ANY ($2) FROM jsonb_each($1)
+     ON CONFLICT (agent) DO UPDATE SET gathers = consumers.gathers OR excluded.gathers, types = (
        SELECT jsonb_agg(DISTINCT type) FROM jsonb_array_elements(consumers.types || excluded.types) AS type)
-     WHERE NOT consumers.types @> excluded.types`,
+     WHERE NOT consumers.types @> excluded.types OR excluded.gathers > consumers.gathers`,
     Object.fromEntries(agents),
+    gathering,
   ]);
 }
 

@@ -148,6 +148,9 @@ function insertStatements(
       schema,
       state.map((each) => ({ ...each, value: valueToBase64(each.value) })),
     ),
-    ...upsertRuns(schema, runs, ({ status }) => ({ needs_job: status === "queued" })),
+    ...upsertRuns(schema, runs, ({ status }) => ({
+      needs_job: status === "queued",
+      may_have_steps: true,
+    })),
   ];
 }

@@ -32,6 +32,7 @@ export interface ConsumerRegistry {
   readonly consumers: readonly {
     readonly agent: string;
     readonly types: readonly string[];
+    readonly gathers: boolean;
     /** The types of each subscription that a live member declares, by its key after `escapeText`. */
     readonly subscriptions: Readonly<Record<string, readonly string[]>>;
   }[];

@@ -142,11 +142,14 @@ export const MIGRATIONS: readonly Migration[] = [
     ALTER TABLE ${schema}.runs
       ADD needs_job boolean NOT NULL DEFAULT false, -- it is queued, but pg-boss has no job for it yet
       ADD versions jsonb, -- the versions above 1 of its inputs, by type
+      ADD may_have_steps boolean NOT NULL DEFAULT false, -- it was handed back or imported
       ADD lane text COLLATE "C" NOT NULL DEFAULT ''; -- the key or workflow that a claim found it waiting for
     CREATE INDEX ON ${schema}.runs (agent, lane, position) WHERE status = 'queued';
     CREATE INDEX ON ${schema}.runs (correlation_id, agent, position) WHERE status = 'queued' AND lane <> '';
     CREATE INDEX ON ${schema}.runs (agent, position) WHERE status = 'queued' AND needs_job;
-    ALTER TABLE ${schema}.consumers ADD subscriptions jsonb NOT NULL DEFAULT '{}'; -- their types, by key
+    ALTER TABLE ${schema}.consumers
+      ADD subscriptions jsonb NOT NULL DEFAULT '{}', -- their types, by key
+      ADD gathers boolean NOT NULL DEFAULT false; -- it has been declared with all, optional or only
     ALTER TABLE ${schema}.members ADD format integer NOT NULL DEFAULT 1;
     ALTER TABLE ${schema}.leaders ADD taken_at timestamptz; -- set if it took the lead from a live member
 

@@ -1,13 +1,17 @@
-import { NONE } from "../../board/artifact.js";
+import { type Fork, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
 import type { Change, Refusal } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import { keyOfList } from "../parent-lists.js";
-import { type Base64ArtifactRow, toWholeRow } from "./base64-rows.js";
+import { toEnvelope, toExtras } from "../rows.js";
+import type { Base64ArtifactRow } from "./base64-rows.js";
 import { withOtherConsumers } from "./consumers.js";
 import { longListsOf } from "./parent-lists.js";
-import { outboxIds, type PendingCommit, type ReadSet } from "./read-set.js";
+import { type ConsumerRegistry, outboxIds, type PendingCommit, type ReadSet } from "./read-set.js";
 import type { GroupState } from "./state.js";
+
+/** Kept for a later attempt at a commit, by which time an agent may need them. */
+const givenForks = new WeakMap<StoredArtifact, readonly Fork[]>();
 
 /** What a group of commits writes, and how each commit ends. */
 export interface WriteSet {
@@ -93,7 +97,7 @@ function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: W
     if (!readSet.storedLists.has(keyOfList(list))) newLists?.set(keyOfList(list), list);
   for (const id of outboxIds(change)) readSet.inOutbox.delete(id);
   change.artifacts?.forEach((artifact, index) => {
-    const row = newLists ? (pending.rows[index] as Base64ArtifactRow) : toWholeRow(artifact);
+    const row = rowToStore(pending.rows[index] as Base64ArtifactRow, artifact, readSet.registry);
     writeSet.rows.push({ ...row, seq: writeSet.rows.length + 1 });
     if (row.key_hash) readSet.artifactsByKey.set(row.key_hash, artifact);
   });
@@ -110,6 +114,27 @@ function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: W
     readSet.claimedBy.delete(run.id);
     writeSet.runs.set(run.id, run);
   }
+}
+
+/**
+ * What a row needs depends on the other processes, which only the registry knows for certain. The
+ * artifact is made to match its row, in place, because the committing process goes on using it.
+ */
+function rowToStore(
+  row: Base64ArtifactRow,
+  artifact: StoredArtifact,
+  { consumers, hasFirstRelease }: ConsumerRegistry,
+): Base64ArtifactRow {
+  const forks = artifact.extras?.forks ?? givenForks.get(artifact);
+  if (!forks && !hasFirstRelease) return row;
+  if (forks) {
+    givenForks.set(artifact, forks);
+    const isNeeded = consumers.some(({ gathers }) => gathers);
+    const extras = toExtras({ ...artifact.extras, forks: isNeeded ? forks : undefined });
+    Object.assign(artifact, { extras });
+  }
+  const parentList = hasFirstRelease ? undefined : (row.parent_list ?? undefined);
+  return { ...row, parent_list: parentList, envelope: toEnvelope(artifact, parentList) };
 }
 
 function withoutPruned(change: Change, pruned: ReadonlySet<string>): Change {

@@ -33,6 +33,7 @@ export function insertArtifactsSql(schema: string, offset = "0"): string {
 /** The columns of a new run that decide who claims it, and how. */
 export interface RunPlacement {
   readonly needs_job: boolean;
+  readonly may_have_steps?: boolean;
   readonly versions?: Readonly<Record<string, number>>;
 }
 
@@ -42,11 +43,12 @@ export function upsertRuns(
   placementOf: (run: RunRecord) => RunPlacement | undefined,
 ): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail, needs_job, versions)
+    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail, needs_job, versions, may_have_steps)
      SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail,
-       coalesce(needs_job, false), versions
+       coalesce(needs_job, false), versions, coalesce(may_have_steps, false)
      FROM json_to_recordset($1) AS given (id text, agent text, subscription text, correlation_id text,
-       status text, due_at float8, ended_at float8, inputs text, detail text, needs_job boolean, versions jsonb)
+       status text, due_at float8, ended_at float8, inputs text, detail text, needs_job boolean, versions jsonb,
+       may_have_steps boolean)
      ON CONFLICT (id) DO UPDATE SET status = excluded.status, due_at = excluded.due_at,
        ended_at = excluded.ended_at, detail = excluded.detail, needs_job = excluded.needs_job`,
     runs.map((run) => ({

@@ -82,12 +82,17 @@ export class Lease {
 
   async #register(): Promise<void> {
     if (this.parts.cluster.publishOnly) return;
-    const consumed = [...this.parts.registry.agents.values()].map((agent) => {
+    const agents = [...this.parts.registry.agents.values()];
+    const gathering = agents.flatMap((agent) =>
+      triggersOf(agent).some(({ gather }) => gather) ? agent.name : [],
+    );
+    const consumed = agents.map((agent) => {
       const names = triggersOf(agent).flatMap(({ types }) => types.map(({ name }) => name));
       return [agent.name, [...new Set(names)].sort()] as const;
     });
-    const summary = JSON.stringify(consumed);
-    if (summary !== this.#registered) await this.parts.cluster.register(new Map(consumed));
+    const summary = JSON.stringify([consumed, gathering]);
+    if (summary !== this.#registered)
+      await this.parts.cluster.register(new Map(consumed), gathering);
     this.#registered = summary;
   }
 }
