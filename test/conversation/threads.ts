@@ -12,6 +12,15 @@ const say = async (flock, text, options = {}) =>
 const messagesOf = async (flock, options = undefined) =>
   (await flock.history("thread", options)).map(({ inputs }) => inputs[0].payload);
 
+const refunding = (flock, script) =>
+  flock
+    .agent("assistant")
+    .consumes(Message)
+    .publishes(Reply)
+    .conversation()
+    .withTools(refundTool().refund)
+    .withEngine(scriptedModel(script));
+
 /** What holds on every store. `open` gives a flock on a new board, with the agents that `declare` adds. */
 export function testThreads(open) {
   test("a thread's turns run in order, also across a retry, while other threads go on", async () => {
@@ -142,14 +151,10 @@ export function testThreads(open) {
   test("pruning deletes a turn's tool results and rewritten input, with no turn after it", async () => {
     const script = [(_results, { input }) => callTool("refund", { cents: Number(input) }), "Done."];
     const flock = await open((each) =>
-      each
-        .agent("assistant")
-        .consumes(Message)
-        .publishes(Reply)
-        .conversation()
-        .withTools(refundTool().refund)
-        .withUtilities({ name: "round", onPreEvaluate: (text) => ({ input: `${text}.0` }) })
-        .withEngine(scriptedModel(script)),
+      refunding(each, script).withUtilities({
+        name: "round",
+        onPreEvaluate: (text) => ({ input: `${text}.0` }),
+      }),
     );
     const stored = async () => {
       const values = (await collect(flock.store.backend.dump())).map(({ state }) => state?.value);
@@ -170,13 +175,7 @@ export function testThreads(open) {
 
   test.each([true, false])("follow after respond obeys partial: %s", async (partial) => {
     const flock = await open((each) =>
-      each
-        .agent("assistant")
-        .consumes(Message)
-        .publishes(Reply)
-        .conversation()
-        .withTools(refundTool().refund)
-        .withEngine(scriptedModel([callTool("refund", { cents: 500 }), "It is paid."])),
+      refunding(each, [callTool("refund", { cents: 500 }), "It is paid."]),
     );
     await say(flock, "Refund me.");
     await flock.respond((await flock.requests())[0].id, { approved: true });
@@ -187,13 +186,7 @@ export function testThreads(open) {
 
   test("follow gives the reply after an approval, and ends when the workflow rests", async () => {
     const flock = await open((each) =>
-      each
-        .agent("assistant")
-        .consumes(Message)
-        .publishes(Reply)
-        .conversation()
-        .withTools(refundTool().refund)
-        .withEngine(scriptedModel([callTool("refund", { cents: 500 }), "It is paid."])),
+      refunding(each, [callTool("refund", { cents: 500 }), "It is paid."]),
     );
     await say(flock, "Refund me.");
     expect(await collect(flock.follow("thread"))).toEqual([]);
@@ -207,15 +200,7 @@ export function testThreads(open) {
 
   test("follow after respond begins at the first answer, and a later one does not", async () => {
     const calls = [200, 300].map((cents) => callTool("refund", { cents }));
-    const flock = await open((each) =>
-      each
-        .agent("assistant")
-        .consumes(Message)
-        .publishes(Reply)
-        .conversation()
-        .withTools(refundTool().refund)
-        .withEngine(scriptedModel([calls, "It is paid."])),
-    );
+    const flock = await open((each) => refunding(each, [calls, "It is paid."]));
     const approveAll = async () => {
       await say(flock, "Refund me.");
       for (const { id } of await flock.requests()) await flock.respond(id, { approved: true });
