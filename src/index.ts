@@ -44,7 +44,7 @@ export {
 export type { ArtifactFilter } from "./board/filter.js";
 export type { Limits } from "./board/limits.js";
 export type { Memory } from "./board/memory.js";
-export type { CallContext, Locals } from "./board/origin.js";
+export type { Locals, OriginContext } from "./board/origin.js";
 export type { TagFilter } from "./board/tags.js";
 export type { TranscriptEntry } from "./board/transcript.js";
 export type { ConversationTurn, ToolRound } from "./board/turn.js";

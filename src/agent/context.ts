@@ -1,7 +1,7 @@
 import type { Artifact, ArtifactOf } from "../board/artifact.js";
 import type { ArtifactFilter } from "../board/filter.js";
 import type { Memory } from "../board/memory.js";
-import type { CallContext } from "../board/origin.js";
+import type { OriginContext } from "../board/origin.js";
 import type { ConversationTurn } from "../board/turn.js";
 import type { FlockType, InputOf, PayloadOf } from "../board/type.js";
 import type { EngineRequest, Logger, StepFunction } from "../engine/engine.js";
@@ -70,7 +70,7 @@ export interface AgentContext {
 }
 
 /** The second argument of a handler. It gives no way round visibility. */
-export interface RunContext extends AgentContext, CallContext {
+export interface RunContext extends AgentContext, OriginContext {
   /** With `.conversation()`, the earlier turns that fit its limits, oldest first. Otherwise empty. */
   readonly history: readonly ConversationTurn[];
   /**
@@ -145,7 +145,7 @@ interface ModelAccess extends Pick<EngineRequest, "signal" | "reserve" | "trace"
 }
 
 /** What a {@link ContextProvider} chooses from. */
-export interface ContextRequest extends Partial<CallContext>, Partial<ModelAccess> {
+export interface ContextRequest extends Partial<OriginContext>, Partial<ModelAccess> {
   readonly agent: string;
   readonly correlationId: string;
   readonly inputs: readonly Artifact[];
@@ -155,7 +155,7 @@ export interface ContextRequest extends Partial<CallContext>, Partial<ModelAcces
 }
 
 /** A {@link ContextRequest} as a flock makes it, with all of its optional members. */
-export type RunContextRequest = ContextRequest & CallContext & ModelAccess;
+export type RunContextRequest = ContextRequest & OriginContext & ModelAccess;
 
 /**
  * Chooses what a run sees beside its inputs. The flock applies visibility and the size limits to

@@ -45,7 +45,9 @@ export interface Wrapper<
 > {
   readonly wrapper: Kind;
   readonly type: Type;
+  /** @internal */
   readonly timeoutMs: number | undefined;
+  /** @internal */
   readonly test: ((payload: never, artifact: never) => unknown) | undefined;
 }
 

@@ -1,3 +1,3 @@
 export { type AiSdkSettings, aiSdkEngine } from "./engine.js";
 export { aiSdkTools } from "./tools.js";
-export { toUIMessageStream, type UIMessageStreamOptions } from "./ui-stream.js";
+export { type ToUIMessageStreamOptions, toUIMessageStream } from "./ui-stream.js";

@@ -5,7 +5,7 @@ import type { StreamEvent } from "../index.js";
 import { MessageWriter } from "./message-writer.js";
 
 /** Options of {@link toUIMessageStream}. */
-export interface UIMessageStreamOptions {
+export interface ToUIMessageStreamOptions {
   /** The agents whose text and tool calls are sent. Default: all but those that another agent calls. */
   agents?: readonly string[];
   /** Default `true`. */
@@ -36,7 +36,7 @@ const SUBJECT = "toUIMessageStream()";
  */
 export function toUIMessageStream(
   events: AsyncIterable<StreamEvent>,
-  options: UIMessageStreamOptions = {},
+  options: ToUIMessageStreamOptions = {},
 ): ReadableStream<UIMessageChunk> {
   if (typeof events?.[Symbol.asyncIterator] !== "function")
     throw invalidArgument(`${SUBJECT} takes what flock.stream() or flock.follow() returns.`);
@@ -92,7 +92,7 @@ function isCancellation(thrown: unknown): boolean {
 
 /** An error's own message may name hosts, tables or keys, so only the application can choose to send it. */
 function describeError(
-  onError: UIMessageStreamOptions["onError"],
+  onError: ToUIMessageStreamOptions["onError"],
   error: Error,
   tool: string | undefined,
 ): string {

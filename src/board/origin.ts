@@ -14,7 +14,7 @@ import type { QueuedRun } from "./work.js";
 export interface Locals {}
 
 /** Says which call a run serves. */
-export interface CallContext {
+export interface OriginContext {
   /** What the caller passed, or what the flock's `locals` function made. Empty for a run of several origins. */
   readonly locals: Partial<Locals>;
   /** The artifact that the work began with, if there is exactly one and this agent may see it. */

@@ -2,7 +2,7 @@ import type { z } from "zod";
 import type { Artifact } from "../board/artifact.js";
 import type { Duration } from "../board/duration.js";
 import type { Memory } from "../board/memory.js";
-import type { CallContext } from "../board/origin.js";
+import type { OriginContext } from "../board/origin.js";
 import type { TranscriptEntry } from "../board/transcript.js";
 import type { ConversationTurn, ToolRound } from "../board/turn.js";
 import type { FlockType } from "../board/type.js";
@@ -39,7 +39,7 @@ export interface AgentSpec {
 }
 
 /** All that an {@link Engine} gets for one evaluation. */
-export interface EngineRequest extends Partial<CallContext> {
+export interface EngineRequest extends Partial<OriginContext> {
   readonly agent: AgentSpec;
   readonly instructions: string | undefined;
   /** True when a function made `instructions`, which may then hold artifact content. */
@@ -107,7 +107,7 @@ export interface EngineRequest extends Partial<CallContext> {
  * signatures. Anthropic's reasoning is left out if the agent's instructions or tools have changed,
  * because its signatures would no longer hold.
  */
-export type RunEngineRequest = EngineRequest & CallContext & { readonly step: StepFunction };
+export type RunEngineRequest = EngineRequest & OriginContext & { readonly step: StepFunction };
 
 /** Calls `work` once in a run, and records its result, which must be a value that a payload may hold. */
 export type StepFunction = <Result>(
@@ -215,7 +215,7 @@ export interface ToolContext {
 }
 
 /** What a tool's `execute` gets in a run. */
-export interface ToolCallContext extends ToolContext, CallContext {
+export interface ToolCallContext extends ToolContext, OriginContext {
   readonly runId: string;
   readonly correlationId: string;
   /** The same if this call is ever repeated: use it as the idempotency key of side effects. */

@@ -3,8 +3,8 @@ export { type FakeEngineOptions, fakeEngine } from "./fake-engine/index.js";
 export { type ScriptedEngine, type ScriptStep, scriptedEngine } from "./scripted-engine.js";
 export {
   callTool,
-  type ModelTurn,
   type ScriptedModel,
+  type ScriptedReply,
   type ScriptedToolResult,
   scriptedModel,
 } from "./scripted-model.js";

@@ -31,7 +31,7 @@ export interface ScriptedToolResult {
 }
 
 /** One reply: a {@link callTool}, a list of them, the answer, an `Error`, or a function that gives one of these. */
-export type ModelTurn =
+export type ScriptedReply =
   ((results: readonly ScriptedToolResult[], request: EngineRequest) => unknown) | ScriptValue;
 
 /** An engine that acts as a model with tools would. */
@@ -40,14 +40,14 @@ export interface ScriptedModel extends Engine {
   readonly results: readonly ScriptedToolResult[];
 }
 
-/** A turn in which a {@link scriptedModel} calls a tool. */
+/** A reply in which a {@link scriptedModel} calls a tool. */
 export function callTool(tool: string | { readonly name: string }, input: unknown = {}): object {
   const name = typeof tool === "string" ? tool : tool?.name;
   return new ScriptedCall(checkName(name, "The tool of callTool()"), input);
 }
 
 /**
- * A model that follows a script of turns from the top in each run. Its calls go through the tools'
+ * A model that follows a script of replies from the top in each run. Its calls go through the tools'
  * schemas and approvals, and are recorded like a real model's. An `Error` is thrown once, and then
  * passed over. Give it one script for all agents, or one for each agent by name. A resumed run goes
  * on where it was. The calls in one list run side by side.
@@ -58,33 +58,35 @@ export function callTool(tool: string | { readonly name: string }, input: unknow
  * const engine = scriptedModel([callTool("refund", { cents: 500 }), { text: "Refunded." }]);
  */
 export function scriptedModel(
-  script: readonly ModelTurn[] | Readonly<Record<string, readonly ModelTurn[]>>,
+  script: readonly ScriptedReply[] | Readonly<Record<string, readonly ScriptedReply[]>>,
 ): ScriptedModel {
   if (!Array.isArray(script) && !(isPlain(script) && Object.values(script).every(Array.isArray))) {
     throw invalidArgument(
-      `scriptedModel() takes an array of turns, or such an array for each agent by name, not ${show(script)}.`,
+      `scriptedModel() takes an array of replies, or such an array for each agent by name, not ${show(script)}.`,
     );
   }
-  const byAgent = new Map<string, readonly ModelTurn[]>(Object.entries(script));
+  const byAgent = new Map<string, readonly ScriptedReply[]>(Object.entries(script));
   const thrown = new Set<string>();
   const all: ScriptedToolResult[] = [];
 
   async function follow(request: EngineRequest): Promise<unknown> {
     const { name } = request.agent;
     const steps = loopStepsOf(request);
-    const turns: readonly ModelTurn[] = Array.isArray(script) ? script : (byAgent.get(name) ?? []);
+    const replies: readonly ScriptedReply[] = Array.isArray(script)
+      ? script
+      : (byAgent.get(name) ?? []);
     const results: ScriptedToolResult[] = [];
     const rounds: ToolRound[] = [];
-    for (const [number, turn] of turns.entries()) {
-      if (turn instanceof Error) {
+    for (const [number, reply] of replies.entries()) {
+      if (reply instanceof Error) {
         if (thrown.has(`${number} ${name}`)) continue;
         thrown.add(`${number} ${name}`);
-        throw turn;
+        throw reply;
       }
       let answer: unknown;
-      const calls = await steps.record(`turn ${number}`, async () => {
+      const calls = await steps.record(`reply ${number}`, async () => {
         if (rounds.length === 0) notePrompt(request);
-        answer = typeof turn === "function" ? await turn([...results], request) : turn;
+        answer = typeof reply === "function" ? await reply([...results], request) : reply;
         if (answer instanceof Error) throw answer;
         const made = callsIn(answer);
         noteReply(request, number, answer, made);
@@ -97,7 +99,7 @@ export function scriptedModel(
       }
       const round = calls.map(({ tool, input }, index) => {
         const known = toolOf(request, tool);
-        return steps.record(`turn ${number} call ${index}`, async () => {
+        return steps.record(`reply ${number} call ${index}`, async () => {
           const call = await runCall(request, known, input, callId(number, index));
           const result = resultOf(call);
           all.push(result);
@@ -126,7 +128,7 @@ function callsIn(reply: unknown): { tool: string; input: unknown }[] | undefined
   return areCalls ? calls.map(({ tool, input }) => ({ tool, input })) : undefined;
 }
 
-const callId = (turn: number, index: number) => `call_${turn}_${index}`;
+const callId = (number: number, index: number) => `call_${number}_${index}`;
 
 /** A script reads no prompt, so the instructions and the input stand for one. */
 function notePrompt({ agent, instructions, input, loopSteps }: EngineRequest): void {
@@ -141,7 +143,7 @@ function notePrompt({ agent, instructions, input, loopSteps }: EngineRequest): v
 
 function noteReply(
   { agent, loopSteps }: EngineRequest,
-  turn: number,
+  number: number,
   answer: unknown,
   calls: readonly ScriptedCall[] | undefined,
 ): void {
@@ -151,7 +153,7 @@ function noteReply(
     model: MODEL,
     text: calls ? "" : renderResult(answer, []),
     calls: (calls ?? []).map(({ tool, input }, index) => ({
-      id: callId(turn, index),
+      id: callId(number, index),
       tool,
       arguments: render(input, []),
     })),
