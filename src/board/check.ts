@@ -1,4 +1,5 @@
 import { FlockError, show, showName } from "./errors.js";
+import { holdsSecret } from "./secrets.js";
 
 /** The error for an argument that a caller got wrong. */
 export function invalidArgument(message: string): FlockError {
@@ -65,10 +66,17 @@ export function checkNames(values: unknown, subject: string): string[] {
 
 const CONNECTION_STRING = /^(?:[a-z][\w+]+:){1,2}\/\/|(?:^|[\s;?&])(?:password|pwd)=/i;
 
-/** Later errors name the file, so a connection string given as a path is refused before they can quote it. */
+/** The errors of the file system quote a path, so a connection string or a key given as one is refused first. */
 export function checkPath(path: string, subject: string): string {
-  if (!CONNECTION_STRING.test(path)) return path;
-  throw invalidArgument(`${subject} takes the path of a file, not a URL or a connection string.`);
+  if (CONNECTION_STRING.test(path))
+    throw invalidArgument(`${subject} takes the path of a file, not a URL or a connection string.`);
+  // A folder or a file with an extension may well be named like a key, as in "sk-2024-sales.db".
+  const mayBeMisplaced = /[:?]\w.*[@=]|:\/.*@|^[\w -]+$/.test(path.slice(0, 1024));
+  if (mayBeMisplaced && holdsSecret(path))
+    throw invalidArgument(
+      `${subject} takes the path of a file, such as "./data/file", not a key or a login.`,
+    );
+  return path;
 }
 
 export function checkFunction<T>(value: T, subject: string): T {

@@ -1,6 +1,7 @@
 import { recognizeAcrossCopies } from "../util/across-copies.js";
+import { hideSecrets, holdsSecret } from "./secrets.js";
 
-/** The stable `code` of a {@link FlockError}. docs/errors.md gives each one's cause and fix. */
+/** The stable `code` of a {@link FlockError}. docs/errors.md gives each one's cause. */
 export type ErrorCode =
   | "invalid_argument"
   | "invalid_definition"
@@ -50,7 +51,8 @@ export class FlockError extends Error {
   readonly retryable: boolean;
 
   constructor(code: ErrorCode, message: string, options: FlockErrorOptions = {}) {
-    super(message, options);
+    // A message may name an agent, a file or a field, and any of these may be a misplaced key.
+    super(typeof message === "string" ? hideSecrets(message) : message, options);
     this.code = code;
     this.retryable = options.retryable ?? true;
   }
@@ -68,6 +70,7 @@ const ISSUES_SHOWN = 5;
 /** A payload or an output that its type does not accept. */
 export class ValidationError extends FlockError {
   override name = "ValidationError";
+  /** For a payload of over 10,000 values, only the first issues. */
   readonly issues: readonly ValidationIssue[];
 
   constructor(
@@ -204,7 +207,7 @@ export function showId(id: unknown): string {
 }
 
 function readsAsName(text: string): boolean {
-  if (text.length > 40) return false;
+  if (text.length > 40 || holdsSecret(text)) return false;
   const parts = text.split(/[-_./ *,]|(?<=\p{Ll}{2})(?=\p{Lu})/u);
   const isWord = (part: string) =>
     /^(?:\p{Lu}?[\p{Ll}\p{Lo}\p{M}]{0,14}|\p{Lu}{2,14})\d{0,2}$|^\d{1,4}[a-z]?$/u.test(part);

@@ -1,5 +1,6 @@
 import { checkFunction, invalidArgument } from "../board/check.js";
 import { showName } from "../board/errors.js";
+import { holdsSecret } from "../board/secrets.js";
 import { isPlain } from "../util/copy.js";
 import type { ConnectionOptions } from "./service.js";
 
@@ -16,7 +17,7 @@ export function checkConnection(
   const { client, baseURL, apiKey, headers, fetch } = options;
   if (baseURL !== undefined) checkAddress(baseURL, `${subject}: baseURL`);
   if (fetch !== undefined) checkFunction(fetch, `${subject}: fetch`);
-  if (headers !== undefined) checkSecrets(headers, `${subject}: headers`);
+  if (headers !== undefined) checkHeaders(headers, `${subject}: headers`);
   if (apiKey !== undefined && typeof apiKey !== "string" && typeof apiKey !== "function") {
     throw invalidArgument(`${subject}: apiKey must be a string, or a function of the locals.`);
   }
@@ -43,8 +44,19 @@ export function checkAddress(address: unknown, subject: string): URL {
 
 /** Every error and span of a model call names the model, so a key in its place is refused first. */
 export function checkModelName(model: string): void {
-  if (/^(?:sk-|xai-|gsk_|hf_|AIza)[\w-]{20}|:\/\/[^/]*:[^/]*@/.test(model)) {
+  // A model of one's own may be named "sk-7b-instruct", so a prefix counts only before a long run.
+  const isOwnName = /^[\w.-]+$/.test(model) && !/[^_.-]{12}/.test(model) && model.length < 32;
+  if (holdsSecret(model) && !isOwnName) {
     throw invalidArgument("The model's name looks like a key or a login. Pass a key as apiKey.");
+  }
+}
+
+/** `fetch` would refuse a line break too, but its error quotes the value. */
+function checkHeaders(headers: Record<string, string>, subject: string): void {
+  checkSecrets(headers, subject);
+  for (const [name, value] of Object.entries(headers)) {
+    if (/[\0\r\n]/.test(value.trim()))
+      throw invalidArgument(`${subject}: ${showName(name)} must be one line of text.`);
   }
 }
 

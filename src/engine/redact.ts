@@ -25,6 +25,11 @@ export class Redactor {
       .sort((a, b) => b.length - a.length);
   }
 
+  /** A redactor for one more secret. */
+  with(secret: string): Redactor {
+    return new Redactor([...this.#secrets, secret]);
+  }
+
   text(text: string): string {
     return this.#secrets.reduce((clean, secret) => clean.replaceAll(secret, "[redacted]"), text);
   }

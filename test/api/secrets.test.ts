@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { inspect } from "node:util";
 import { anthropic, Context, Flock, flockType, openai, openaiCompatible } from "flock-agents";
 import { postgresStore } from "flock-agents/postgres";
@@ -5,6 +6,7 @@ import { sqliteStore } from "flock-agents/sqlite";
 import { setupTracing } from "flock-agents/tracing";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
+import { fail } from "../control/setup.js";
 
 const Note = flockType("Note", z.object({ text: z.string() }));
 const logger = { debug() {}, info() {}, warn() {}, error() {} };
@@ -71,6 +73,55 @@ describe.each(KEYS)("the misplaced key %s", (key) => {
   ])("is not taken for a path or a name by %s", async (call) => {
     expect(await errorOf(call)).not.toContain(key);
   });
+});
+
+describe.each([
+  ["postgres://app:swordfish@localhost/db", "swordfish"],
+  ["app:swordfish@127.0.0.1:9/db", "swordfish"],
+  ["sk-Zq8w7e6r5t4y", "Zq8w7e6r5t4y"],
+  ["sk-proj-made-up-of-plain-words-only", "plain-words"],
+  ["Bearer Zq8w7e6r5t4y", "Zq8w7e6r5t4y"],
+  ["board?token=swordfish", "swordfish"],
+])("%s in the place of a name, an id or a path", (value, secret) => {
+  const Counts = flockType("Counts", z.record(z.string(), z.number()));
+  it.each([
+    () => new Flock().invoke(value, {}),
+    () => new Flock().respond(value, {}),
+    () => new Flock().status(value),
+    () => new Flock().agent(value).timeout(-1),
+    () => new Flock({ prices: { [value]: 1 } }),
+    () => new Flock().publish(Counts, { [value]: "a" }).catch(({ message }) => fail(message)),
+    () => flockType(value, 1),
+    () => openai({ model: value }),
+    () => openai({ model: "m", headers: { a: `${value}\nb` } }),
+    () => sqliteStore(value),
+    () => new Flock().store.importJsonl(value),
+    () => new Flock().store.importJsonl(Readable.from([value])),
+  ])("is not in the error of %s", async (call) => {
+    expect(await errorOf(call)).not.toContain(secret);
+  });
+});
+
+it.each([KEYS[2], "vendor-Zq8w7e6r5t4y"])(
+  "hides the model %s when the provider refuses it",
+  async (model) => {
+    const fetch = async () =>
+      Response.json({ error: { message: `no model ${model}` } }, { status: 404 });
+    const engine = openaiCompatible({ model, baseURL: "http://127.0.0.1:9", fetch });
+    const flock = new Flock({ engine });
+    flock.agent("a").consumes(Note).publishes(Note);
+    const error = await errorOf(() => flock.invoke("a", { text: "" }));
+    expect(error).toContain("no model [redacted]");
+    expect(error).not.toContain(model);
+  },
+);
+
+it("takes names that only resemble a key or a login", () => {
+  for (const model of ["sk-7b-instruct", "llama3:8b@sha256:0abc", "claude-sonnet@20250101"])
+    expect(openai({ model })).toHaveProperty("evaluate");
+  expect(() => new Flock().getType("sk-learn-bot")).toThrow('"sk-learn-bot"');
+  for (const path of ["sk-2024-sales.db", "C:\\Users\\a@b.c\\board.db"])
+    expect(sqliteStore(path)).toHaveProperty("backend");
 });
 
 it.each([

@@ -1,4 +1,5 @@
 import { FlockError } from "../../board/errors.js";
+import { holdsSecret, looksGenerated } from "../../board/secrets.js";
 import { ModelFilteredError, ModelRequestError, type RequestFailure } from "../errors.js";
 import type { Service } from "../service.js";
 import type { Connection } from "./connect.js";
@@ -51,11 +52,16 @@ export function toRejection(thrown: unknown, { redactor }: Connection): Rejectio
 /** Turns whatever a request threw into one of our errors, free of secrets. */
 export function toFailure(
   thrown: unknown,
-  model: string,
+  modelId: string,
   service: Service,
-  { host, redactor }: Connection,
+  { host, redactor: ofConnection }: Connection,
 ): FlockError {
   if (thrown instanceof FlockError) return thrown;
+  // A key that was given as the model's name ends up here, when the provider refuses it.
+  const name = modelId.slice(service.name.length + 1);
+  const redactor =
+    looksGenerated(name) || holdsSecret(name) ? ofConnection.with(name) : ofConnection;
+  const model = redactor === ofConnection ? modelId : redactor.text(modelId);
   const { status: sent, headers, error, message = String(thrown) } = Object(thrown) as Thrown;
   const body = readErrorBody(error);
   const labels = body.labels.join(" ");

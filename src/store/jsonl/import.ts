@@ -121,8 +121,9 @@ function parse(bytes: Buffer): unknown {
   const text = bytes.toString().trim();
   try {
     return text === "" ? undefined : JSON.parse(text);
-  } catch (cause) {
-    throw new Error(`it is not one whole JSON value (${toError(cause).message})`, { cause });
+  } catch {
+    // The parser's own message quotes the line, and the wrong file may be one of secrets.
+    throw new Error("it is not one whole JSON value");
   }
 }
 
