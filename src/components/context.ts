@@ -66,14 +66,18 @@ export const Context = {
    * ends in `pwd`, `passcode`, `secret`, `token`, `apiKey`, `accessKey`, `secretKey`, `privateKey`,
    * `signingKey`, `encryptionKey`, `authorization`, `cookie`, `credentials`, `cardNumber`,
    * `creditCard`, `cvv`, `cvc`, `securityCode` or `socialSecurityNumber`. All text, numbers and
-   * binary data under it are replaced. Booleans, dates and `null` stay.
+   * binary data under it are replaced. Booleans, dates and `null` stay. Text is also hidden under
+   * a name such as `apiKeyProd`, in `{ user, pass }` and `{ name: "password", value }`, and after
+   * `"--password"` in a list.
    *
    * In text it finds:
    *
    * - A name such as `password`, `api_key` or `token` with its value, in env files, YAML, TOML,
    *   JSON (also inside a string), XML, Markdown, query strings, command lines and source code.
    * - The headers `Authorization` and `Cookie`, and `Bearer …`.
-   * - Prose such as `my password is hunter2`, if the value is quoted or has a digit or a symbol.
+   * - Prose such as `my password is swordfish`, unless the value is a word that could describe a
+   *   password, such as `wrong` or `expired`. Sentences are read in English only.
+   * - The cells under such a name in a Markdown table or CSV.
    * - Passwords in `scheme://user:password@host`, `curl -u`, `mysql -p` and `IDENTIFIED BY`.
    * - API keys of OpenAI, Anthropic, xAI, Groq, Google, AWS, GitHub, GitLab, Slack, Stripe, Hugging
    *   Face, npm and others, by their prefixes.

@@ -121,6 +121,46 @@ const SPELLINGS = {
     "user: a pass: ⟦hunter2⟧",
     "my PIN is ⟦4821⟧",
     "CVV ⟦123⟧",
+    "PIN code: ⟦4821⟧",
+    "Your verification code is ⟦482913⟧.",
+    "contraseña: ⟦swordfish⟧",
+    "密码：⟦swordfish⟧",
+  ],
+  "sentences whose secret is a plain word": [
+    "my password is ⟦swordfish⟧",
+    "Hi, my password is ⟦Swordfish⟧ but it does not work",
+    "The wifi password was ⟦sunshine⟧.",
+    "my password is ⟦correct horse battery staple⟧, thanks",
+    "user a, password: ⟦correct horse battery staple⟧ for now",
+    "the password is actually ⟦hunter2⟧",
+    "my  password\nis ⟦hunter2⟧",
+    "my password is... ⟦swordfish⟧",
+    "my password (⟦hunter2⟧) does not work",
+    "the client secret is ⟦swordfish⟧",
+    "I changed my password from ⟦swordfish⟧ to ⟦dragon⟧ yesterday",
+    "I set the password to ⟦swordfish⟧.",
+    "username bob and password ⟦swordfish⟧",
+    "log in with the password ⟦swordfish⟧",
+    "⟦swordfish⟧ is my password",
+    "You can use ⟦hunter2⟧ as your password.",
+  ],
+  tables: [
+    "| Password | ⟦swordfish⟧ |",
+    "| user | password |\n|---|---|\n| a | ⟦swordfish⟧ |\n| b | ⟦dragon⟧ |\n\nthe end",
+    'name,api_key,city\n"a, b",⟦swordfish⟧,Oslo\nc,⟦dragon⟧,Rome',
+  ],
+  "logins and short names": [
+    "user=bob pass=⟦swordfish⟧",
+    "db_pass=⟦swordfish⟧",
+    "OPENAI_KEY=⟦hunter2⟧",
+    "requirepass ⟦swordfish⟧",
+    "login: bob / ⟦hunter2⟧",
+    "bob:⟦swordfish⟧@tcp(db:3306)/shop",
+    'get(url, auth=("bob", "⟦swordfish⟧"))',
+    "echo ⟦swordfish⟧ | docker login --password-stdin",
+    "password = <<EOF\n⟦one\ntwo⟧\nEOF\nuser = a",
+    "password = \\\n  ⟦swordfish⟧",
+    "Password={⟦a b⟧};Server=db",
   ],
   "card numbers": [
     ...["\u00a0", "\u202f", "\u2009", "\u200b", "\t", "  ", " - ", "–", "."].map(
@@ -164,6 +204,7 @@ it.each([
   "Authorization: Bearer\r\n hunter2",
   "secret: { password: hunter2 }",
   'password = "" + "hunter2"',
+  'user, password = "bob", "hunter2"',
   'password = process.env.PASSWORD || "hunter2"',
   'password = os.getenv("PASSWORD", "hunter2")',
 ])("does not stop short of the value in %s", (text) => {
@@ -195,6 +236,13 @@ it("leaves harmless text as it is", () => {
     "ISBN 978-3-16-148410-0, zip 94105-1234, at 192.168.100.200",
     "4111.1111 1111.1111",
     "DB_PASSWORD=\nDB_HOST=",
+    "My password is wrong. The password is too short, and the password was reset.",
+    "The password is hashed, the passphrase is optional, and the API key is no longer valid.",
+    "Reset your password to regain access. Sign in with a password manager.",
+    "What is my password? The problem is my password. Never use birthdays as your password.",
+    "The secret is patience, and the next token is punctuation.",
+    "| Password | Notes |\n|---|---|",
+    "write to mailto:bob@example.com, pass: done, PRIMARY_KEY=id",
     "Cookies: we use them. The bearer responsibilities are listed.",
   ];
   expect(harmless.map((text) => redact(text))).toEqual(harmless);
@@ -204,6 +252,20 @@ it("hides social security numbers by the name of their field", () => {
   const names = ["ssn", "SSN", "customerSsn", "user_ssn", "ssnLast4", "socialSecurityNumber"];
   for (const name of names) expect(redact({ [name]: 6789 })).toEqual({ [name]: "[REDACTED]" });
   const kept = { className: "a", businessName: "b", ISSN: "c" };
+  expect(redact(kept)).toEqual(kept);
+});
+
+it("hides text that the fields or items beside it call secret", () => {
+  const hidden = "[REDACTED]";
+  const secrets = (value) => [
+    { user: "a", pass: value },
+    { name: "DB_PASSWORD", value },
+    { apiKeyProd: value },
+    ["login", "--password", value],
+    [["Authorization", value]],
+  ];
+  expect(redact(secrets("swordfish"))).toEqual(secrets(hidden));
+  const kept = [{ pass: "second" }, { tokenValue: 12 }, ["password", "email"], ["--token", "--a"]];
   expect(redact(kept)).toEqual(kept);
 });
 
@@ -222,6 +284,8 @@ it.each([
   "key=",
   "curl ",
   "ssn ",
+  "password is a ",
+  "password=<<A\n",
 ])("gets through 300 kB of %j", (unit) => {
   expect(redact(`start ${unit.repeat(300_000 / unit.length)}`)).toMatch(/^start /);
 });

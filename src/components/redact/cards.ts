@@ -1,11 +1,11 @@
 import { matchesIn, type Span } from "./span.js";
 
 /** Between two groups of digits. Invisible characters come with text that was copied from a page. */
-const GAP = String.raw`(?:[ \t\u00ad\u200b-\u200d\u2060\ufeff-]{1,3}|[._/]|\r?\n|%20|\+|&nbsp;)`;
+const GAP = String.raw`(?:[ \t\u00ad\u200b-\u200d\u2060\ufeff-]{1,8}|\*\* \*\*|[._/·•]|\r?\n|%20|\+|&nbsp;)`;
 const GAPS = new RegExp(`(${GAP})`);
 /** Card networks issue from 2 to 6, which spares timestamps. It only looks ahead, so candidates may overlap. */
 const CARD = new RegExp(
-  String.raw`(?:(?<!\d\.?)|(?<=%20))(?=([2-6]\d{3}(?:\d{9,15}|(?:${GAP}\d{3,6}){2,4}))(?!\d))`,
+  String.raw`(?:(?<!\d\.?)|(?<=%20))(?=([2-6]\d{3}(?:\d{9,15}|\d{4}${GAP}\d{8}|(?:${GAP}\d{3,6}){2,4}))(?!\d))`,
   "g",
 );
 

@@ -1,24 +1,27 @@
 import { type Label, labelsIn } from "./labels.js";
+import { phraseAt, valuesInProse } from "./prose.js";
 import { matchAt, type Span } from "./span.js";
 import {
   blockAfter,
   bracketedAt,
+  hereDocumentAt,
   opensQuote,
   quotedAt,
   restOfHeader,
   restOfLine,
   wordAt,
 } from "./values.js";
+import { isOrdinaryWord, looksSecret } from "./words.js";
 
 const sticky = (source: string) => new RegExp(source, "iy");
 
 const SPACE = String.raw`(?:[ \t\u200b\ufeff]|&nbsp;|\\t){0,80}`;
 const QUOTE = String.raw`(?:\\{0,7}["'\x60]|&quot;|%22)`;
 /** What may close a label: a quote, an index, emphasis, a tag, or a remark such as "(admin)". */
-const CLOSE = String.raw`${QUOTE}?[\])]?(?:[*_]{1,3}|</\w{1,8}>)?(?: \([\w ]{1,30}\))?`;
+const CLOSE = String.raw`${QUOTE}?(?: ?[\])]|\}(?=:)|>(?=: ))?(?:[*_~]{1,3}|</\w{1,8}>)?(?: \([\w ]{1,30}\))?`;
 /** The type in `password: string = …` or `password string = …`. */
 const TYPE = String.raw`(?:\??: ?[&\w][\w.<>[\]|?' ]{0,30}?(?= =)|:(?:str|string)(?==)| (?:as )?string|\[\d{0,4}\])`;
-const OPERATOR = String.raw`(?:=>|->|<-|→|(?:[:?+]|\|\||\?\?)=|=(?!=)|::(?= )|:(?!:)|%3[AD])`;
+const OPERATOR = String.raw`(?:=>|->|<<?-|→|(?:::?|[.?+]|\|\||\?\?)=|=(?!=)|::(?= )|:(?!:)|%3[AD])`;
 /** Emphasis, a tag or a YAML tag that ends after the operator, as in `**Password:** …`. */
 const AFTER = String.raw`(?:[*_\x60]{1,3}(?=\s)|</\w{1,8}>)?${SPACE}(?:(?:<(?:b|i|em|strong|code|span|td|dd)>|!![a-z]{3,8} |(?:is|->|=>|[:=-]) )${SPACE}){0,2}`;
 /** Words between a label and its verb: "for the staging server", "I use". */
@@ -54,6 +57,9 @@ const NO_VALUE = /(?:true|false|null|nil|none|undefined|string|str|boolean)(?=[,
 const CALL = /(?:new |await |\[\])?[a-z_][\w.:]{0,60}!?(?=\((?:["'\s]|[bfr]["']))/iy;
 /** A remark, a YAML anchor, a bullet or a small word. It may come before the value, or be the value itself. */
 const LEAD_IN = /(?:\([\w ]{1,30}\):?|[&!][a-z_]{1,20}|[>|*•→]|the|my|now|new) (?=\S)/y;
+/** Before a literal that goes on from a value or stands in for it: `"a" + "b"`, `env.KEY || "b"`. */
+const JOINT = /["')]? {0,8}(?:\+|\|\||\?[?:]|or) {0,8}/y;
+const NEXT_IN_TUPLE = /["']?,? {1,8}/y;
 const LOOK_BACK = 80;
 
 /**
@@ -65,24 +71,33 @@ export function* labelledValues(text: string): Generator<Span> {
   let quoteCovered = 0;
   for (const label of labelsIn(text)) {
     const tie = tieAfter(text, label);
-    if (!tie) continue;
-    if (tie.at < covered && (tie.at < quoteCovered || !opensQuote(text, tie.at))) continue;
-    const span = readValue(text, label, tie);
-    if (!span) continue;
+    if (tie && tie.at < covered && (tie.at < quoteCovered || !opensQuote(text, tie.at))) continue;
+    const span = tie && readValue(text, label, tie);
+    if (!span) {
+      if (tie?.by !== "assignment") yield* valuesInProse(text, label);
+      continue;
+    }
     covered = Math.max(covered, span[1]);
     if (opensQuote(text, tie.at)) quoteCovered = span[1];
     yield span;
-    for (let more = joinedTo(text, span); more && more[0] > covered; more = joinedTo(text, more)) {
+    const joint = isInTuple(text, label) ? NEXT_IN_TUPLE : JOINT;
+    const next = (last: Span) => literalAfter(text, last, joint);
+    for (let more = next(span); more && more[0] > covered; more = next(more)) {
       covered = quoteCovered = more[1];
       yield more;
     }
   }
 }
 
-/** The literal that goes on from a value or stands in for it: `"a" + "b"`, `env.KEY || "b"`. */
-function joinedTo(text: string, [, end]: Span): Span | undefined {
-  const joint = matchAt(text, end, /["')]? {0,8}(?:\+|\|\||\?[?:]|or) {0,8}/y);
-  return joint ? quotedAt(text, end + joint[0].length) : undefined;
+function literalAfter(text: string, [, end]: Span, joint: RegExp): Span | undefined {
+  const match = matchAt(text, end, joint);
+  return match ? quotedAt(text, end + match[0].length) : undefined;
+}
+
+/** In `user, password = "a", "b"`, the first value is not the label's. */
+function isInTuple(text: string, { start, end }: Label): boolean {
+  const before = text.slice(Math.max(start - LOOK_BACK, 0), start);
+  return matchAt(text, end, / :?= /y) !== null && /\w, \w*$/.test(before);
 }
 
 /** Where a label's value starts, and how it is tied to the label. */
@@ -122,7 +137,8 @@ function readValue(text: string, label: Label, { at, by }: Tie): Span | undefine
   if (label.kind === "doubtful" || by === "suggestion") {
     const isQuotedProse =
       label.kind === "secret" && opensQuote(text, at) && !/[,|]/.test(text.slice(label.end, at));
-    if (!isQuotedProse && !looksSecretAt(text, at + scheme, label)) return undefined;
+    const isWord = by === "assignment" && isPlainPassword(text, at, label);
+    if (!isQuotedProse && !isWord && !looksSecretAt(text, at + scheme, label)) return undefined;
   }
 
   if (by === "element") return elementText(text, at);
@@ -132,6 +148,10 @@ function readValue(text: string, label: Label, { at, by }: Tie): Span | undefine
     return [quoted[0] + (inner ?? 0), quoted[1]];
   }
   if (matchAt(text, at, NO_VALUE)) return undefined;
+  const continued = matchAt(text, at, /\\\r?\n\s{0,80}/y);
+  if (continued) return wordAt(text, at + continued[0].length);
+  if (matchAt(text, at, /<<[-~]?["']?\w{1,20}["']?\r?\n/y)) return hereDocumentAt(text, at);
+  if (matchAt(text, at, /\{[^{}\n]{1,128}\}(?:;|$)/my)) return bracketedAt(text, at);
   if (matchAt(text, at, /(?:[|>][+-]?)?\r?\n/y)) return valueBelow(text, at);
   if (matchAt(text, at, /[[{(](?:[\s"'[{]|\\"|\w{1,40}[:,] )/y)) return bracketedAt(text, at);
   const call = matchAt(text, at, CALL);
@@ -158,6 +178,7 @@ function elementText(text: string, at: number): Span {
 function valueBelow(text: string, at: number): Span | undefined {
   const start = at + (matchAt(text, at, /\s{0,80}/y)?.[0].length ?? 0);
   if (matchAt(text, start, /["'`][^\n]{0,200}?["'`]:/y)) return undefined;
+  if (matchAt(text, start, /> \S{1,128} {0,8}$/my)) return wordAt(text, start + 2);
   const quoted = quotedAt(text, start);
   if (quoted) return quoted;
   const block = blockAfter(text, at);
@@ -182,21 +203,29 @@ function unquotedAt(text: string, at: number, { start, end }: Label): Span {
     /passphrase/i.test(text.slice(start, end)) ||
     (/(?:^|\n)[\s*>#-]*[\w.-]*$/.test(before) && /:| = /.test(text.slice(end, at)));
   if (ownsLine && matchAt(text, at, /\p{L}{1,40} \S/uy)) return restOfLine(text, at);
+  const phrase = matchAt(text, at, /(?:[a-z]{1,20} ){3}[a-z]/y) && phraseAt(text, at);
+  if (phrase && text.slice(...phrase).split(" ").length >= 4) return phrase;
   const next = at + (matchAt(text, at, LEAD_IN)?.[0].length ?? 0);
   return [at, (quotedAt(text, next) ?? wordAt(text, next))[1]];
 }
 
-/** Whether the word at `index` is no word of prose: it mixes in digits, symbols or capitals. */
+/** `pass: swordfish` is a password, but `pass: done` and `first_pass=lexer` are not. */
+function isPlainPassword(text: string, index: number, { start, end }: Label): boolean {
+  if (!/(?:^|[\n{,;&"']|[=:] ?\S+ |\{ |, )pass$/i.test(text.slice(Math.max(start - 40, 0), end)))
+    return false;
+  const word = matchAt(text, index, /["']?(\p{L}{4,64})(?:["'&;,]|\s{0,4}(?:$|[\n}]))/uy)?.[1];
+  return word !== undefined && !isOrdinaryWord(word);
+}
+
+/** Whether the word at `index` has the form that a secret of this name has. */
 function looksSecretAt(text: string, index: number, { start, end, kind }: Label): boolean {
   const name = text.slice(start, end);
   const word =
     matchAt(text, index, /\\?["'`*(]{0,2}([^\s"'`<]{0,64})/y)?.[1]?.replace(/[.,;:!?)*\\]+$/, "") ??
     "";
-  if (/^(?:pin|otp|cv[vc]|security)/i.test(name)) return /^\d{3,8}$/.test(word);
-  if (/^(?:key|sig|sess)/i.test(name) || kind === "header")
+  if (/^(?:pin|otp|cv[vc]|security.?code)/i.test(name)) return /^\d{3,8}$/.test(word);
+  const isVariable = /[A-Z]_KEY=$/.test(text.slice(Math.max(start - 2, 0), index));
+  if ((/^(?:key|sig|sess)/i.test(name) && !isVariable) || kind === "header")
     return /^(?=.*\d)(?=.*[a-z])[\w+/=%-]{16}/i.test(word);
-  if (word.length < 4 || /^\d{1,3}(?:-?[a-z]+|[-.]\d+)$|^\w+:\/\/|^[$<{[/]|[(=]/.test(word))
-    return false;
-  if (/^pass|^pw/i.test(name)) return /\d|[@#$%^&*!]./.test(word);
-  return word.length >= 6 && /\d/.test(word) && /[a-z]/i.test(word);
+  return looksSecret(word, name);
 }

@@ -11,11 +11,14 @@ export interface Label {
   readonly kind: "secret" | "header" | "doubtful";
 }
 
+const TRANSLATED =
+  "passwort|kennwort|wachtwoord|mot de passe|contraseña|(?<![a-z])senha|hasło|lösenord|пароль|密码|密碼|パスワード|비밀번호";
 const STEMS = {
-  password: `pass[ _-]?(?:w(?:or)?d|phrase|code)|passwort|(?:api|access|secret|private|signing|encryption|master|license|account|auth|subscription)[ _-]?key`,
-  token: `secret|token(?!s(?![a-z]))|pwd|cv[vc]|credential|(?:security|recovery|backup)[ _-]?code`,
+  password: `pass[ _-]?(?:w(?:or)?d|phrase|code)|${TRANSLATED}|requirepass|masterauth|security[ _-]?answer|(?:db|smtp|mail|ftp|admin|root|user)[._-]?(?:pass|pw)(?![a-z])|(?:api|access|secret|private|signing|encryption|master|license|account|auth|subscription)[ _-]?key|(?:app|client|jwt|ssh|hmac)[_-]?key(?![a-z])`,
+  token: `secret|token(?!s(?![a-z]))|pwd|(?<![a-z])psk|cv[vc]|credential|(?:security|recovery|backup)[ _-]?code`,
   header: "authorization|cookie",
-  doubtful: "(?:pass|pw|pin|otp|auth|key|sig|signature|session[_-]?id|sessid)(?![a-z])",
+  doubtful:
+    "(?:pass|pw|pin(?:[ _-]?(?:code|number))?|otp|auth|jwt|key|sig|signature|session[_-]?id|sessid)(?![a-z])",
 };
 const STEM = new RegExp(
   Object.values(STEMS)
@@ -51,9 +54,17 @@ export function* labelsIn(text: string): Generator<Label> {
       continue;
     }
     const name = text.slice(Math.max(start - 2, 0), stemEnd);
-    if (/[A-Z]_(?:PASS|PW|PIN)$/.test(name)) yield { start, end, kind: "secret" };
+    if (/(?:[A-Z]_(?:PASS|PW|PIN)|--pass|(?<![a-zA-Z])pw)$/.test(name))
+      yield { start, end, kind: "secret" };
     else if (startsWord(text, start)) yield { start, end, kind: "doubtful" };
   }
+}
+
+/** Whether the whole name of a field or a column says that its value is secret. */
+export function namesSecret(name: string): boolean {
+  for (const { end, kind } of labelsIn(name))
+    if (kind !== "doubtful" && end === name.length) return true;
+  return false;
 }
 
 function startsWord(text: string, index: number): boolean {

@@ -10,6 +10,7 @@ import {
 import { show } from "../../board/errors.js";
 import { isPlain, setOwn } from "../../util/copy.js";
 import { findSecrets } from "./find.js";
+import { namesSecret } from "./labels.js";
 
 /** Options of `Context.redacted`. */
 export interface RedactOptions {
@@ -49,6 +50,27 @@ export function redactor(options: RedactOptions): ContextProvider {
     return fields.has(name) || SECRET_FIELD.test(name) || SSN_FIELD.test(key);
   }
 
+  /** Weaker signs, which count for text only: `apiKeyProd`, `{ user, pass }` and `{ name: "password", value }`. */
+  function isSecretText(siblings: ReadonlyMap<unknown, unknown>, key: unknown): boolean {
+    if (typeof siblings.get(key) !== "string") return false;
+    if (key === "pass") return siblings.has("user") || siblings.has("username");
+    return isSecretName(key === "value" ? (siblings.get("name") ?? siblings.get("key")) : key);
+  }
+
+  function isSecretName(name: unknown): boolean {
+    if (typeof name !== "string" || !/^[\p{L}\d_.-]{1,64}$/u.test(name)) return false;
+    return isSecretField(name) || namesSecret(name);
+  }
+
+  /** `["--password", "…"]`, or a header as a pair. `["password", "email"]` only lists names. */
+  function followsSecretName(list: readonly unknown[], index: number): boolean {
+    const [name, value] = [list[index - 1], list[index]];
+    if (typeof name !== "string" || typeof value !== "string" || value.startsWith("--"))
+      return false;
+    const isHeader = list.length === 2 && /^(?:x-|(?:proxy-)?authorization$|cookie$)/i.test(name);
+    return (isHeader || name.startsWith("--")) && isSecretName(name);
+  }
+
   function cleanText(text: string): string {
     if (BINARY.test(text)) return text;
     let clean = "";
@@ -61,12 +83,12 @@ export function redactor(options: RedactOptions): ContextProvider {
   }
 
   /** Keys can be secrets too. Those that come out alike are numbered, so that no entry is lost. */
-  function cleanEntries(entries: Iterable<[unknown, unknown]>, secret: boolean) {
+  function cleanEntries(entries: ReadonlyMap<unknown, unknown>, secret: boolean) {
     const result = new Map<unknown, unknown>();
     for (const [key, value] of entries) {
       let name = clean(key, false);
       while (typeof name === "string" && result.has(name)) name = `${name} ${result.size + 1}`;
-      result.set(name, clean(value, secret || isSecretField(key)));
+      result.set(name, clean(value, secret || isSecretField(key) || isSecretText(entries, key)));
     }
     return result;
   }
@@ -74,12 +96,13 @@ export function redactor(options: RedactOptions): ContextProvider {
   function clean(value: unknown, secret: boolean): unknown {
     if (value === undefined || value === null || typeof value === "boolean") return value;
     if (value instanceof Date) return value;
-    if (Array.isArray(value)) return value.map((item) => clean(item, secret));
+    if (Array.isArray(value))
+      return value.map((item, index) => clean(item, secret || followsSecretName(value, index)));
     if (value instanceof Set) return new Set([...value].map((item) => clean(item, secret)));
     if (value instanceof Map) return cleanEntries(value, secret);
     if (isPlain(value)) {
       const result = {};
-      for (const [key, item] of cleanEntries(Object.entries(value), secret))
+      for (const [key, item] of cleanEntries(new Map(Object.entries(value)), secret))
         setOwn(result, key as string, item);
       return result;
     }

@@ -71,3 +71,11 @@ export function blockAfter(text: string, index: number): Span {
   }
   return [start, end];
 }
+
+/** The lines of the here-document that `<<EOF` opens at `index`. Where it never ends, it is the rest of the text. */
+export function hereDocumentAt(text: string, index: number): Span {
+  const { 0: opening = "", 1: word } = matchAt(text, index, /\W+(\w+)[^\n]*\n/y) ?? [];
+  const start = index + opening.length;
+  const closing = new RegExp(String.raw`\r?\n[ \t]{0,80}${word}\b`, "g");
+  return [start, matchAt(text, start, closing)?.index ?? text.length];
+}
