@@ -83,6 +83,11 @@ export interface StoreBackend {
   prune(rule: PruneRule): Promise<number>;
   /** Set this if `prune` obeys `PruneRule.types`. Without it, pruning by type is refused. */
   readonly prunesByType?: boolean;
+  /**
+   * Set this if the backend keeps `artifact.origin` and `run.originId`, and spares the origins of
+   * unfinished work when it prunes. Without it, the `locals` function of a flock is refused.
+   */
+  readonly keepsOrigins?: boolean;
   /** Gives freed space back to the system. */
   vacuum(): Promise<void>;
   /** The whole board at one moment: artifacts first, each kind in its order. */

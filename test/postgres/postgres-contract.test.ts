@@ -20,6 +20,5 @@ function open(schema: string | undefined) {
 const cases = storeContract({
   create: () => open(`board_${schemas.size}`),
   reopen: (closed) => open(schemas.get(closed)),
-  origins: true,
 });
 for (const { name, run } of cases) test(name, run);

@@ -2,5 +2,4 @@ import { MemoryStore } from "flock-agents";
 import { storeContract } from "flock-agents/testing";
 import { test } from "vitest";
 
-for (const { name, run } of storeContract({ create: () => new MemoryStore(), origins: true }))
-  test(name, run);
+for (const { name, run } of storeContract({ create: () => new MemoryStore() })) test(name, run);

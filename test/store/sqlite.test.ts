@@ -15,6 +15,5 @@ function open(path: string) {
 const contract = storeContract({
   create: () => open(newPath()),
   reopen: (closed) => open(paths.get(closed) as string),
-  origins: true,
 });
 for (const { name, run } of contract) test(name, run);

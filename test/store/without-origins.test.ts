@@ -1,10 +1,10 @@
-import { MemoryStore, Store } from "flock-agents";
+import { Flock, MemoryStore, Store } from "flock-agents";
 import { storeContract } from "flock-agents/testing";
 import { expect, test } from "vitest";
 import { Done, Step, setup, Task } from "../control/setup.js";
 
 /** A store written for release 0.1, which keeps only the fields that it knows. */
-function releasedStore() {
+function releasedStore(keepsOrigins) {
   const { backend } = new MemoryStore();
   const commit = backend.commit.bind(backend);
   const withoutOrigin = ({ originId: _, ...run }) => run;
@@ -21,25 +21,29 @@ function releasedStore() {
     for (const artifact of change.artifacts ?? []) artifact.seq = kept(artifact).seq;
     return refusal;
   };
-  return new Store(backend);
+  return new Store({ ...backend, keepsOrigins });
 }
 
-async function failedCases(options) {
+async function failedCases(keepsOrigins) {
   const failed = [];
-  for (const { name, run } of storeContract({ create: releasedStore, ...options }))
+  for (const { name, run } of storeContract({ create: () => releasedStore(keepsOrigins) }))
     await run().catch(() => failed.push(name));
   return failed;
 }
 
 test("a store that drops origins passes the contract, unless it claims to keep them", async () => {
-  expect(await failedCases({})).toEqual([]);
-  expect(await failedCases({ origins: true })).toEqual(
-    Array(2).fill(expect.stringContaining("origin")),
+  expect(await failedCases(undefined)).toEqual([]);
+  expect(await failedCases(true)).toEqual(Array(2).fill(expect.stringContaining("origin")));
+});
+
+test("such a store refuses a locals function by name", () => {
+  expect(() => new Flock({ store: releasedStore(), locals: () => ({}) })).toThrow(
+    /locals function.*keepsOrigins/,
   );
 });
 
-test("on such a store a call has its locals, and loses them only where the board is read", async () => {
-  const { flock } = setup({ store: releasedStore(), locals: () => ({ user: "made" }) });
+test("on such a store a call has its locals until a person is asked, as on any other", async () => {
+  const { flock } = setup({ store: releasedStore() });
   const seen = [];
   const note = (input, { locals }) => seen.push(locals.user) && input;
   flock.agent("first").consumes(Task).publishes(Step).handle(note);

@@ -18,7 +18,10 @@ import type { Change } from "../../store/change.js";
 // Taken now, before a test can fake it.
 const { setImmediate: onNextTurn } = timers;
 
-/** Makes the locals of an origin whose caller's locals are not at hand. */
+/**
+ * Makes the locals of an origin whose caller's locals are not at hand. It may be called more than
+ * once for an origin. If it throws, the attempt fails.
+ */
 export type MakeLocals = (origin: Artifact) => Partial<Locals> | Promise<Partial<Locals>>;
 
 /** What this process keeps for an origin while its work is open. */
@@ -59,6 +62,12 @@ export class Origins {
 
   constructor(private readonly parts: Parts) {
     this.makesLocals = parts.makeLocals !== undefined;
+    // Work that is read back from such a store has no origin to make locals from.
+    if (this.makesLocals && !parts.backend.keepsOrigins) {
+      throw invalidArgument(
+        "This store's backend does not keep origins, which the locals function of new Flock() needs. Leave out `locals`, or let the backend keep artifact.origin and run.originId, and set keepsOrigins.",
+      );
+    }
   }
 
   /** Refuses locals that only this process would have, though any process may run their work. */

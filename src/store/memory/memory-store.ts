@@ -73,6 +73,7 @@ function memoryBackend(): StoreBackend {
     },
     state: async (key) => board.state.read(key),
     prunesByType: true,
+    keepsOrigins: true,
     prune: async (rule) => prune(board, rule),
     async vacuum() {},
     async *dump() {

@@ -103,6 +103,7 @@ export function postgresBackend(settings: Settings): StoreBackend {
     drops: (query) => afterCommits(({ db }) => selectDrops(db, query)),
     state: (key) => afterCommits(({ db }) => readState(db, key)),
     prunesByType: true,
+    keepsOrigins: true,
     prune: (rule) => afterCommits(({ db }) => prune(db, rule)),
     vacuum: () => afterCommits(({ db }) => vacuum(db)),
     async *dump() {

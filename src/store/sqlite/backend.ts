@@ -76,6 +76,7 @@ export function sqliteBackend(settings: Settings): StoreBackend {
     drops: (query) => read((db) => selectDrops(db, query)),
     state: (key) => read((db) => readState(db, key)),
     prunesByType: true,
+    keepsOrigins: true,
     prune: (rule) => maintain((db) => prune(db, rule, queue)),
     vacuum: () => maintain((db) => vacuum(db, queue)),
     async *dump() {

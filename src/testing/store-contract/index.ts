@@ -15,8 +15,6 @@ export interface StoreContractOptions {
   create(): Store | Promise<Store>;
   /** Opens the board of a closed store again. Give it if your store outlives the process. */
   reopen?(closed: Store): Store | Promise<Store>;
-  /** Set it if your store keeps `artifact.origin` and `run.originId`, which `ctx.origin` and locals need after a restart or a person's answer. */
-  origins?: boolean;
 }
 
 /** One rule that every store keeps. `run` rejects if it is broken. */
@@ -43,8 +41,8 @@ export function storeContract(options: StoreContractOptions): StoreContractCase[
     ...transferCases,
     ...lifecycleCases,
     ...(options.reopen && reopenCases),
-    ...(options.origins && originCases),
-    ...(options.origins && options.reopen && originReopenCases),
+    ...originCases,
+    ...(options.reopen && originReopenCases),
   };
   return Object.entries(cases).map(([name, check]) => ({
     name,

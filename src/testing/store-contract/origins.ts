@@ -36,6 +36,7 @@ async function fill(board: StoreBackend): Promise<(copy: StoreBackend) => Promis
 
 export const originCases: Cases = {
   async "artifacts and runs keep their origin, also through a dump"(board, stores) {
+    if (!board.keepsOrigins) return;
     const check = await fill(board);
     await check(board);
     const copy = await stores.create();
@@ -44,6 +45,7 @@ export const originCases: Cases = {
   },
 
   async "prune keeps the origin of unfinished work, until it is finished"(board) {
+    if (!board.keepsOrigins) return;
     const origins = [newOrigin(), newOrigin(), newOrigin(), newOrigin()] as const;
     const [delivered, input, idle] = [
       madeFrom(origins[0]),
@@ -70,6 +72,7 @@ export const originCases: Cases = {
 
 export const originReopenCases: Cases = {
   async "origins are there when the board is opened again"(board, stores) {
+    if (!board.keepsOrigins) return;
     const check = await fill(board);
     await board.close();
     await check(await stores.reopen());
