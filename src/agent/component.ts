@@ -17,23 +17,25 @@ export interface Component {
  * Hooks around an agent's runs, added with `.withUtilities()`. An error in a hook before the commit
  * fails the attempt; one in `onPostPublish`, `onError` or `onTerminate` is logged. Hooks always get a
  * {@link RunContext}: say `AgentComponent<RunContext>` to have all its members typed as present.
+ *
+ * `.timeout()` covers the hooks before the commit. With `bestOf` they run once, around all the candidates.
  */
 export interface AgentComponent<Context extends AgentContext = AgentContext & Partial<RunContext>>
   extends Component {
-  /** Once for each agent, before its first run. */
+  /** Once for each agent, before its first run. If it throws, the next attempt calls it again. */
   onInitialize?(agent: { readonly name: string }): Awaitable<void>;
   /** May return the same artifacts with other payloads. */
   onPreConsume?(inputs: readonly Artifact[], ctx: Context): Awaitable<readonly Artifact[] | void>;
-  /** May replace the input, or give the output and so skip the handler or engine. */
+  /** May replace the input, or give the output and so skip the handler or engine and later `onPreEvaluate` hooks. */
   onPreEvaluate?(
     input: unknown,
     ctx: Context,
   ): Awaitable<{ input: unknown } | { output: unknown } | void>;
-  /** Gets the parsed output, and may replace it. */
+  /** Gets the parsed output before `where` and `validate` do, and may replace it. */
   onPostEvaluate?(output: unknown, ctx: Context): Awaitable<{ output: unknown } | void>;
-  /** After the commit. */
+  /** After the commit. Under `invoke`, only with `publishOutputs`. */
   onPostPublish?(artifacts: readonly Artifact[], ctx: Context): Awaitable<void>;
-  /** After each failed attempt. */
+  /** After each failed attempt, but not a cancelled workflow's. */
   onError?(error: Error, ctx: Context): Awaitable<void>;
   /** Once, when an initialised agent is removed or the flock closes. */
   onTerminate?(agent: { readonly name: string }): Awaitable<void>;

@@ -3,21 +3,28 @@ import { FlockError } from "./errors.js";
 
 /** Ceilings past which a flock refuses input. Raise any of them with `new Flock({ limits })`. */
 export interface Limits {
-  /** The size of one payload: UTF-8 text, binary data, URLs, bigints, and 8 bytes for each other value. Default 16 MiB. */
+  /**
+   * The size of one payload: UTF-8 text, binary data, URLs, bigints, and 8 bytes for each other value.
+   * It also bounds metadata, each memory write and, from 64 KiB up, tags and a visibility. Default 16 MiB.
+   */
   payloadBytes: number;
   /** How deeply a payload may nest. Default 100, at most 1,000. */
   depth: number;
   /** Artifacts of one type from one run. Default 10,000. */
   fanOut: number;
-  /** Runs waiting for a slot, at which `publish` refuses. Default 1,000,000. */
+  /** Runs waiting for a slot, at which `publish` refuses. Agents' outputs are never refused. Default 1,000,000. */
   queuedRuns: number;
-  /** Artifacts waiting in one subscription's gate, join or batch. Default 1,000,000. */
+  /**
+   * Artifacts waiting in one subscription's gate, join or batch. A further one becomes a dead letter,
+   * unless it replaces another, joins a group that lacks it, or fills a batch. A `listen()` reader
+   * this far behind is ended with an error. Default 1,000,000.
+   */
   waitingArtifacts: number;
   /** Artifacts a run is given as context; the newest are kept. Default 100. */
   contextArtifacts: number;
   /** The size of that context, counted like `payloadBytes`. Default 256 KiB. */
   contextBytes: number;
-  /** Steps that one run records with `step` and `call`. Default 10,000. */
+  /** Steps that one run records with `step` and `call`. A model's tool rounds do not count. Default 10,000. */
   steps?: number;
   /** The size of their results, counted like `payloadBytes`, after which no further one starts. Default 256 MiB. */
   stepBytes?: number;

@@ -11,7 +11,7 @@ export type GuardrailVerdict<Value = unknown> =
   | { readonly block: string }
   /** Logs this reason as a warning, and goes on. */
   | { readonly warn: string }
-  /** Goes on with this value in its place. */
+  /** Goes on with this value in its place. An output is checked against its schema again; an input is not. */
   | { readonly rewrite: Value };
 
 /** Options of {@link guardrail}. Give `input`, `output` or both. */
@@ -24,7 +24,7 @@ export interface GuardrailOptions<Input = unknown, Output = unknown> {
     ctx: AgentContext,
     artifact: Artifact,
   ) => Awaitable<GuardrailVerdict<Input> | void>;
-  /** Checks the output, in the shape a handler returns it, before it is published. */
+  /** Checks the output, in the shape a handler returns it, before it is published. It is not called if there is none. */
   output?: (output: Output, ctx: AgentContext) => Awaitable<GuardrailVerdict<Output> | void>;
   /** Default 0. */
   priority?: number;
@@ -32,6 +32,7 @@ export interface GuardrailOptions<Input = unknown, Output = unknown> {
 
 /**
  * Checks what goes into an agent and what comes out, and blocks it, warns of it or rewrites it.
+ * A check that throws fails the attempt, which `.retry()` may repeat.
  *
  * @example
  * agent.withUtilities(guardrail({

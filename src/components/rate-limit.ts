@@ -14,7 +14,11 @@ export interface RateLimitOptions {
 
 /**
  * Makes attempts wait their turn. Agents given the same `rateLimit()` share it. A waiting attempt
- * holds its slot and its `.timeout()` runs, so cap the agent with `.maxConcurrency()`.
+ * holds its slot and its `.timeout()` runs, so cap the agent with `.maxConcurrency()`. If those caps
+ * add up to at most `runs`, no attempt waits longer than `per`.
+ *
+ * An attempt that is cancelled or times out leaves the line without using a turn. `pause()` does not
+ * stop attempts that are already in line.
  *
  * @example
  * agent.withUtilities(rateLimit({ runs: 60, per: "1m" })).maxConcurrency(10);

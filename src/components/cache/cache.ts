@@ -31,7 +31,16 @@ interface Lookup {
 
 /**
  * Answers a repeated input from memory, without the handler or model. An output is served only to
- * the agent that made it, for the same input, visibility and context.
+ * the agent that made it, for the same input, visibility and context. The order of an object's keys
+ * does not count; that of an array, Map or Set does. A hit still passes the other components and
+ * the rules of `publishes`.
+ *
+ * An output is kept when its run commits, so failed and cancelled runs leave nothing. Under
+ * `invoke` it is kept when made, and taken back if the call then fails. An entry that fails a later
+ * run is dropped. `invoke(agent, input, { engine })` neither reads nor fills the cache.
+ *
+ * Agents may share one `cache()` and its bounds, but flocks may not: a second agent of the same
+ * name fails its runs.
  *
  * @example
  * flock.agent("translator").consumes(Text).publishes(Translation).withUtilities(cache({ ttl: "10m" }));

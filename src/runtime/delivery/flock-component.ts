@@ -2,15 +2,20 @@ import type { Awaitable, Component } from "../../agent/component.js";
 import type { Artifact } from "../../board/artifact.js";
 import type { Duration } from "../../board/duration.js";
 
-/** `"defer"` holds the artifact and asks again in a second, or after the time given, and at each `runUntilIdle()`. */
+/** `"defer"` keeps the artifact out of any gate or batch, and asks again in a second, or after the time given, and at each `runUntilIdle()`. */
 export type ScheduleDecision = "continue" | "skip" | "defer" | { readonly defer: Duration };
 
 /**
  * Hooks into a flock's scheduling, added with `flock.addComponent()`. They are called one at a
  * time, in the order things happened. An error in an `onBefore…` hook fails that delivery; others are logged.
+ * The first answer other than `"continue"` wins. A skipped artifact is reported as dropped, and stays on the board.
  */
 export interface FlockComponent extends Component {
-  /** Once, before any other hook and any run. An error rejects `start()`, and is reported as a failure. */
+  /**
+   * Once, before any other hook and any run. An error rejects `start()`, and is reported as a failure.
+   * `invoke` and `respond` do not wait for it while a hook is running, since that hook may be their
+   * caller. An `invoke` without `publishOutputs` does not start the flock, and so does not call it.
+   */
   onInitialize?(): Awaitable<void>;
   /** After the commit. */
   onArtifactPublished?(artifact: Artifact): Awaitable<void>;
