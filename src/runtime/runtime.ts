@@ -309,6 +309,7 @@ export function createRuntime(settings: Settings) {
     reportUsage,
   });
   const agentCalls: AgentCalls = new AgentCalls({
+    retries: failureLog.retries,
     registry,
     plans,
     runner,
@@ -330,6 +331,7 @@ export function createRuntime(settings: Settings) {
   });
   const whenInitialized = () => flockHooks.whenInitialized();
   const invoker = new Invoker({
+    retries: failureLog.retries,
     whenInitialized,
     origins,
     plans,
@@ -431,6 +433,7 @@ export function createRuntime(settings: Settings) {
 
   // Whole workflows.
   const runCalls = new RunCalls({
+    committer,
     activeAttempts,
     scopes,
     clusterStreams,
@@ -562,7 +565,11 @@ export function createRuntime(settings: Settings) {
     lifecycle,
     limits,
     start: () => control.start(),
-    explainStall: () => reporter.explainStall(lifecycle.paused),
+    explainStall: () =>
+      reporter.explainStall(
+        lifecycle.paused,
+        activeAttempts.select().map(({ job }) => job.agent),
+      ),
   });
 
   return {

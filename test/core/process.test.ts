@@ -122,6 +122,15 @@ test("runUntil() that nothing can satisfy rejects with the cause, as often as it
   expect(stderr).toBe("");
 });
 
+test("that error names an agent whose handler can never return", async () => {
+  const { stdout } = await script(`
+    const flock = new Flock();
+    flock.agent("stuck").consumes(A).handle(() => new Promise(() => {}));
+    await flock.publish(A, 1);
+    await flock.runUntil(() => false).catch(({ message }) => console.log(message));`);
+  expect(stdout).toContain('"stuck" awaits a promise that nothing will settle.');
+});
+
 test("a script that does not catch that error prints it, and exits with status 1", async () => {
   await expect(script("await new Flock().runUntil(() => false);")).rejects.toMatchObject({
     code: 1,

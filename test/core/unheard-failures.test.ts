@@ -1,7 +1,9 @@
+import { openaiCompatible } from "flock-agents";
 import { metricsText, progress } from "flock-agents/inspect";
 import { describe, expect, test } from "vitest";
 import {
   advance,
+  Done,
   fail,
   fakeClock,
   heard,
@@ -167,4 +169,96 @@ test("a stream that nobody reads, and a wait that times out, log their failures"
   await turns();
   await advance(60_000);
   expect([await timedOut, logs]).toEqual(["timeout", LOGGED]);
+});
+
+describe("a run that is given up before its last attempt", () => {
+  const GIVEN_UP = 'error: "chat" failed, and its retries were not awaited: status 429';
+
+  /** "chat" fails once and then waits for an hour. `giveUp` resolves to the logs at the moment that the call rejects. */
+  function retrying(options) {
+    const { flock, logs } = setup(options);
+    let attempts = 0;
+    flock
+      .agent("chat")
+      .consumes(Task)
+      .retry({ attempts: 3, backoff: () => 3_600_000 })
+      .handle(() => ++attempts && fail("status 429"));
+    const failed = async () => {
+      await until(() => attempts > 0);
+      await flock.store.count();
+      await turns(5);
+    };
+    const giveUp = async (call) => {
+      const controller = new AbortController();
+      const waiting = call({ signal: controller.signal }).catch(() => [...logs]);
+      await failed();
+      expect(logs).toEqual([]);
+      controller.abort();
+      return waiting;
+    };
+    return { flock, logs, failed, giveUp };
+  }
+
+  test.each(STORES)("is logged before run() rejects, on %s", async (_, newStore) => {
+    const { flock, giveUp } = retrying({ store: newStore() });
+    expect(await giveUp((options) => flock.run(Task, task, options))).toEqual([GIVEN_UP]);
+  });
+
+  test("is logged under invoke(), also if another agent called it", async () => {
+    for (const name of ["chat", "caller"]) {
+      const { flock, logs, giveUp } = retrying();
+      flock
+        .agent("caller")
+        .consumes(Task)
+        .handle(async (input, ctx) => void (await ctx.call("chat", input)));
+      await giveUp((options) => flock.invoke(name, task, options));
+      await turns();
+      expect(logs).toEqual([GIVEN_UP]);
+    }
+  });
+
+  test("is logged when the flock closes, many in one line", async () => {
+    const { flock, logs, failed } = retrying();
+    await flock.publishMany(Task, tasks(3));
+    await failed();
+    await flock.close({ grace: 0 });
+    expect(logs).toEqual([GIVEN_UP.replace(": status", " (and 2 more): status")]);
+  });
+
+  test("is not logged if a listener or a stream's reader heard of the attempt", async () => {
+    const { flock, logs, giveUp } = retrying();
+    for await (const { type } of flock.stream(Task, task)) if (type === "run:retrying") break;
+    heard(flock, "run:retrying");
+    await giveUp((options) => flock.run(Task, task, options));
+    await flock.close();
+    expect(logs).toEqual([]);
+  });
+
+  test("is not logged if a later attempt succeeds", async () => {
+    const { flock, logs } = setup();
+    flock
+      .agent("chat")
+      .consumes(Task)
+      .retry({ attempts: 2, backoff: () => 0 })
+      .handle((_, { attempt }) => void (attempt === 1 && fail("status 429")));
+    await flock.run(Task, task);
+    await flock.invoke("chat", task);
+    await flock.close();
+    expect(logs).toEqual([]);
+  });
+
+  test("is logged while a model's request waits to be sent again", async () => {
+    const refuse = async () =>
+      Response.json(
+        { error: { message: "busy" } },
+        { status: 500, headers: { "retry-after": "60" } },
+      );
+    const engine = openaiCompatible({ baseURL: "http://127.0.0.1:9", model: "m", fetch: refuse });
+    const { flock, logs } = setup({ engine });
+    flock.agent("chat").consumes(Task).publishes(Done);
+    const controller = new AbortController();
+    flock.on("log", ({ level }) => level === "debug" && setImmediate(() => controller.abort()));
+    await flock.run(Task, task, { signal: controller.signal }).catch(ignore);
+    expect(logs).toContainEqual(expect.stringMatching(/^warn: chat: Stopped .* 500: busy/));
+  });
 });

@@ -208,6 +208,49 @@ test("a key repeated in the other flock brings no locals, and conflicts with ano
   expect(seen.map(([, user]) => user)).toEqual(["made for a"]);
 });
 
+test.each([
+  ["spares the work that a call of the other flock has joined", true, 1],
+  ["cancels keyed work that nobody has joined", false, 0],
+])("giving up %s", async (_, isJoined, results) => {
+  const [first, second] = await world.pair(chain([]));
+  first.pause();
+  second.pause();
+  const controller = new AbortController();
+  const options = { idempotencyKey: "k" };
+  const leaving = first.run(A, { n: 1 }, { ...options, signal: controller.signal });
+  await eventually(async () => expect(await first.store.count()).toBe(1));
+  const joining = isJoined && second.run(A, { n: 1 }, options);
+  const marks = () => world.server.sql(`SELECT 1 FROM ${world.schema}.state`);
+  await eventually(async () => expect(await marks()).toHaveLength(Number(isJoined)));
+  controller.abort();
+  await expect(leaving).rejects.toMatchObject({ code: "cancelled" });
+  second.resume();
+  await joining;
+  await second.runUntilIdle();
+  expect(await second.store.getByType(C)).toHaveLength(results);
+});
+
+test("a call that gives up logs the failed attempt of the other flock", async () => {
+  const [first] = await world.pair((flock) => {
+    flock
+      .agent("chat")
+      .consumes(A)
+      .retry({ attempts: 2, backoff: () => 3_600_000 })
+      .handle(() => Promise.reject(new Error("status 429")));
+  });
+  first.pause();
+  const logs = [];
+  first.on("log", ({ message }) => logs.push(message));
+  const controller = new AbortController();
+  const leaving = first.run(A, { n: 1 }, { signal: controller.signal }).catch(() => {});
+  await eventually(async () => expect(await first.runs()).toMatchObject([{ attempts: 1 }]));
+  // This makes the caller's flock read the log up to that attempt.
+  await first.run(D, { n: 1 });
+  controller.abort();
+  await leaving;
+  await eventually(() => expect(logs).toEqual([expect.stringContaining("status 429")]));
+});
+
 test("a damaged payload spoils one request, and fails one run", async () => {
   const [first, second] = await world.pair((flock) => {
     flock.agent("person").consumes(A).publishes(B).askHuman();

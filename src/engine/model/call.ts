@@ -1,4 +1,5 @@
 import type { ReportedUsage, TokenUsage } from "../../board/usage.js";
+import { onAbort } from "../../util/abort.js";
 import type { EngineRequest, EngineSpan } from "../engine.js";
 import type { Service } from "../service.js";
 import type { Settings } from "../settings.js";
@@ -35,6 +36,7 @@ export interface Session {
 export async function callModel(session: Session, plan: Plan, items: unknown[]): Promise<Reply> {
   const { request, model, chunks } = session;
   const body = plan.protocol.withConversation(plan.fixedFields, items);
+  let stopWatching: (() => void) | undefined;
   return withRetries(() => attempt(session, plan, body, items), {
     throttle: model.throttle,
     maxRetries: model.settings.maxRetries,
@@ -42,8 +44,13 @@ export async function callModel(session: Session, plan: Plan, items: unknown[]):
     onRetry(error) {
       chunks.discard("retry");
       request.log.debug(`Trying again: ${error.message}`);
+      // A caller who gives up hears only of the timeout, and not of what took so long.
+      stopWatching?.();
+      stopWatching = onAbort(request.signal, () =>
+        request.log.warn(`Stopped while trying again after: ${error.message}`),
+      );
     },
-  });
+  }).finally(() => stopWatching?.());
 }
 
 /** Sends the request once, in a span, and charges it to the budgets however it ends. */

@@ -151,8 +151,8 @@ export class Events {
   readonly #emitter = new EventEmitter();
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
-  /** The application's listeners of `run:failed`, without the library's own. */
-  readonly #failureListeners = new Set<unknown>();
+  /** The application's listeners by event, without the library's own. */
+  readonly #usersListeners: Multimap<EventName, unknown> = new Map();
   #streamListener: StreamListener | undefined;
 
   constructor(logger: Logger) {
@@ -167,16 +167,16 @@ export class Events {
     checkFunction(listener, "A listener");
     const hear = (make: () => FlockEvents[Name]) => listener(make());
     const remove = this.add(name, hear);
-    if (name === "run:failed" && !isOwnListener(listener)) this.#failureListeners.add(hear);
+    if (!isOwnListener(listener)) addTo(this.#usersListeners, name, hear);
     return () => {
-      this.#failureListeners.delete(hear);
+      removeFrom(this.#usersListeners, name, hear);
       remove();
     };
   }
 
-  /** Whether the application listens to `run:failed`. */
-  get hasFailureListener(): boolean {
-    return this.#failureListeners.size > 0;
+  /** Whether the application listens to an event. */
+  isHeard(name: EventName): boolean {
+    return this.#usersListeners.has(name);
   }
 
   /** Listens to a channel of the runtime's own, whose messages are not copied. */
@@ -289,7 +289,7 @@ export class Events {
 
   clear(): void {
     this.#emitter.removeAllListeners();
-    this.#failureListeners.clear();
+    this.#usersListeners.clear();
     this.setStreamListener(undefined);
   }
 

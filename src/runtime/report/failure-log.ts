@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers";
 import type { Events } from "../events/events.js";
 import { type FailureNote, LIST_CAP } from "./report.js";
+import { RetryLog } from "./retry-log.js";
 
 /** A pending `runUntilIdle()`, `run()` or `stream()`. It may tell the application of a failure, or give up first. */
 export type Waiter = object;
@@ -18,11 +19,14 @@ interface Untold {
 
 /** Logs the failures that the application does not hear of. */
 export class FailureLog {
+  readonly retries: RetryLog;
   readonly #untold = new Map<Waiter, Untold>();
   /** Like an unhandled rejection, a failure without a waiter gets one turn of the event loop to find one. */
   #unclaimed: FailureNote[] = [];
 
-  constructor(private readonly events: Events) {}
+  constructor(private readonly events: Events) {
+    this.retries = new RetryLog(events);
+  }
 
   /** The failure is logged unless one of `waiters` tells the application. */
   add(failure: FailureNote, waiters: readonly Waiter[]): void {

@@ -42,9 +42,13 @@ export class Reporter {
   count(change: Change): void {
     for (let index = 0; index < this.#tallies.length; index++) this.#tallies[index]?.count(change);
     const { run } = change;
-    if (run?.status !== "failed") return;
+    if (!run) return;
     const { events, failureLog, waitersFor } = this.parts;
-    if (events.hasFailureListener) return;
+    const { retries } = failureLog;
+    if (retries.runs.size > 0 && run.status !== "queued") retries.forget(run.id);
+    const isRetry = run.status === "queued" && change.from === "queued" && run.error;
+    if (isRetry && !events.isHeard("run:retrying")) retries.add(run.id, run.agent, errorOf(change));
+    if (run.status !== "failed" || events.isHeard("run:failed")) return;
     failureLog.add(
       { agent: run.agent, error: errorOf(change), inputIds: run.inputs, runId: run.id },
       [...this.#callers, ...waitersFor(subjectOf(run.id, run.inputs))],
@@ -86,10 +90,14 @@ export class Reporter {
     }
   }
 
-  /** Says why no work is left, from the failures since the last report and from what waits. */
-  async explainStall(isPaused: boolean): Promise<Error> {
+  /** Says why no work is left, from the failures since the last report, from what waits, and from the agents that are `running`. */
+  async explainStall(isPaused: boolean, running: readonly string[]): Promise<Error> {
     const { backend, listWaiting } = this.parts;
     const waiting = await listWaiting(LIST_CAP);
-    return stallError(await (this.#tallies[0] as Tally).report(backend, waiting), isPaused);
+    return stallError(
+      await (this.#tallies[0] as Tally).report(backend, waiting),
+      isPaused,
+      running,
+    );
   }
 }

@@ -5,11 +5,16 @@ import type { Report } from "./report.js";
 const NAMED = 3;
 
 /** The error of a `runUntil()` that nothing can satisfy any more. Its `cause` is the first failure's error. */
-export function stallError({ failures, waiting }: Report, isPaused: boolean): FlockError {
+export function stallError(
+  { failures, waiting }: Report,
+  isPaused: boolean,
+  running: readonly string[],
+): FlockError {
   const firstOf = (lines: string[]) => [...new Set(lines)].slice(0, NAMED);
   const causes = [
     ...firstOf(failures.map(({ agent, error }) => `"${agent}" failed: ${error.message}`)),
     ...firstOf(waiting.map(describeWait)),
+    ...firstOf(running.map((agent) => `"${agent}" awaits a promise that nothing will settle.`)),
     ...(isPaused ? ["The flock is paused."] : []),
   ];
   if (causes.length === 0)

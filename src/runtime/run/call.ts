@@ -1,7 +1,7 @@
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { invalidArgument } from "../../board/check.js";
-import { show } from "../../board/errors.js";
+import { show, toError } from "../../board/errors.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
 import { outputSchema } from "../../board/output-schema.js";
 import type { FlockType } from "../../board/type.js";
@@ -10,6 +10,7 @@ import { ValidatedOutput } from "../../engine/engine.js";
 import { sleep } from "../../util/alarm.js";
 import { copy } from "../../util/copy.js";
 import type { Job } from "../queue/job.js";
+import type { RetryLog } from "../report/retry-log.js";
 import { digestOf } from "../steps/digest.js";
 import { addEffects, type Effects } from "../steps/effects.js";
 import type { StepScope } from "../steps/step-scope.js";
@@ -28,6 +29,7 @@ interface Parts extends InputParts {
   readonly registry: AgentRegistry;
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
+  readonly retries: RetryLog;
   readonly contextSteps: ContextSteps;
   readonly boardReader: BoardReader;
   readonly limits: Required<Limits>;
@@ -91,7 +93,10 @@ export class AgentCalls {
       const id = `${caller.root.job.id}:${digestOf(scope.path)}`;
       const trigger = { type: "invoke", by } as const;
       const job = { id, agent: name, correlationId, trigger, ...parsed };
-      return this.#attemptUntilDone(caller, scope, agent, job);
+      return this.#attemptUntilDone(caller, scope, agent, job).finally(() => {
+        if (caller.signal.aborted) this.parts.retries.logGivenUp(id);
+        else this.parts.retries.forget(id);
+      });
     };
     const toRecord = (output: unknown) => ({ value: copy(output) });
     const step = { kind: "call", name, digest, work, toRecord } as const;
@@ -132,6 +137,7 @@ export class AgentCalls {
         return joinOutput(agent, payloads);
       }
       if (!outcome.retry) throw outcome.thrown;
+      this.parts.retries.add(job.id, job.agent, toError(outcome.thrown));
       job = outcome.retry;
       await sleep((job.dueAt ?? 0) - Date.now(), caller.signal);
     }

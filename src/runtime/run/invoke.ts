@@ -18,6 +18,7 @@ import { type WaitOptions, withDeadline } from "../lifecycle/deadline.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 import type { Origins } from "../origin/origins.js";
 import type { Job } from "../queue/job.js";
+import type { RetryLog } from "../report/retry-log.js";
 import type { Journal } from "../steps/journal.js";
 import { Attempt } from "./attempt.js";
 import type { AttemptPolicy, AttemptRunner } from "./attempt-runner.js";
@@ -41,6 +42,7 @@ interface Parts extends CompletionParts, InputParts {
   readonly plans: RunPlans;
   readonly runner: AttemptRunner;
   readonly origins: Origins;
+  readonly retries: RetryLog;
   readonly events: Events;
   readonly lifecycle: Lifecycle;
   readonly activity: Activity;
@@ -93,7 +95,7 @@ export class Invoker {
   }
 
   async #run(call: Invocation, input: unknown, deadline: AbortSignal): Promise<unknown> {
-    const { newId, lifecycle, origins, whenInitialized } = this.parts;
+    const { newId, lifecycle, origins, retries, whenInitialized } = this.parts;
     const { agent, locals, scope } = call;
     const id = newId();
     const envelope = { correlationId: id, producedBy: EXTERNAL };
@@ -117,6 +119,8 @@ export class Invoker {
       const job = { id, agent: agent.name, correlationId: id, trigger: INVOKED, ...parsed };
       return await this.#attemptUntilDone(call, job, origin, stop.signal);
     } finally {
+      if (deadline.aborted || lifecycle.isStopped) retries.logGivenUp(id);
+      else retries.forget(id);
       origins.endCall(state);
       this.#cancellable.delete(id);
       for (const each of stopListening) each();
@@ -170,7 +174,10 @@ export class Invoker {
       onFailure: (attempt, error) => {
         const delay = signal.aborted ? undefined : this.parts.runner.retryDelay(attempt, error);
         this.#emitEnd(attempt, delay === undefined ? "failed" : "queued", error);
-        return delay === undefined ? undefined : attempt.nextJob(Date.now() + delay);
+        if (delay === undefined) return undefined;
+        const { events, retries } = this.parts;
+        if (!events.isHeard("run:retrying")) retries.add(attempt.job.id, attempt.job.agent, error);
+        return attempt.nextJob(Date.now() + delay);
       },
     };
   }

@@ -9,6 +9,7 @@ import { Channel } from "../../util/channel.js";
 import { defineLazy } from "../../util/lazy.js";
 import { Account, type Budget } from "../budget/account.js";
 import type { ClusterBudgets } from "../budget/cluster-budgets.js";
+import type { Committer } from "../commit/committer.js";
 import type { ClusterStreams } from "../events/cluster-streams.js";
 import type {
   EventName,
@@ -29,6 +30,7 @@ import type { FailureLog } from "../report/failure-log.js";
 import { type Report, RunsFailedError } from "../report/report.js";
 import type { ActiveAttempts } from "../run/active-attempts.js";
 import type { Cancellations } from "./cancellations.js";
+import { markJoined, wasJoined } from "./joined-origins.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
 import { tellFailures } from "./tell-failures.js";
@@ -85,6 +87,7 @@ const STREAM_OPTIONS = [...OPTIONS, "partial"];
 
 interface Parts extends RejoinParts, TimedWaitParts {
   readonly clusterStreams: ClusterStreams | undefined;
+  readonly committer: Committer;
   readonly publisher: Publisher;
   readonly origins: Origins;
   readonly activeAttempts: ActiveAttempts;
@@ -203,6 +206,8 @@ export class RunCalls {
         await written;
       }
       await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
+      if (isRepeat && this.#joinsOtherProcess(call, root))
+        await markJoined(this.parts.committer, root);
       if (isRepeat && own && call.account)
         await clusterBudgets?.open(own.id, call.account, [...call.ids]);
       await this.#waitUntilAtRest(call, this.#mayBeInsideRun(root));
@@ -215,6 +220,13 @@ export class RunCalls {
       if (own && call.account && (signal.aborted || !call.error))
         await clusterBudgets?.close(own.id);
     }
+  }
+
+  /** Whether a repeated call waits for open work whose first caller, if there is one, is not in this process. */
+  #joinsOtherProcess({ queued, deliveries }: PendingCall, root: StoredArtifact): boolean {
+    const { backend, origins } = this.parts;
+    if (!backend.cluster || queued.size + deliveries.size === 0) return false;
+    return origins.states.get(root.id)?.scope === undefined;
   }
 
   /** Whether a run of the same workflow may be making the call. Of a run that is not marked, nobody can tell. */
@@ -256,9 +268,11 @@ export class RunCalls {
   }
 
   /** Cancels the call's work, but not the part that another caller still waits for. */
-  #giveUp(call: PendingCall, root: StoredArtifact): Promise<unknown> {
-    const { backend, cancellations, calls, events } = this.parts;
+  async #giveUp(call: PendingCall, root: StoredArtifact): Promise<unknown> {
+    const { backend, cancellations, calls, events, failureLog } = this.parts;
     call.hasGivenUp = true;
+    for (const runId of call.queued) failureLog.retries.logGivenUp(runId);
+    if (backend.cluster && root.extras?.idempotencyKey && (await wasJoined(backend, root))) return;
     // On a shared board the store can be ahead of what the call has heard, so the origin counts too.
     const owns = ({ id, origin }: StoredArtifact) => call.ids.has(id) || origin?.id === call.rootId;
     const isOwn = (subject: Subject, inputs: readonly StoredArtifact[]) =>

@@ -24,8 +24,10 @@ export function tellFailures<Event extends { readonly type: string; readonly dat
   return {
     async next() {
       const result = await channel.next();
+      const run = result.value?.data as { runId: string };
+      if (result.value?.type === "run:retrying") failureLog.retries.forget(run.runId);
       if (result.value?.type === "run:failed") {
-        failureLog.markTold(waiter, (result.value.data as { runId: string }).runId);
+        failureLog.markTold(waiter, run.runId);
         if (cancelAlarm && !failureLog.hasUntold(waiter)) release();
       }
       return result;
