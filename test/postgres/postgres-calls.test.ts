@@ -150,7 +150,7 @@ test("giving up spares what follows a batch that a call in the other flock share
   const flocks = await world.pair((flock) => {
     flock
       .agent("batch")
-      .consumes(A, { batch: { size: 2 } })
+      .consumes(A, { batch: { size: 2, timeout: "1h" } })
       .publishes(B)
       .handle(([a]) => a);
     flock
