@@ -1,3 +1,5 @@
+import { readFile } from "node:fs/promises";
+import { resolve } from "node:path";
 import type { Plugin } from "esbuild";
 import { defineConfig } from "tsup";
 import { inlinePage } from "./src/inspect/report/inline-page.js";
@@ -8,6 +10,43 @@ const zod4: Plugin = {
   setup(build) {
     build.onResolve({ filter: /^zod$/ }, () => ({ path: "zod/v4", external: true }));
   },
+};
+
+/**
+ * esbuild makes a chunk for each set of entries that share some code, and Node pays for every file
+ * that it imports. With each entry and each lazy module importing the main entry, all that they share
+ * with it is one chunk.
+ */
+const oneSharedChunk: Plugin = {
+  name: "one-shared-chunk",
+  setup(build) {
+    const main = resolve("src/index.ts");
+    const entries = new Set<string>();
+    build.onResolve({ filter: /^main-entry$/ }, () => ({ path: main, sideEffects: true }));
+    build.onResolve({ filter: /./ }, ({ kind, path, resolveDir }) => {
+      if (kind === "entry-point" || (kind === "dynamic-import" && path.startsWith(".")))
+        entries.add(resolve(resolveDir, path.replace(/\.js$/, ".ts")));
+      return undefined;
+    });
+    build.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      if (path === main || !entries.has(path)) return undefined;
+      return { contents: `import "main-entry";${await readFile(path, "utf8")}`, loader: "ts" };
+    });
+  },
+};
+
+/**
+ * Node decodes and parses a module faster if it is all ASCII. esbuild escapes strings, but not the
+ * comments and regular expressions, in which an escape means the same.
+ */
+const asciiOnly = {
+  name: "ascii-only",
+  renderChunk: (code: string) => ({
+    code: code.replace(
+      /[\u0080-\uffff]/g,
+      (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    ),
+  }),
 };
 
 export default defineConfig({
@@ -28,7 +67,8 @@ export default defineConfig({
   clean: true,
   // Otherwise tsup marks "zod" as external before the plugin sees it.
   noExternal: [/^zod$/],
-  esbuildPlugins: [inlinePage, zod4],
+  esbuildPlugins: [inlinePage, zod4, oneSharedChunk],
+  plugins: [asciiOnly],
   // `node:sqlite` exists only under its prefix.
   removeNodeProtocol: false,
 });
