@@ -9,6 +9,7 @@ import { memory, retention } from "./sections/memory.js";
 import { model } from "./sections/model.js";
 import { postgres } from "./sections/postgres.js";
 import { growth, scale } from "./sections/scale.js";
+import { similar } from "./sections/similar.js";
 import { open, sqlite } from "./sections/sqlite.js";
 import { tracing } from "./sections/tracing.js";
 import { steady, workloads } from "./sections/workloads.js";
@@ -25,6 +26,7 @@ const SECTIONS = {
   "event-loop": eventLoop,
   import: coldImport,
   model,
+  similar,
   tracing,
   sqlite,
   open,

@@ -16,7 +16,7 @@ export async function gather({ runtimes, rounds = 5 }) {
   }
   table(
     "Gathering",
-    `µs per step over 20,000 tasks that are planned, done and gathered with \`all\`. Target: at 10,000 at most ${LIMIT} times the cost at 1,000.`,
+    `µs per run over 20,000 tasks that are planned, done and gathered with \`all\`. Target: at 10,000 at most ${LIMIT} times the cost at 1,000.`,
     ["Load", "Runtime", "1,000", "10,000", "Ratio", "Target"],
     rows,
   );

@@ -35,7 +35,7 @@ export async function retention({ runtimes }) {
   const { mebibytes } = await runCase({ runtime, file: "retention" });
   table(
     "Memory with retention",
-    `Live MiB, the highest sample in each million steps of the chain, with \`maxArtifacts: 10_000\`. Target: flat, read as the last at most ${NOISE} times the first.`,
+    `Live MiB, the highest sample in each million runs of the chain, with \`maxArtifacts: 10_000\`. Target: flat, read as the last at most ${NOISE} times the first.`,
     ["Runtime", "1st million", "2nd", "3rd", "4th", "5th", "Last ÷ first", "Target"],
     [[runtime.name, ...mebibytes, ...atMost(mebibytes.at(-1) / mebibytes[0], NOISE)]],
   );

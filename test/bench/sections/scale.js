@@ -23,7 +23,7 @@ export async function scale({ runtimes, rounds = 3 }) {
   }
   table(
     "More inputs at once",
-    `µs per step. Target: at 100,000 inputs at most ${LIMIT} times the cost at 10,000.`,
+    `µs per run. Target: at 100,000 inputs at most ${LIMIT} times the cost at 10,000.`,
     ["Workload", "Runtime", "10,000", "100,000", "Ratio", "Target"],
     rows,
   );
@@ -54,7 +54,7 @@ export async function growth({ runtimes, rounds = 3 }) {
   }
   table(
     "Growth",
-    `µs per step over 10,000 inputs to the chain, or 10,000 pairs to a keyed join. Target: no growth, read as at most ${NOISE} times to allow for noise.`,
+    `µs per run over 10,000 inputs to the chain, or 10,000 pairs to a keyed join. Target: no growth, read as at most ${NOISE} times to allow for noise.`,
     ["Load", "Runtime", "Without", "With", "Ratio", "Target"],
     rows,
   );

@@ -30,7 +30,7 @@ export async function sqlite({ runtimes, peers, rounds = 3 }) {
       : "It was left out of this run.";
   table(
     "SQLite",
-    `µs per step of the chain, on a file. Target: at most a tenth of LangGraph with its SQLite checkpointer. ${hasPeer ? `LangGraph runs on ${host.name} in every row.` : absence}`,
+    `µs per run of the chain, on a file. Target: at most a tenth of LangGraph with its SQLite checkpointer. ${hasPeer ? `LangGraph runs on ${host.name} in every row.` : absence}`,
     ["Runtime", "Flock", "LangGraph", "÷ Flock", "Target"],
     rows,
   );

@@ -14,7 +14,7 @@ export async function tracing({ runtimes, rounds = 3 }) {
   }
   table(
     "Tracing",
-    "µs per step of the chain with `setupTracing()`, the last flush included. The exporter only counts spans. There is no target.",
+    "µs per run of the chain with `setupTracing()`, the last flush included. The exporter only counts spans. There is no target.",
     ["Runtime", "Off", "To an exporter", "÷ off", "To DuckDB", "÷ off"],
     rows,
   );

@@ -34,7 +34,7 @@ export async function workloads({ runtimes, peers, rounds = 9 }) {
   }
   table(
     "Workloads",
-    `µs per step, in the first full pass after the warm-up. Target: at most ${LIMIT} times the floor. Mastra needs Node 22 or later.`,
+    `µs per run, in the first full pass after the warm-up. Target: at most ${LIMIT} times the floor. Mastra needs Node 22 or later.`,
     [
       "Workload",
       "Runtime",
@@ -64,7 +64,7 @@ export async function steady({ runtimes, rounds = 3 }) {
   }
   table(
     "Workloads in a warm process",
-    `µs per step, in the median of 21 passes in one process. Target: at most ${LIMIT} times the floor.`,
+    `µs per run, in the median of 21 passes in one process. Target: at most ${LIMIT} times the floor.`,
     ["Workload", "Runtime", "Floor", "Flock", "÷ floor", "Target"],
     rows,
   );
