@@ -6,7 +6,7 @@ import { type Limits, limitExceeded } from "./limits.js";
 import { measure, type Problem } from "./measure.js";
 import { type Parsed, parseWithCode } from "./parse-with-code.js";
 import { traitsOf } from "./schema-traits.js";
-import { stoppingSchema } from "./stopping-schema.js";
+import { STOP_EARLY, stoppingSchema } from "./stopping-schema.js";
 
 /** The limits that a value must keep, and how to name the value in an error. */
 export interface ParseOptions {
@@ -25,7 +25,6 @@ export interface ParseOptions {
 const MOST_VALUES_REPORTED = 10_000;
 /** How many are kept where zod has gone on, and found more issues than that. */
 const FIRST_ISSUES = 100;
-const STOP_EARLY = { abortEarly: true } as z.core.ParseContext<z.core.$ZodIssue>;
 const UNBOUNDED = { payloadBytes: Infinity, depth: Infinity };
 
 // zod leaves out a "__proto__" key, so it travels through the parse under another name.

@@ -10,8 +10,19 @@ type Patterns = readonly (string | RegExp)[];
 export type TagFilter =
   Patterns | { readonly all?: Patterns; readonly any?: Patterns; readonly none?: Patterns };
 
+type TagTest = (tags: readonly string[]) => boolean;
+
+const rulesOf = new WeakMap<TagTest, readonly (Patterns | undefined)[]>();
+
+/** Text that is equal for tests made from equal filters. `undefined` for any other function. */
+export function keyOfTagTest(test: TagTest): string | undefined {
+  const toText = (_: string, value: unknown) =>
+    value instanceof RegExp ? { pattern: `${value}` } : value;
+  return rulesOf.has(test) ? JSON.stringify(rulesOf.get(test), toText) : undefined;
+}
+
 /** Checks a tag filter and turns it into a test of an artifact's tags. */
-export function tagTest(filter: TagFilter): (tags: readonly string[]) => boolean {
+export function tagTest(filter: TagFilter): TagTest {
   const rules = (Array.isArray(filter) ? { any: filter } : filter) as Exclude<TagFilter, Patterns>;
   if (typeof rules === "string")
     throw invalidArgument(`tags must be a list: [${showName(rules)}].`);
@@ -19,7 +30,7 @@ export function tagTest(filter: TagFilter): (tags: readonly string[]) => boolean
   const [all, any, none] = [rules.all, rules.any, rules.none].map(
     (list) => list && checkPatterns(list),
   );
-  return (tags) => {
+  const test: TagTest = (tags) => {
     // search() ignores the lastIndex that a global expression keeps between calls.
     const present = (pattern: string | RegExp) =>
       typeof pattern === "string"
@@ -27,6 +38,8 @@ export function tagTest(filter: TagFilter): (tags: readonly string[]) => boolean
         : tags.some((tag) => tag.search(pattern) >= 0);
     return (all?.every(present) ?? true) && (any?.some(present) ?? true) && !none?.some(present);
   };
+  rulesOf.set(test, [all, any, none]);
+  return test;
 }
 
 function checkPatterns(list: Patterns): Patterns {

@@ -43,6 +43,22 @@ test("draws the start of a very large workflow, and says so", async () => {
   expect(await card("Lineage").textContent()).toContain("The first 300 of 1,001 are drawn.");
 });
 
+test("every output of a large batch is linked to all its inputs", async () => {
+  const flock = openFlock();
+  flock
+    .agent("scan")
+    .consumes(Code, { batch: { size: 20 } })
+    .publishes(Bugs, { fanOut: 20 })
+    .handle((batch) => batch.map(() => ({ found: [] })));
+  const files = Array.from({ length: 20 }, (_, index) => ({ path: `${index}.ts` }));
+  await flock.publishMany(Code, files, { correlationId: "all" });
+  await flock.runUntilIdle();
+  const { page, show, card } = await open(await htmlReport(flock));
+  await show("Workflows");
+  await card("Lineage").getByRole("button", { name: "Bugs #40" }).click();
+  expect(await page.locator("dt:text('Made from') + dd").textContent()).toContain("Code #1");
+});
+
 test("a timeline of many runs has a lane for each agent, and the failed runs first", async () => {
   const flock = reviewFlock();
   await reviewAll(flock, [...Array.from({ length: 400 }, (_, index) => `${index}.ts`), "bad.ts"]);

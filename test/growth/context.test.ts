@@ -35,6 +35,58 @@ describe.each(STORES)("reading beside hidden artifacts %s", (_, newStore) => {
     expect(read.rows).toBeLessThan(10);
   });
 
+  test.each([
+    ["tags that they have", () => ({ tags: ["x"] })],
+    ["tags that they lack", () => ({ tags: [/^y/] })],
+    ["a moving start", () => ({ since: Date.now() - 3_600_000 })],
+    ["a moving end", () => ({ until: Date.now() + 1 })],
+  ])("nor does a query with %s", async (_, newFilter) => {
+    const store = newStore();
+    const flock = newFlock({ store });
+    let seen: unknown;
+    flock
+      .agent("a")
+      .consumes(A)
+      .handle(async (_, ctx) => {
+        seen = numbers(await ctx.getArtifacts(B, newFilter()));
+      });
+    const run = () => flock.run(A, { n: 0 }).then(() => seen);
+    await flock.publish(B, { n: 1 }, { tags: ["x", "y"] });
+    await flock.publishMany(B, items(500), { ...HIDDEN, tags: ["x"] });
+    await run();
+    await run();
+    vi.setSystemTime(Date.now() + 1000);
+    await flock.publish(B, { n: 2 }, { tags: ["x", "y"] });
+    const { artifacts } = store.backend;
+    let tested = 0;
+    store.backend.artifacts = ({ mayShow, tags = () => true, ...query }) =>
+      artifacts({ ...query, tags: (each) => ++tested > 0 && tags(each) });
+    expect(await run()).toEqual([1, 2]);
+    expect(tested).toBeLessThan(10);
+  });
+
+  test("a query whose times move back and forth finds what lies between them", async () => {
+    const flock = newFlock({ store: newStore() });
+    const start = Date.now();
+    let seen: unknown;
+    flock
+      .agent("a")
+      .consumes(A)
+      .handle(async ({ n }, ctx) => {
+        const [since, until] = [n, n + 3].map((minutes) => start + minutes * 60_000);
+        seen = numbers(await ctx.getArtifacts(B, { since, until }));
+      });
+    for (const n of range(9)) {
+      vi.setSystemTime(start + n * 60_000);
+      await flock.publish(B, { n });
+      await flock.publishMany(B, items(n % 3 ? 5 : 60), HIDDEN);
+    }
+    for (const n of [3, 4, 2, 6, 0, 1, 5]) {
+      await flock.run(A, { n });
+      expect(seen).toEqual([n, n + 1, n + 2]);
+    }
+  });
+
   test("each run sees what is new, what has left its embargo, and nothing pruned", async () => {
     const flock = newFlock({ store: newStore() });
     const run = reader(flock);

@@ -51,6 +51,25 @@ test.each([
   expect(error.cause.issues.length).toBeLessThanOrEqual(100);
 });
 
+test("a large record is refused at its first wrong entries, and a valid one passes whole", async () => {
+  let reads = 0;
+  const value = z.object({
+    a: z.string({ error: () => `wrong ${++reads}` }),
+    n: z.int().default(1),
+  });
+  const Table = flockType(
+    "Table",
+    z.object({ by: z.record(z.string(), value), more: z.record(z.string(), value).optional() }),
+  );
+  const publish = (each) => newFlock().publish(Table, { by: { ...rows.map(each) } });
+  const error = await publish((_, at) => (at < 5000 ? { a: "" } : {})).catch((thrown) => thrown);
+  expect(error.issues[0].path).toBe("by.5000.a");
+  expect(reads).toBeLessThan(100);
+  const { payload } = await publish(() => ({ a: "" }));
+  expect(payload).toStrictEqual({ by: { ...rows.map(() => ({ a: "", n: 1 })) } });
+  await expect(newFlock().publish(Table, { more: payload.by })).rejects.toThrow(/by: /);
+});
+
 test("a small invalid payload lists all its issues", async () => {
   const refused = newFlock().publish(flockType("Rows", z.array(row)), rows.slice(0, 200));
   expect((await refused.catch((thrown) => thrown)).issues).toHaveLength(400);

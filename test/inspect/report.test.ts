@@ -14,6 +14,22 @@ async function dataOf(flock, options = {}) {
 
 const nodesOf = ({ graph }) => graph.nodes.map(({ name }) => name).sort();
 
+test("grows in step with a batch that has an output for each item", async () => {
+  const Out = flockType("Out", z.number());
+  const sizeFor = async (size) => {
+    const flock = openFlock();
+    flock
+      .agent("a")
+      .consumes(Anything, { batch: { size } })
+      .publishes(Out, { fanOut: size })
+      .handle((batch) => batch);
+    await flock.publishMany(Anything, Array(size).fill(1));
+    await flock.runUntilIdle();
+    return JSON.stringify((await dataOf(flock)).artifacts).length;
+  };
+  expect(await sizeFor(300)).toBeLessThan(11 * (await sizeFor(30)));
+});
+
 test.each([
   { declared: true, readOnly: false },
   { declared: true, readOnly: true },

@@ -3,14 +3,28 @@ import type { ArtifactRow, ReportData } from "../report/data.js";
 export const data: ReportData = JSON.parse(document.getElementById("data")?.textContent ?? "");
 
 export const artifactById = new Map(data.artifacts.map((artifact) => [artifact.id, artifact]));
+for (const artifact of data.artifacts) {
+  const first = artifactById.get(artifact.parentsAs ?? "");
+  if (first) Object.assign(artifact, { parents: first.parents });
+}
+
 export const runById = new Map(data.runs.map((run) => [run.id, run]));
 
 export const artifactsOfWorkflow = groupBy(data.artifacts, ({ workflow }) => [workflow]);
-export const childrenOf = groupBy(data.artifacts, ({ parents }) => parents);
 export const runsOfInput = groupBy(data.runs, ({ inputs }) => inputs);
 export const runsOfOutput = groupBy(data.runs, ({ outputs }) => outputs);
 export const waitsOfArtifact = groupBy(data.waits, ({ artifacts }) => artifacts);
 export const dropsOfArtifact = groupBy(data.drops, ({ artifact }) => [artifact]);
+
+/** Artifacts with the same list of parents are indexed together, so that a batch costs no more than its size. */
+const siblings = groupBy(data.artifacts, ({ id, parentsAs }) => [parentsAs ?? id]);
+const siblingsOfParent = groupBy([...siblings.values()], ([first]) => first?.parents ?? []);
+
+/** The children of any of the artifacts, oldest first. */
+export function childrenOf(ids: readonly string[]): ArtifactRow[] {
+  const groups = new Set(ids.flatMap((id) => siblingsOfParent.get(id) ?? []));
+  return [...groups].flat().sort((a, b) => a.seq - b.seq);
+}
 
 /** When anything on the board last happened. */
 export const lastActivity = data.runs.reduce(

@@ -18,6 +18,8 @@ export interface ArtifactRow {
   readonly producedBy: string;
   readonly workflow: string;
   readonly parents: readonly string[];
+  /** In the page's data, a long list is given once. Others with that list name the artifact that has it. */
+  readonly parentsAs?: string;
   readonly at: number;
   readonly payload: Shown;
   /** The stored bytes cannot be decoded, and `payload` is a note that says so. */

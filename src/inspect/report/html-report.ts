@@ -5,6 +5,7 @@ import { checkFlock } from "../check-flock.js";
 import { graphOf } from "./graph.js";
 import { layOut } from "./layout.js";
 import { readBoard } from "./read-board.js";
+import { withSharedParents } from "./rows.js";
 
 /** Options of {@link htmlReport}. */
 export interface HtmlReportOptions {
@@ -55,6 +56,7 @@ export async function htmlReport(flock: Flock, options: HtmlReportOptions = {}):
   const { documentOf } = await import("./document.js");
   return documentOf({
     ...board,
+    artifacts: withSharedParents(board.artifacts),
     title,
     createdAt: Date.now(),
     warnings: description.warnings.map(({ message }) => message),

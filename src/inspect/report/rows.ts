@@ -1,7 +1,8 @@
-import { damageOf, type StoredArtifact } from "../../board/artifact.js";
+import { damageOf, isLongList, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { describeHolders } from "../../board/holder.js";
 import type { Drop, RunRecord, StoredTrigger } from "../../board/work.js";
 import type { Waiting } from "../../index.js";
+import { keyOfList } from "../../store/parent-lists.js";
 import { likelyUsage } from "../likely-usage.js";
 import type { ArtifactRow, DropRow, RunRow, Shown, WaitRow } from "./data.js";
 import { type Room, toShown } from "./payload.js";
@@ -23,6 +24,18 @@ export function artifactRow(artifact: StoredArtifact, room: Room | undefined): A
     tags: tags.length > 0 ? tags : undefined,
     visibility: visibility.kind === "public" ? undefined : JSON.stringify(visibility),
   };
+}
+
+/** Leaves each long list of parents with the first row that has it. */
+export function withSharedParents(rows: readonly ArtifactRow[]): ArtifactRow[] {
+  const firstWith = new Map<string, string>();
+  return rows.map((row) => {
+    if (!isLongList(row.parents)) return row;
+    const parentsAs = firstWith.get(keyOfList(row.parents));
+    if (parentsAs !== undefined) return { ...row, parents: NONE, parentsAs };
+    firstWith.set(keyOfList(row.parents), row.id);
+    return row;
+  });
 }
 
 function payloadOf(artifact: StoredArtifact, room: Room | undefined): Shown {

@@ -81,6 +81,21 @@ export class Tally {
   readonly #dropped: Drop[] = [];
   #dropCount = 0;
 
+  static sum(tallies: readonly Tally[]): Tally {
+    const sum = new Tally();
+    for (const each of tallies) {
+      sum.runs += each.runs;
+      sum.published += each.published;
+      if (each.usage !== NO_USAGE) sum.usage = addUsage(sum.usage, each.usage);
+      sum.failureCount += each.failureCount;
+      sum.#dropCount += each.#dropCount;
+      sum.#failures.push(...each.#failures.slice(0, LIST_CAP - sum.#failures.length));
+      for (const drop of each.#dropped.slice(0, LIST_CAP - sum.#dropped.length))
+        sum.#dropped.push({ ...drop });
+    }
+    return sum;
+  }
+
   count(change: Change): void {
     this.published += change.artifacts?.length ?? 0;
     if (change.drops) for (const drop of change.drops) this.drop(drop);

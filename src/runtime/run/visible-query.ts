@@ -1,20 +1,23 @@
 import type { AgentDefinition } from "../../agent/definition.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { ArtifactQuery } from "../../board/filter.js";
+import { keyOfTagTest } from "../../board/tags.js";
 import { hiddenFor, type Visibility } from "../../board/visibility.js";
 import type { StoreBackend } from "../../store/backend.js";
 
 const PAGE = 1000;
-/** A search that passed fewer hidden artifacts is as quick to repeat as to remember. */
-const LEAST_HIDDEN = 50;
+/** A search that passed fewer artifacts is as quick to repeat as to remember. */
+const LEAST_PASSED = 50;
 const MOST_STRETCHES = 100;
 
-/** A part of the board that has been searched: between the two `seq` numbers, an agent can only ever see `ids`. */
+/** A part of the board that has been searched: between the two `seq` numbers and the two times, an agent can only ever see `seen`. */
 interface Stretch {
+  readonly since: number;
+  readonly until: number;
   readonly after: number;
   readonly before: number;
   /** In the order of the search. */
-  readonly ids: readonly string[];
+  readonly seen: readonly Pick<StoredArtifact, "id" | "seq">[];
 }
 
 /**
@@ -32,36 +35,75 @@ export class VisibleQueries {
     query: ArtifactQuery,
     accepts: (artifact: StoredArtifact) => boolean,
   ): Promise<StoredArtifact[]> {
-    const { limit = Infinity, newestFirst } = query;
+    const { limit = Infinity, newestFirst, tags, since = -Infinity, until = Infinity } = query;
+    if (limit === 0) return [];
     const key = keyOf(query);
-    const known = key === undefined ? undefined : this.#stretches.get(agent)?.get(key);
-    let hidden = 0;
+    const earlier = key === undefined ? undefined : this.#stretches.get(agent)?.get(key);
+    const known = earlier && (await this.#widen(earlier, agent, query));
+    let passed = 0;
     let highest = known ? known.before - 1 : 0;
+    // What the store leaves out for its tags or its time shows no `seq`.
+    if (earlier && (tags ?? query.since ?? query.until) !== undefined)
+      highest = (await this.backend.artifacts({ newestFirst: true, limit: 1 }))[0]?.seq ?? highest;
     const mayShow = (visibility: Visibility, seq: number) => {
       highest = Math.max(highest, seq);
       if (hiddenFor(visibility, agent) !== Infinity) return true;
-      hidden++;
+      passed++;
       return false;
     };
+    const countingTags: typeof tags =
+      tags &&
+      ((each) => {
+        if (tags(each)) return true;
+        passed++;
+        return false;
+      });
 
     const found: StoredArtifact[] = [];
-    const ids: string[] = [];
-    if (limit === 0) return found;
-    for await (const page of this.#pages({ ...query, mayShow }, known)) {
+    const seen: Stretch["seen"][number][] = [];
+    for await (const page of this.#pages({ ...query, mayShow, tags: countingTags }, known)) {
       for (const artifact of page) {
         if (!mayShow(artifact.visibility, artifact.seq)) continue;
-        ids.push(artifact.id);
+        seen.push({ id: artifact.id, seq: artifact.seq });
         if (accepts(artifact) && found.push(artifact) === limit) break;
       }
       if (found.length === limit) break;
     }
-    if (key !== undefined && hidden >= LEAST_HIDDEN) {
+    if (key !== undefined && passed >= LEAST_PASSED) {
       const stop = found.length === limit ? found.at(-1)?.seq : undefined;
       const after = newestFirst && stop ? stop - 1 : 0;
       const before = (newestFirst ? highest : (stop ?? highest)) + 1;
-      this.#remember(agent, key, { after, before, ids });
+      this.#remember(agent, key, { since, until, after, before, seen });
     }
     return found;
+  }
+
+  /** Makes a stretch cover the times of `query`, or gives `undefined` if that adds more than a page. */
+  async #widen(
+    stretch: Stretch,
+    agent: AgentDefinition,
+    query: ArtifactQuery,
+  ): Promise<Stretch | undefined> {
+    const { since = -Infinity, until = Infinity, newestFirst } = query;
+    const gaps: ArtifactQuery[] = [];
+    if (since < stretch.since) gaps.push({ until: Math.min(until, stretch.since) });
+    if (until > stretch.until) gaps.push({ since: Math.max(since, stretch.until) });
+    if (gaps.length === 0) return stretch;
+    const mayShow = (visibility: Visibility) => hiddenFor(visibility, agent) !== Infinity;
+    const seen = [...stretch.seen];
+    for (const gap of gaps) {
+      const more = await this.backend.artifacts({
+        ...query,
+        ...gap,
+        mayShow,
+        before: stretch.before,
+        limit: PAGE,
+      });
+      if (more.length === PAGE) return undefined;
+      for (const { id, seq, visibility } of more)
+        if (seq > stretch.after && mayShow(visibility)) seen.push({ id, seq });
+    }
+    return { ...stretch, seen: seen.sort((a, b) => (newestFirst ? b.seq - a.seq : a.seq - b.seq)) };
   }
 
   async *#pages(
@@ -87,18 +129,20 @@ export class VisibleQueries {
   }
 }
 
-/** `undefined` for a query with conditions that differ from run to run, or cannot be compared. */
+/** `undefined` for a query that is bounded by `seq` or ids, or whose conditions cannot be compared. */
 function keyOf(query: ArtifactQuery): string | undefined {
-  const { ids, tags, since, until, after, before } = query;
-  if ((ids ?? tags ?? since ?? until ?? after ?? before) !== undefined) return undefined;
-  return JSON.stringify([query.types, query.producedBy, query.correlationId, query.newestFirst]);
+  const { ids, tags, after, before, types, producedBy, correlationId, newestFirst } = query;
+  const tagKey = tags ? keyOfTagTest(tags) : "";
+  if ((ids ?? after ?? before) !== undefined || tagKey === undefined) return undefined;
+  const isTimed = (query.since ?? query.until) !== undefined;
+  return JSON.stringify([types, producedBy, correlationId, newestFirst, tagKey, isTimed]);
 }
 
 /** Conditions that together cover the board, in the order of the search. */
-function partsAround({ after, before, ids }: Stretch, newestFirst = false): ArtifactQuery[] {
+function partsAround({ after, before, seen }: Stretch, newestFirst = false): ArtifactQuery[] {
   const within: ArtifactQuery[] = [];
-  for (let start = 0; start < ids.length; start += PAGE)
-    within.push({ ids: ids.slice(start, start + PAGE) });
+  for (let start = 0; start < seen.length; start += PAGE)
+    within.push({ ids: seen.slice(start, start + PAGE).map(({ id }) => id) });
   const older = after > 0 ? [{ before: after + 1 }] : [];
   const newer = { after: before - 1 };
   return newestFirst ? [newer, ...within, ...older] : [...older, ...within, newer];

@@ -2,8 +2,8 @@ import type { StoredArtifact } from "../../board/artifact.js";
 import type { Delivery, RunRecord } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Waits } from "../delivery/waits.js";
-import { Tally } from "../report/report.js";
-import type { PendingCall, PendingCalls } from "./pending-calls.js";
+import { CallWork } from "./call-work.js";
+import { descendsFromRoot, type PendingCall, type PendingCalls } from "./pending-calls.js";
 
 export interface RejoinParts {
   readonly backend: StoreBackend;
@@ -20,21 +20,24 @@ export async function rejoin(
   root: StoredArtifact,
 ): Promise<void> {
   calls.remove(call);
+  call.work = new CallWork(call);
   calls.add(call, root);
   for (;;) {
     await catchUp();
-    const { version } = call;
+    calls.restart(call);
+    const { version } = call.work;
     const { artifacts, open, runs } = await readWork(backend, root);
     await catchUp();
     // What was read may be out of date already: the work moved, or the call was not yet following all of it.
-    const known = call.ids.size;
+    const known = call.work.ids.size;
     for (const { id } of artifacts) calls.link(call, id);
     for (const { id, inputs } of runs) if (inputs.length === 0) calls.link(call, id);
-    if (version !== call.version || known !== call.ids.size) continue;
+    if (version !== call.work.version || known !== call.work.ids.size) continue;
 
-    call.tally = new Tally();
-    call.descendants.clear();
-    for (const artifact of artifacts) call.recordArtifact(artifact);
+    calls.restart(call);
+    call.tally.published = artifacts.length;
+    for (const artifact of artifacts)
+      if (descendsFromRoot(artifact, call)) call.work.addDescendant(artifact);
     calls.apply({ open }, call);
     for (const run of runs) {
       // Like a person's answer, a run without its agent is not waited for.

@@ -27,7 +27,7 @@ import type { Publisher } from "../publish/publisher.js";
 import type { Job } from "../queue/job.js";
 import type { Suspects } from "../queue/suspects.js";
 import type { FailureLog } from "../report/failure-log.js";
-import { type Report, RunsFailedError } from "../report/report.js";
+import { type Report, RunsFailedError, Tally } from "../report/report.js";
 import type { ActiveAttempts } from "../run/active-attempts.js";
 import type { Cancellations } from "./cancellations.js";
 import { markJoined, wasJoined } from "./joined-origins.js";
@@ -209,7 +209,11 @@ export class RunCalls {
       if (isRepeat && this.#joinsOtherProcess(call, root))
         await markJoined(this.parts.committer, root);
       if (isRepeat && own && call.account)
-        await clusterBudgets?.open(own.id, call.account, [...call.ids]);
+        await clusterBudgets?.open(
+          own.id,
+          call.account,
+          call.parts().flatMap(({ ids }) => [...ids]),
+        );
       await this.#waitUntilAtRest(call, this.#mayBeInsideRun(root));
     } finally {
       if (state) origins.endCall(state);
@@ -223,9 +227,9 @@ export class RunCalls {
   }
 
   /** Whether a repeated call waits for open work whose first caller, if there is one, is not in this process. */
-  #joinsOtherProcess({ queued, deliveries }: PendingCall, root: StoredArtifact): boolean {
+  #joinsOtherProcess(call: PendingCall, root: StoredArtifact): boolean {
     const { backend, origins } = this.parts;
-    if (!backend.cluster || queued.size + deliveries.size === 0) return false;
+    if (!backend.cluster || (!call.work.isBusy && call.deliveries().length === 0)) return false;
     return origins.states.get(root.id)?.scope === undefined;
   }
 
@@ -243,21 +247,22 @@ export class RunCalls {
   async #waitUntilAtRest(call: PendingCall, mayBeInsideRun: boolean): Promise<void> {
     for (;;) {
       if (call.error) throw call.error;
-      const { version, queued, deliveries } = call;
+      const { work } = call;
+      const { version } = work;
       let cancelRecheck: (() => void) | undefined;
-      if (queued.size === 0) {
+      if (!work.isBusy) {
+        const deliveries = call.deliveries();
         // An open delivery may be a moment away from completing a gate.
-        if (deliveries.size > 0) await this.parts.waitForMatching();
-        if (version !== call.version) continue;
-        const isTimed =
-          deliveries.size > 0 && (await hasTimedWait(this.parts, deliveries.values()));
+        if (deliveries.length > 0) await this.parts.waitForMatching();
+        if (version !== work.version) continue;
+        const isTimed = deliveries.length > 0 && (await hasTimedWait(this.parts, deliveries));
         // A call made inside a run must not wait for a gather, which that very run may hold.
         const isHeld =
           !isTimed &&
           !mayBeInsideRun &&
-          deliveries.size > 0 &&
-          (await isGatherUnderWay(this.parts, deliveries.values()));
-        if (version !== call.version || call.error) continue;
+          deliveries.length > 0 &&
+          (await isGatherUnderWay(this.parts, deliveries));
+        if (version !== work.version || call.error) continue;
         if (!isTimed && !isHeld) return;
         // If another call's run fails or waits for a person, this call hears nothing of it.
         if (isHeld) cancelRecheck = setAlarm(Date.now() + RECHECK_MS, () => call.markChanged());
@@ -271,12 +276,13 @@ export class RunCalls {
   async #giveUp(call: PendingCall, root: StoredArtifact): Promise<unknown> {
     const { backend, cancellations, calls, events, failureLog } = this.parts;
     call.hasGivenUp = true;
-    for (const runId of call.queued) failureLog.retries.logGivenUp(runId);
+    for (const { queued } of call.parts())
+      for (const runId of queued) failureLog.retries.logGivenUp(runId);
     if (backend.cluster && root.extras?.idempotencyKey && (await wasJoined(backend, root))) return;
     // On a shared board the store can be ahead of what the call has heard, so the origin counts too.
-    const owns = ({ id, origin }: StoredArtifact) => call.ids.has(id) || origin?.id === call.rootId;
+    const owns = ({ id, origin }: StoredArtifact) => call.owns(id) || origin?.id === call.rootId;
     const isOwn = (subject: Subject, inputs: readonly StoredArtifact[]) =>
-      inputs.some(owns) || subject.some((id) => call.ids.has(id));
+      inputs.some(owns) || subject.some((id) => call.owns(id));
     // The calls of other processes are not known here, so any work of another origin may be awaited.
     const mayBeAwaitedElsewhere = (inputs: readonly StoredArtifact[]) =>
       backend.cluster !== undefined && inputs.some(({ origin }) => origin?.id !== root.origin?.id);
@@ -292,25 +298,34 @@ export class RunCalls {
 
   async #resultOf(call: PendingCall): Promise<RunResult> {
     const { waits, backend, registry } = this.parts;
-    const { correlationId, parked, deliveries, tally } = call;
-    const list = [
-      ...(await waits.ofDeliveries([...deliveries.values()])),
-      ...(await waits.ofRuns([...parked.values()])),
-    ];
-    const artifacts = [...call.descendants.values()];
+    const parts = call.parts();
+    const tally = parts.length === 1 ? call.tally : Tally.sum(parts.map((part) => part.tally));
+    const parked = parts.flatMap((part) => [...part.parked.values()]);
+    const deliveries = call.deliveries();
+    const status = statusOf(
+      tally,
+      parts.some(({ cancelled }) => cancelled),
+      parked.length + deliveries.length,
+    );
+    const lists = parts.map((part) => part.listDescendants());
+    const list = [...(await waits.ofDeliveries(deliveries)), ...(await waits.ofRuns(parked))];
+    const artifacts = () =>
+      lists.length === 1
+        ? (lists[0] as readonly StoredArtifact[])
+        : lists.flat().sort((a, b) => a.seq - b.seq);
     const read = () =>
-      artifacts.map((artifact) =>
+      artifacts().map((artifact) =>
         readEntry(artifact, () => readArtifact(artifact, registry.types.get(artifact.type))),
       );
-    const isLazy = artifacts.length > MOST_COPIED_AT_ONCE;
+    const isLazy = lists.reduce((sum, { length }) => sum + length, 0) > MOST_COPIED_AT_ONCE;
     const result: RunResult = {
       ...(await tally.report(backend, { list, total: list.length })),
-      correlationId,
-      status: statusOf(call),
+      correlationId: call.correlationId,
+      status,
       artifacts: isLazy ? [] : read(),
       get<Type extends FlockType>(type: Type) {
         const { name } = checkType(type, "get()");
-        return artifacts
+        return artifacts()
           .filter((artifact) => artifact.type === name)
           .map((artifact) => readPayload(artifact, type) as PayloadOf<Type>);
       },
@@ -319,8 +334,8 @@ export class RunCalls {
   }
 }
 
-function statusOf({ tally, cancelled, parked, deliveries }: PendingCall): RunResult["status"] {
+function statusOf(tally: Tally, cancelled: boolean, waiting: number): RunResult["status"] {
   if (tally.failureCount > 0) return "failed";
   if (cancelled) return "cancelled";
-  return parked.size + deliveries.size > 0 ? "waiting" : "completed";
+  return waiting > 0 ? "waiting" : "completed";
 }

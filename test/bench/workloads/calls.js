@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { z } from "zod";
-import { all, Context, flockType, MemoryStore, Visibility } from "../../../dist/index.js";
+import { all, Context, Flock, flockType, MemoryStore, Visibility } from "../../../dist/index.js";
 
 const [A, B, C] = ["A", "B", "C"].map((name) => flockType(name, z.object({ i: z.number() })));
 const items = (length) => Array.from({ length }, (_, i) => ({ i }));
@@ -144,6 +144,16 @@ export const SCENES = {
       .handle(([first]) => first);
     return () => atOnce(items(n), (item) => flock.run(A, item));
   },
+  "run, sharing a batch's outputs and their runs": (flock, n) => {
+    flock
+      .agent("a")
+      .consumes(A, { batch: { size: n, timeout: "10m" } })
+      .publishes(B, ANY_NUMBER)
+      .handle(pass);
+    flock.agent("next").consumes(B).handle(nothing);
+    return () => atOnce(items(n), (item) => flock.run(A, item));
+  },
+  tracedRun: repeated(AGENTS.finished, (flock, item) => flock.tracedRun("each", () => flock.run(A, item))),
   stream: repeated(AGENTS.finished, (flock, item) => drain(flock.stream(A, item)), atOnce),
   follow: beside("finished", async (flock, { correlationId, payload }) => {
     const events = flock.follow(correlationId);
@@ -183,11 +193,31 @@ export const SCENES = {
   "memory.append, run after run": flowing((agent) =>
     agent.consumes(A).handle((item, ctx) => ctx.memory.agent.append("log", item)),
   ),
+  "memory.set and get, in one run": withinRun(({ memory }, item) => {
+    memory.workflow.set(`key${item.i}`, item);
+    return memory.workflow.get(`key${item.i}`);
+  }),
+  "memory.update and get, one key in one run": withinRun(({ memory }) => {
+    memory.agent.update("count", (count = 0) => count + 1);
+    return memory.agent.get("count");
+  }),
+  "memory.set and update, run after run": flowing((agent) =>
+    agent.consumes(A).handle((item, { memory }) => {
+      memory.agent.set(`key${item.i}`, item);
+      memory.agent.update("count", (count = 0) => count + 1);
+    }),
+  ),
   "Context.recent, beside hidden artifacts": besideHidden((agent) =>
     agent.withContext(Context.recent(5, { type: B })).handle(nothing),
   ),
   "ctx.getArtifacts, beside hidden artifacts": besideHidden((agent) =>
     agent.handle(async (_, ctx) => assert.equal((await ctx.getArtifacts(B)).length, 3)),
+  ),
+  "ctx.getArtifacts by tags and time, beside hidden artifacts": besideHidden((agent) =>
+    agent.handle(async (_, ctx) => {
+      const filter = { tags: { none: ["old"] }, since: Date.now() - 3_600_000 };
+      assert.equal((await ctx.getArtifacts(B, filter)).length, 3);
+    }),
   ),
   "Context.lineage, at the end of a long chain": async (flock, n) => {
     flock.agent("a").consumes(A).withContext(Context.lineage()).handle(nothing);
@@ -247,6 +277,24 @@ export const SCENES = {
     await flock.start();
     return () => inTurn(items(n), ({ i }) => flock.removeAgent(`a${i}`));
   },
+  "on and subscribe, added and removed": (flock, n) => () => {
+    const stops = items(n).flatMap(() => [flock.on("idle", () => {}), flock.subscribe(A, () => {})]);
+    return inTurn(stops, (stop) => stop());
+  },
+  addComponent: (flock, n) => () =>
+    inTurn(items(n), ({ i }) => flock.addComponent({ name: `c${i}`, onIdle: nothing })),
+  "stats, getType and setBudget, beside a gate's queue": beside("gate", (flock) => {
+    flock.setBudget({ runs: 1_000_000 });
+    return [flock.stats(), flock.getType("A")];
+  }),
+  "pause and resume, beside a gate's queue": beside("gate", (flock) => {
+    flock.pause();
+    flock.resume();
+  }),
+  "new Flock and Flock.singleton": (_, n) => async () => {
+    const flocks = items(n / 5).map(({ i }) => Flock.singleton(`flock${i}`));
+    return inTurn(flocks, (flock) => flock.close());
+  },
   "store.get and store.lineage": beside("finished", async ({ store }, { id }) => {
     await store.get(id);
     await store.lineage(id);
@@ -263,7 +311,9 @@ export const SCENES = {
   "store.exportJsonl and importJsonl": overAll("finished", async ({ store }, folder) => {
     const path = join(folder, "board.jsonl");
     await store.exportJsonl(path);
-    await new MemoryStore().importJsonl(path);
+    const restored = new MemoryStore();
+    await restored.importJsonl(path);
+    await restored.close();
   }),
   "store.prune and vacuum": overAll("finished", async ({ store }) => {
     await store.prune({ keep: 0 });

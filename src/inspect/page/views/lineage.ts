@@ -22,8 +22,8 @@ export function lineage(workflow: string): Child {
   const own = firstBranches(all);
   const foreign = (artifacts: readonly ArtifactRow[]) =>
     [...new Set(artifacts)].filter((artifact) => artifact.workflow !== workflow);
-  const before = foreign(artifactsOf(own.flatMap(({ parents }) => parents)));
-  const after = foreign(own.flatMap(({ id }) => childrenOf.get(id) ?? []));
+  const before = foreign(artifactsOf([...new Set(own.map(({ parents }) => parents))].flat()));
+  const after = foreign(childrenOf(own.map(({ id }) => id)));
   const neighbours = new Set([before, after].flatMap((side) => side.slice(0, MOST_NEIGHBOURS)));
   const { size, edges, boxes } = layOutLineage(
     [...own, ...neighbours].sort((a, b) => a.seq - b.seq),
@@ -54,7 +54,7 @@ function firstBranches(all: readonly ArtifactRow[]): ArtifactRow[] {
   const visit = (artifact: ArtifactRow) => {
     if (chosen.size === MOST_BOXES || chosen.has(artifact)) return;
     chosen.add(artifact);
-    for (const child of childrenOf.get(artifact.id) ?? [])
+    for (const child of childrenOf([artifact.id]))
       if (child.workflow === artifact.workflow) visit(child);
   };
   all.forEach(visit);
