@@ -5,7 +5,12 @@ import type { SqlClient } from "../../store/cluster.js";
 import { PUBLISH_OPTIONS, type PublishOptions } from "./envelope.js";
 import type { Publisher } from "./publisher.js";
 
-/** Options of `publishAfterCommit`. There are no `locals`, because the work may start after this process has ended. */
+/**
+ * Options of `publishAfterCommit`. There are no `locals`, because the work may start after this process
+ * has ended: put what the flock's `locals` function needs in `metadata`. If the `idempotencyKey` turns out
+ * to be taken, nothing is published under the returned `id`. The artifact's `createdAt` is the time at
+ * which it reaches the board, and `limits.queuedRuns` does not apply.
+ */
 export type PublishAfterCommitOptions = Omit<PublishOptions, "locals">;
 
 const METHOD = "publishAfterCommit()";

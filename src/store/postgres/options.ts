@@ -10,31 +10,59 @@ export interface PostgresPool {
 
 /** Options of `postgresStore`. Give either `connectionString` or `pool`. */
 export interface PostgresStoreOptions {
-  /** Such as `postgres://user:password@host:5432/database`. */
+  /**
+   * Such as `postgres://user:password@host:5432/database`. Pass the password through
+   * `encodeURIComponent`; no error or log line shows it. A wrong address, password or database
+   * rejects the first call at once with `store_failed`.
+   */
   connectionString?: string;
-  /** Your own pool, of at least 4 connections. It stays open when the store closes. */
+  /**
+   * Your own pool, of at least 4 connections. It stays open when the store closes. Keep four of its
+   * connections free of your own long queries, or the lease may lapse. `pg-native` is not supported.
+   */
   pool?: PostgresPool;
   /**
    * A direct URL of the same database, for the one connection that gets notifications. Give it if
    * `connectionString` or `pool` leads to a pooler in transaction mode, or the store has to poll.
+   * The store recognises a pooler by itself, and prepares no statements through one.
    */
   listenConnectionString?: string;
   /** The schema of the board's tables, default `"flock"`. The job queue gets `<schema>_jobs`. */
   schema?: string;
-  /** This process publishes, reads and waits, but runs no agent, matcher or timer. */
+  /**
+   * This process publishes, reads, waits, cancels and answers, but runs no agent, matcher or timer.
+   * If it does not declare the agents, a worker must have started once before it publishes, and
+   * `requests()` and `respond()` do not work. Its `run()` then returns `"waiting"` in place of waiting
+   * for an embargo, a timed batch or workers that are all down.
+   */
   publishOnly?: boolean;
-  /** The size of the pool made for `connectionString`. Default 10, at least 4. */
+  /**
+   * The size of the pool made for `connectionString`. Default 10, at least 4. Four connections are
+   * kept for notifications, writes and the lease. Reads share the rest, and always get at least two.
+   */
   maxConnections?: number;
-  /** How long this process may be silent before others take over its work. Default `"15s"`. */
+  /**
+   * The length of this process's lease: how long it may be silent before others take over its work.
+   * Default `"15s"`, from `"500ms"` to `"1h"`. If it stalls inside a transaction, that is ended after
+   * a third to two thirds of this time, and other commits may wait as long.
+   */
   takeOverAfter?: Duration;
-  /** How long a call waits for a database that has gone away, before it rejects. Default `"1m"`. */
+  /**
+   * How long a call waits for a database that has gone away, before it rejects. Default `"1m"`.
+   * A write gives up a silent connection after 30 seconds, or twice `takeOverAfter` if that is longer,
+   * and a read when the operating system notices. While a flock closes, any call gives up after 5 seconds.
+   */
   reconnectFor?: Duration;
 }
 
 /** Options of `migratePostgres`. Give either `connectionString` or `pool`. */
 export interface MigratePostgresOptions
   extends Pick<PostgresStoreOptions, "connectionString" | "pool" | "schema"> {
-  /** A role to which to grant what it needs to run the board. It gets no right to change the tables. */
+  /**
+   * A role to which to grant what it needs to run the board: `USAGE` on both schemas, `SELECT`,
+   * `INSERT`, `UPDATE` and `DELETE` on their tables, and `EXECUTE` on their functions. It can then do
+   * everything but `vacuum()`, which Postgres skips for it.
+   */
   grantTo?: string;
 }
 
