@@ -1,7 +1,7 @@
 import type { StoredArtifact } from "../board/artifact.js";
 import type { Usage } from "../board/usage.js";
 import type { Delivery, Drop, QueuedRun, RunRecord, RunStatus } from "../board/work.js";
-import type { BudgetScope } from "./shared-budgets.js";
+import type { BudgetScope, SharedBudget } from "./shared-budgets.js";
 import type { RelayedEvents, Watcher } from "./shared-streams.js";
 
 /** One atomic step of the board: a store writes all of it or none. */
@@ -51,10 +51,34 @@ export interface Change {
    * @internal
    */
   readonly relayed?: readonly RelayedEvents[];
+  /**
+   * In a cluster: the runs in `queue` that the committing member claims in this commit.
+   *
+   * @internal
+   */
+  readonly claims?: readonly CommitClaim[];
   /** What this step's model calls used. For observers; not stored. */
   readonly usage?: Usage;
   /** The error behind `run.error`. For observers in this process; not stored. */
   readonly thrown?: Error;
+}
+
+/**
+ * What a member learns about a run when it claims it.
+ *
+ * @internal
+ */
+export interface ClaimTerms {
+  readonly budgets: readonly SharedBudget[] | undefined;
+  /** Present if another member watches the run's workflow. */
+  readonly watched: { readonly partial: boolean } | undefined;
+}
+
+/** @internal */
+export interface CommitClaim {
+  readonly runId: string;
+  /** The store sets this once the claim is written. If the reply was lost, it stays unset although the claim stands. */
+  terms?: ClaimTerms;
 }
 
 /** Where a piece of state lives: agents' memory, loop counts and timer positions. */
@@ -78,6 +102,13 @@ export interface StateWrite extends StateKey {
    * value to be a list may then add the item without reading it.
    */
   readonly appends?: { readonly item: unknown };
+  /**
+   * What the present value most likely is, or `"any"` if `apply` ignores it. A backend may then
+   * check that guess in place of reading the value. Not for a list that is appended to.
+   *
+   * @internal
+   */
+  readonly expects?: { readonly value: unknown } | "any";
 }
 
 /** Why a commit wrote nothing, though the store is well. */

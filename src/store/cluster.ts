@@ -1,7 +1,7 @@
 import type { StoredArtifact } from "../board/artifact.js";
 import type { Delivery, RunRecord } from "../board/work.js";
-import type { Change } from "./change.js";
-import type { BudgetStore, SharedBudget } from "./shared-budgets.js";
+import type { Change, ClaimTerms } from "./change.js";
+import type { BudgetStore } from "./shared-budgets.js";
 
 /**
  * Precedes the subscription's key in a delivery that the subscription's filters have yet to see,
@@ -24,8 +24,8 @@ export interface Member {
   consumersOf(type: string): KnownConsumers;
   /** How many runs an agent has queued, as far as this flock has read the log. */
   queuedRunsOf(agent: string): number;
-  /** Called when the log has an entry at `position`. */
-  logReached(position: number): void;
+  /** Called when the log has an entry at `position`. `isOwn` says that this member has just written it. */
+  logReached(position: number, isOwn?: boolean): void;
   /** Called when a member has joined, left or changed its offers, or when runs were released. */
   membersChanged(): void;
   /** Called when the outbox has a new artifact. */
@@ -58,7 +58,7 @@ export interface LogPage {
   readonly rewound?: boolean;
 }
 
-/** A connection of the application's, such as a `Client` of the package `pg`. */
+/** A connection of the application's, such as a `Client` of the package `pg`, but not a pool. */
 export interface SqlClient {
   query(text: string, values: string[]): Promise<unknown>;
 }
@@ -143,9 +143,7 @@ export interface ClaimedRuns {
   readonly runs: readonly {
     record: RunRecord;
     inputs: readonly StoredArtifact[];
-    budgets: readonly SharedBudget[] | undefined;
-    /** Present if another member watches the run's workflow. */
-    watched: { readonly partial: boolean } | undefined;
+    terms: ClaimTerms;
   }[];
   /** For each agent whose queue was tried, whether the queue may have more due runs. */
   readonly more: ReadonlyMap<string, boolean>;

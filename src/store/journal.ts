@@ -131,7 +131,7 @@ export async function readEntries(
 export function deleteJournal(run: JournalRun, length: number): StateWrite[] {
   if (length === 0) return [];
   const keys = [headKey(run), ...Array.from({ length }, (_, index) => entryKey(run, index))];
-  return keys.map((key) => ({ ...key, apply: () => undefined }));
+  return keys.map((key) => ({ ...key, apply: () => undefined, expects: "any" }));
 }
 
 /** `unique` tells the request from one that had its index before the run started over. */

@@ -62,7 +62,10 @@ test("a job whose hand-over was cut off is run all the same", async () => {
   relay.cutAt("ON CONFLICT (run)", (request, { client, server }) =>
     server.once("data", () => client.destroy()).write(request),
   );
+  // A paused flock leaves the run to the queue.
+  flock.pause();
   await flock.publish(A, { n: 1 });
+  flock.resume();
   await expectOnce(flock);
 });
 

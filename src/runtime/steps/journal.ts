@@ -80,6 +80,8 @@ export class Journal {
   #isLoaded: boolean;
   #loading: Promise<void> | undefined;
   #length = 0;
+  /** The head as this attempt last read or wrote it. */
+  #head: JournalHead | undefined;
   #resumes = false;
   #limitedSteps = 0;
   #limitedBytes = 0;
@@ -154,6 +156,7 @@ export class Journal {
     const head = await readHead(backend, attempt.job);
     for (const entry of await readEntries(backend, attempt.job, head?.length ?? 0))
       this.#remember(entry);
+    this.#head = head;
     this.#length = head?.length ?? 0;
     if ((head?.usage?.calls ?? 0) > (attempt.earlierUsage?.calls ?? 0))
       attempt.earlierUsage = head?.usage;
@@ -222,11 +225,12 @@ export class Journal {
       if (((current as JournalHead | undefined)?.length ?? 0) !== index) throw new Overtaken();
       return head;
     };
-    const state = [
-      { ...headKey(job), apply: advance },
-      { ...entryKey(job, index), apply: () => entry },
+    const state: StateWrite[] = [
+      { ...headKey(job), apply: advance, expects: { value: this.#head } },
+      { ...entryKey(job, index), apply: () => entry, expects: "any" },
       ...(companions.state ?? []),
     ];
+    this.#head = head;
     return { ...companions, state, usage, during: { id: job.id, inputs: attempt.inputIds } };
   }
 }

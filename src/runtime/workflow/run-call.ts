@@ -205,7 +205,8 @@ export class RunCalls {
         stopWatching = stop;
         await written;
       }
-      await (isRepeat ? rejoin(this.parts, call, root) : catchUp());
+      if (isRepeat) await rejoin(this.parts, call, root);
+      else if (call.tally.published === 0) await catchUp();
       if (isRepeat && this.#joinsOtherProcess(call, root))
         await markJoined(this.parts.committer, root);
       if (isRepeat && own && call.account)

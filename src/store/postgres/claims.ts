@@ -1,8 +1,7 @@
 import type { ClaimedRuns } from "../cluster.js";
 import { fromRunRow, type RunRow } from "../rows.js";
-import type { SharedBudget } from "../shared-budgets.js";
 import { ARTIFACT_COLUMNS, type Base64ArtifactRow, RUN_COLUMNS } from "./base64-rows.js";
-import { budgetsOfRunsStatement } from "./budgets.js";
+import { type ClaimTermRows, claimTermsOf, claimTermsStatements } from "./claim-terms.js";
 import { COMMIT, type Database, type Send } from "./database.js";
 import { JOBS_PER_QUEUE } from "./job-queue.js";
 import { type AgentRequest, chooseInLanes, mergeLanesStatement, type Taken } from "./lanes.js";
@@ -11,14 +10,13 @@ import { canRun, offersOf } from "./offers.js";
 import type { DatabaseHandles } from "./open.js";
 import { artifactsOf } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
-import { watchedRunsStatement } from "./watchers.js";
 import { deleteWhere } from "./write-statements.js";
 
 const NOW_MS = "extract(epoch FROM now())::float8 * 1000";
 
 /**
  * Implements `Cluster.claimRuns`. Takes the runs and records the claims in one transaction.
- * Claims are stored in the table `holds`, one row for each claimed run.
+ * Claims are stored in the table `holds`, one row for each claimed run. A claimed run has no job.
  */
 export async function claimRuns(
   handles: DatabaseHandles,
@@ -30,8 +28,8 @@ export async function claimRuns(
   const names = agents.map(({ agent }) => agent);
   await jobs.ensureQueues(names);
   return db.withPrepared(async (sendNow) => {
-    // These statements travel with the first query, to save a round trip.
-    const opening: Statement[] = [
+    // These statements travel with the next query, to save a round trip.
+    const unsent: Statement[] = [
       ...db.begin("non-durable"),
       [
         `SELECT name FROM unnest($1::text[]) AS name, LATERAL (
@@ -40,11 +38,14 @@ export async function claimRuns(
       ],
     ];
     const lackingJobs = new Set<string>();
+    let isFirst = true;
     const send: Send = async (...statements) => {
-      const first = opening.splice(0);
+      const first = unsent.splice(0);
       const results = await sendNow(...first, ...statements);
-      for (const { name } of (results[first.length - 1] ?? []) as { name: string }[])
-        lackingJobs.add(name);
+      if (isFirst)
+        for (const { name } of results[first.length - 1] as { name: string }[])
+          lackingJobs.add(name);
+      isFirst = false;
       return results.slice(first.length) as never;
     };
     const ids: string[] = [];
@@ -56,6 +57,7 @@ export async function claimRuns(
       if (request.inTurns || (request.perKey && limit !== Infinity)) {
         const picked = await pickRunsPerKey(handles, send, member, request, remaining);
         for (const id of picked.ids) ids.push(id);
+        unsent.push(...picked.finish);
         more.set(agent, picked.more);
         continue;
       }
@@ -63,11 +65,12 @@ export async function claimRuns(
         limit === Infinity
           ? remaining
           : Math.min(remaining, await remainingConcurrency(db, send, agent, limit));
-      let taken: Taken = { ids: [], more: false };
+      let taken: Taken = { ids: [], more: false, finish: [] };
       if (size > 0 && (selective || limit === 1))
         taken = await pickRuns(handles, send, member, request, size);
       else if (size > 0) taken = await fetchJobs(handles, send, request, size, lackingJobs);
       for (const id of taken.ids) ids.push(id);
+      unsent.push(...taken.finish);
       more.set(agent, taken.more && size === remaining);
     }
     if (ids.length > 0) return { ...(await recordClaims(db, send, member, ids)), more };
@@ -76,7 +79,10 @@ export async function claimRuns(
   });
 }
 
-/** Takes runs through pg-boss, and gives it the next runs that lack a job when its queue gets short. */
+/**
+ * Takes runs through pg-boss. If it has too few, the oldest runs that lack a job make up the number,
+ * and never get one.
+ */
 async function fetchJobs(
   { db, jobs }: DatabaseHandles,
   send: Send,
@@ -85,22 +91,30 @@ async function fetchJobs(
   lackingJobs: ReadonlySet<string>,
 ): Promise<Taken> {
   const ids = await jobs.fetch(send, agent, size);
+  const fetched = ids.map((id) => ({ id, agent }));
   // Below JOBS_PER_QUEUE new runs get jobs at once, and would keep overtaking those without.
-  if (!lackingJobs.has(agent) || (ids.length === size && queued >= JOBS_PER_QUEUE))
-    return { ids, more: ids.length === size };
-  const [runs] = await send<[{ id: string; due_at: number | null }[]]>([
-    `UPDATE ${db.schema}.runs SET needs_job = false WHERE id = ANY (ARRAY(
-       SELECT id FROM ${db.schema}.runs WHERE needs_job AND status = 'queued' AND agent = $1
-       ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED))
-     RETURNING id, due_at`,
-    agent,
-    Math.max(size, JOBS_PER_QUEUE),
-  ]);
-  if (runs.length === 0) return { ids, more: ids.length === size };
-  const added = runs.map(({ id, due_at }) => ({ id, agent, dueAt: due_at ?? undefined }));
-  await send(...(await jobs.replaceJobStatements([], added)));
-  if (ids.length < size) ids.push(...(await jobs.fetch(send, agent, size - ids.length)));
-  return { ids, more: true };
+  const most = queued < JOBS_PER_QUEUE ? Math.max(size, JOBS_PER_QUEUE) : size - ids.length;
+  const [runs] =
+    lackingJobs.has(agent) && most > 0
+      ? await send<[{ id: string; due_at: number | null; position: number }[]]>([
+          `UPDATE ${db.schema}.runs SET needs_job = false WHERE id = ANY (ARRAY(
+             SELECT id FROM ${db.schema}.runs WHERE needs_job AND status = 'queued' AND agent = $1
+             ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED))
+           RETURNING id, due_at, position`,
+          agent,
+          most,
+        ])
+      : [[]];
+  const added = [];
+  for (const { id, due_at } of runs.sort((a, b) => a.position - b.position)) {
+    if (due_at === null && ids.length < size) ids.push(id);
+    else added.push({ id, agent, dueAt: due_at ?? undefined });
+  }
+  return {
+    ids,
+    more: ids.length === size || added.length > 0,
+    finish: await jobs.replaceJobStatements(fetched, added),
+  };
 }
 
 /**
@@ -132,8 +146,8 @@ async function pickRuns(
     ],
   );
   const own = runs.filter(({ mine }) => mine).map(({ id }) => ({ id, agent }));
-  if (own.length > 0) await send(...(await jobs.replaceJobStatements(own, [])));
-  return { ids: own.map(({ id }) => id), more: own.length === size };
+  const finish = await jobs.replaceJobStatements(own, []);
+  return { ids: own.map(({ id }) => id), more: own.length === size, finish };
 }
 
 /** Takes runs under a limit for each key, or in turns. */
@@ -151,9 +165,7 @@ async function pickRunsPerKey(
   ];
   const { ids, more, finish } = await chooseInLanes(schema, send, { member, lock, size }, request);
   const own = ids.map((id) => ({ id, agent }));
-  if (own.length > 0) finish.push(...(await jobs.replaceJobStatements(own, [])));
-  if (finish.length > 0) await send(...finish);
-  return { ids, more };
+  return { ids, more, finish: [...finish, ...(await jobs.replaceJobStatements(own, []))] };
 }
 
 const lockOf = (schema: string, agent: string) => `flock-agents ${schema} ${agent}`;
@@ -188,13 +200,12 @@ async function remainingConcurrency(
 /** Records the member's claims, reads the runs with their inputs, and commits. A run that another member holds is left out. */
 async function recordClaims(db: Database, send: Send, member: string, ids: readonly string[]) {
   const { schema } = db;
-  const [held, rows, artifacts, budgetRows, watchedRows] = await send<
+  const [held, rows, artifacts, ...termRows] = await send<
     [
       { run: string }[],
       (RunRow & { head: number; may_have_steps: boolean })[],
       Base64ArtifactRow[],
-      { run: string; budget: SharedBudget }[],
-      { run: string; partial: boolean }[],
+      ...ClaimTermRows,
     ]
   >(
     [
@@ -213,13 +224,10 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
        WHERE id = ANY (ARRAY(SELECT jsonb_array_elements_text(inputs) FROM ${schema}.runs WHERE id = ANY ($1)))`,
       ids,
     ],
-    budgetsOfRunsStatement(schema, ids),
-    watchedRunsStatement(schema, member, ids),
+    ...claimTermsStatements(schema, member, ids),
     COMMIT,
   );
-  const budgets = new Map<string, SharedBudget[]>();
-  for (const { run, budget } of budgetRows) budgets.set(run, [...(budgets.get(run) ?? []), budget]);
-  const watched = new Map(watchedRows.map((row) => [row.run, row]));
+  const termsOf = claimTermsOf(termRows);
   const byId = new Map((await artifactsOf(db, artifacts, send)).map((each) => [each.id, each]));
   const claimed = new Set(held.map(({ run }) => run));
   const runs = rows
@@ -230,8 +238,7 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
     .map((record) => ({
       record,
       inputs: record.inputs.flatMap((id) => byId.get(id) ?? []),
-      budgets: budgets.get(record.id),
-      watched: watched.get(record.id),
+      terms: termsOf(record.id),
     }));
   return { position: rows[0]?.head ?? 0, runs };
 }

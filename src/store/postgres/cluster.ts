@@ -55,7 +55,10 @@ export function postgresCluster(
       const { listenSource: source, schema } = settings;
       if (source)
         directConnections ??= await Connections.create({ source, schema, maxConnections: 1 });
-      listener ??= new Listener(db, directConnections ?? db.connections, member);
+      listener ??= new Listener(db, directConnections ?? db.connections, {
+        ...member,
+        logReached: (position) => writer.announce(position),
+      });
       await listener.ensureConnected();
       return reader.start();
     },

@@ -13,7 +13,7 @@ type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: bo
 
 /**
  * About how many jobs of one agent pg-boss gets at a time, because version 10 sorts a whole queue
- * for each fetch. Further runs are marked `needs_job`, and get their jobs as the queue empties.
+ * for each fetch. Further runs are marked `needs_job`, and are claimed when the jobs have run out.
  */
 export const JOBS_PER_QUEUE = 256;
 
@@ -31,7 +31,7 @@ export const jobsSchemaOf = (db: Database) => `${db.settings.schema}_jobs`;
 const queueOf = (agent: string) => `agent_${hashOf(agent)}`;
 
 /**
- * One pg-boss queue for each agent, with one job for each queued run. Jobs are added, fetched and
+ * One pg-boss queue for each agent, with jobs for its next unclaimed runs. Jobs are added, fetched and
  * deleted inside the store's transactions, through pg-boss's public API.
  */
 export class JobQueue {

@@ -15,8 +15,8 @@ import type { Statement } from "./pipeline.js";
 
 export type AgentRequest = Parameters<Cluster["claimRuns"]>[0][number];
 
-/** Some of an agent's runs, and whether it may have more that are due. */
-export type Taken = { ids: string[]; more: boolean };
+/** Some of an agent's runs, whether it may have more that are due, and statements to send before the commit. */
+export type Taken = { ids: string[]; more: boolean; finish: Statement[] };
 
 const MAIN_LANE = "";
 const [KEY_LANE, TURN_LANE] = ["key ", "turn "];
@@ -95,14 +95,14 @@ class Places {
 /**
  * Chooses up to `size` runs that are among the first `limit` of their key, where those that are
  * claimed come first. With `inTurns`, only the first run of each workflow counts. `lock` keeps two
- * members from counting at once. `finish` are statements to send before the commit.
+ * members from counting at once.
  */
 export async function chooseInLanes(
   schema: string,
   send: Send,
   { member, lock, size }: { member: string; lock: Statement; size: number },
   request: AgentRequest,
-): Promise<Taken & { finish: Statement[] }> {
+): Promise<Taken> {
   const page = {
     after: 0,
     main: Math.max(size, SMALLEST_PAGE),

@@ -44,7 +44,7 @@ export interface ConsumerRegistry {
 export interface ReadSet {
   /** The status of each run that the group updates, by run id. */
   readonly statuses: Map<string, RunStatus>;
-  /** For each run that the group records a step of, the member that has claimed it. */
+  /** For each run that the group updates or records a step of, the member that has claimed it. */
   readonly claimedBy: Map<string, string>;
   /** Of the deliveries that the group settles, the ids of those that are open. */
   readonly openDeliveries: Set<string>;
@@ -74,20 +74,23 @@ export interface LogReceipt {
 
 /**
  * Guesses the read set without a query, by assuming that no other process has interfered: each run
- * has the status that its change expects, and each delivery to settle is open. Returns `undefined`
- * if the group needs values that cannot be guessed, as it does for state, idempotency keys,
- * replays, long lists of parents and the outbox.
+ * has the status that its change expects, this member has claimed those that it is executing, each
+ * delivery to settle is open, and state is as its writes expect. Returns `undefined` if the group
+ * needs values that cannot be guessed, as it does for other state, idempotency keys, replays, long
+ * lists of parents and the outbox.
  */
 export function assumeReadSet(
   group: readonly PendingCommit[],
   registry: ConsumerRegistry,
 ): ReadSet | undefined {
+  const state = GroupState.assume(group.flatMap(({ change }) => change.state ?? NONE));
+  if (!state) return undefined;
   const readSet: ReadSet = {
     statuses: new Map(),
     claimedBy: new Map(),
     openDeliveries: new Set(),
     artifactsByKey: new Map(),
-    state: new GroupState(),
+    state,
     storedLists: new Set(),
     pruned: new Set(),
     inOutbox: new Set(),
@@ -95,13 +98,17 @@ export function assumeReadSet(
   };
   // A run or delivery that an earlier commit of this group writes needs no assumption.
   const [writtenRuns, opened] = [new Set<string>(), new Set<string>()];
-  for (const { change, rows } of group) {
-    const { run, from, settle = NONE, open = NONE, queue = NONE, state = NONE } = change;
-    if (change.during || state.length > 0 || rows.some((row) => row.key_hash !== null))
-      return undefined;
+  for (const { change, rows, memberId } of group) {
+    const { run, from, during, settle = NONE, open = NONE, queue = NONE } = change;
+    if (rows.some((row) => row.key_hash !== null)) return undefined;
     if (change.fromOutbox || replayedArtifactIds(change).length > 0) return undefined;
     if (longListsOf(change).length > 0) return undefined;
     if (run && from && !writtenRuns.has(run.id)) readSet.statuses.set(run.id, from);
+    const executed = during ?? (from === "queued" && run?.status === "completed" ? run : undefined);
+    if (executed && !writtenRuns.has(executed.id)) {
+      readSet.statuses.set(executed.id, "queued");
+      if (memberId) readSet.claimedBy.set(executed.id, memberId);
+    }
     for (const { id } of settle) if (!opened.has(id)) readSet.openDeliveries.add(id);
     for (const { id } of open) opened.add(id);
     for (const { id } of queue) writtenRuns.add(id);
@@ -131,25 +138,28 @@ export function outboxIds({ fromOutbox, artifacts = NONE }: Change): string[] {
   return fromOutbox ? artifacts.map(({ id }) => id) : [];
 }
 
-/** Returns a statement that aborts its transaction if the assumed read set is wrong. */
-export function checkReadSetStatement(
+/** Returns statements that abort their transaction if the assumed read set is wrong. */
+export function checkReadSetStatements(
   schema: string,
-  { statuses, openDeliveries, registry }: ReadSet,
-): Statement {
-  return [
+  { statuses, claimedBy, openDeliveries, state, registry }: ReadSet,
+): Statement[] {
+  const check: Statement = [
     `SELECT ${schema}.expect(
        (SELECT roster FROM ${schema}.head) = $1
        AND (NOT $5 OR ${hasFirstRelease(schema)})
        AND NOT EXISTS (
-         SELECT FROM unnest($2::text[], $3::text[]) AS assumed (id, status)
-         WHERE status IS DISTINCT FROM (SELECT status FROM ${schema}.runs WHERE id = assumed.id))
+         SELECT FROM unnest($2::text[], $3::text[], $6::uuid[]) AS assumed (id, status, member)
+         WHERE status IS DISTINCT FROM (SELECT status FROM ${schema}.runs WHERE id = assumed.id)
+           OR member IS NOT NULL AND member IS DISTINCT FROM (SELECT member FROM ${schema}.holds WHERE run = assumed.id))
        AND (SELECT count(*) FROM ${schema}.deliveries WHERE id = ANY ($4)) = cardinality($4::text[]))`,
     registry.version,
     [...statuses.keys()],
     [...statuses.values()],
     [...openDeliveries].map(escapeText),
     registry.hasFirstRelease,
+    [...statuses.keys()].map((id) => claimedBy.get(id)),
   ];
+  return [check, ...state.checkStatements(schema)];
 }
 
 type ReadSetRows = [

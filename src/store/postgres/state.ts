@@ -60,6 +60,22 @@ export class GroupState {
   readonly #unreadLists = new Set<string>();
   readonly #withItems = new Set<string>();
   readonly #writes = new Map<string, EntryWrite>();
+  /** The stored values that were guessed, in base64. */
+  readonly #assumed = new Map<string, string | undefined>();
+
+  /** The state as the writes expect it, or `undefined` if one of them needs a value that it cannot guess. */
+  static assume(writes: readonly StateWrite[]): GroupState | undefined {
+    if (!writes.every(({ expects }) => expects)) return undefined;
+    const state = new GroupState();
+    for (const write of writes) {
+      const id = stateId(write);
+      if (typeof write.expects !== "object" || state.#assumed.has(id)) continue;
+      const { value } = write.expects;
+      state.#values.set(id, value);
+      state.#assumed.set(id, value === undefined ? undefined : valueToBase64(value));
+    }
+    return state;
+  }
 
   constructor(rows: readonly LoadedStateRow[] = []) {
     for (const row of rows) {
@@ -96,6 +112,15 @@ export class GroupState {
         appended: earlier ? earlier.appended.concat(items) : items,
       });
     }
+  }
+
+  /** Returns what aborts the transaction if a guess of `assume` is wrong. */
+  checkStatements(schema: string): Statement[] {
+    if (this.#assumed.size === 0) return [];
+    const sql = `SELECT ${schema}.expect(NOT EXISTS (
+      SELECT FROM unnest($1::text[], $2::text[]) AS assumed (id, value)
+      WHERE decode(value, 'base64') IS DISTINCT FROM (SELECT value FROM ${schema}.state WHERE id = assumed.id)))`;
+    return [[sql, [...this.#assumed.keys()], [...this.#assumed.values()]]];
   }
 
   statements(schema: string): Statement[] {

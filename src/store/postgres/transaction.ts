@@ -3,6 +3,7 @@ import { FlockError } from "../../board/errors.js";
 import { isTransient } from "../errors.js";
 import { escapeText } from "../rows.js";
 import { budgetStatements } from "./budgets.js";
+import { type ClaimTermRows, claimTermsOf, claimTermsStatements } from "./claim-terms.js";
 import { COMMIT, type Send } from "./database.js";
 import { isWrongAssumption } from "./errors.js";
 import { JOBS_PER_QUEUE } from "./job-queue.js";
@@ -14,7 +15,7 @@ import type { Statement } from "./pipeline.js";
 import {
   assumeReadSet,
   type ConsumerRegistry,
-  checkReadSetStatement,
+  checkReadSetStatements,
   type LogReceipt,
   loadReadSet,
   outboxIds,
@@ -25,6 +26,7 @@ import { watcherStatements } from "./watchers.js";
 import { assignSeqs, computeWriteSet, type WriteSet } from "./write-set.js";
 import {
   deleteWhere,
+  insertClaims,
   insertDeliveries,
   insertDrops,
   type RunPlacement,
@@ -80,13 +82,18 @@ export async function writeTransaction(
       writeSet.changes.length > 0
         ? await statementsFor(handles, transaction, writeSet, attempt)
         : [];
-    const [rows] = await send(...statements, COMMIT);
-    return { writeSet, receipt: rows?.[0] as LogReceipt | undefined };
+    const claiming = claimStatements(db.schema, transaction.memberId, writeSet);
+    const results = await send(...statements, ...claiming, COMMIT);
+    if (claiming.length > 0) {
+      const termsOf = claimTermsOf(results.slice(statements.length + 1) as ClaimTermRows);
+      for (const [id, claim] of writeSet.claims) claim.terms = termsOf(id);
+    }
+    return { writeSet, receipt: results[0]?.[0] as LogReceipt | undefined };
   };
   const attemptWithAssumed = (readSet: ReadSet) => (send: Send) => {
-    const check = checkReadSetStatement(db.schema, readSet);
+    const checks = checkReadSetStatements(db.schema, readSet);
     return write(readSet, async (...statements) =>
-      (await db.beginLocked(send, check, ...statements)).slice(1),
+      (await db.beginLocked(send, ...checks, ...statements)).slice(checks.length),
     );
   };
   const attemptWithLoaded = async (send: Send): Promise<TransactionResult> => {
@@ -128,6 +135,7 @@ async function statementsFor(
   const placements = placeNewRuns(writeSet, jobs.mayDeferJobs ? queuedRunsOf : undefined);
   const queued = runs
     .filter(({ id, status }) => status === "queued" && !placements.get(id)?.needs_job)
+    .filter(({ id }) => !writeSet.claims.has(id))
     .map(({ id, agent, dueAt, attempts }) => ({ id, agent, dueAt, urgent: attempts > 0 }));
   const opened = [...writeSet.opened.values()].map((each) => ({
     ...each,
@@ -153,7 +161,7 @@ async function statementsFor(
     ...writeSet.changes.flatMap((change) => watcherStatements(schema, memberId, change)),
     // Jobs must be deleted before claims. If another member is claiming the job right now, deleting
     // the job waits for that member's transaction, and its new claim is then deleted too.
-    ...(await jobs.replaceJobStatements(replaced, queued)),
+    ...(await jobs.replaceJobStatements(writeSet.withJobs, queued)),
     ...deleteWhere(
       `${schema}.holds`,
       "run",
@@ -163,9 +171,23 @@ async function statementsFor(
   ];
 }
 
-/** By run id. Without `queuedRunsOf`, every run gets its job at once. */
+/** Records the claims that the group makes, and then reads their terms. */
+function claimStatements(
+  schema: string,
+  member: string | undefined,
+  { runs, claims }: WriteSet,
+): Statement[] {
+  if (claims.size === 0 || !member) return [];
+  const claimed = [...runs.values()].filter(({ id }) => claims.has(id));
+  return [
+    insertClaims(schema, member, claimed),
+    ...claimTermsStatements(schema, member, [...claims.keys()]),
+  ];
+}
+
+/** By run id. Without `queuedRunsOf`, every unclaimed run gets its job at once. */
 function placeNewRuns(
-  { changes }: WriteSet,
+  { changes, claims }: WriteSet,
   queuedRunsOf: Transaction["queuedRunsOf"] | undefined,
 ): Map<string, RunPlacement> {
   const placements = new Map<string, RunPlacement>();
@@ -177,7 +199,7 @@ function placeNewRuns(
     for (const { type, writtenAs } of inputs)
       if (writtenAs.version > (versions.get(type) ?? 1)) versions.set(type, writtenAs.version);
     placements.set(id, {
-      needs_job: length >= JOBS_PER_QUEUE,
+      needs_job: length >= JOBS_PER_QUEUE && !claims.has(id),
       versions: versions.size > 0 ? Object.fromEntries(versions) : undefined,
     });
   }

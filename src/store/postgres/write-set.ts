@@ -1,6 +1,6 @@
 import { type Fork, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { type Delivery, queuedRecord, type RunRecord } from "../../board/work.js";
-import type { Change, Refusal } from "../change.js";
+import type { Change, CommitClaim, Refusal } from "../change.js";
 import { CONFLICT, type Outcome } from "../outcome.js";
 import { keyOfList } from "../parent-lists.js";
 import { toEnvelope, toExtras } from "../rows.js";
@@ -22,6 +22,10 @@ export interface WriteSet {
   /** The new artifacts, with `seq` counted from 1. */
   readonly rows: Base64ArtifactRow[];
   readonly runs: Map<string, RunRecord>;
+  /** The new runs that the committing member claims, by id. */
+  readonly claims: Map<string, CommitClaim>;
+  /** The updated runs that may have a job. */
+  readonly withJobs: RunRecord[];
   /** A delivery that the group both opens and settles is in neither `opened` nor `settled`. */
   readonly opened: Map<string, Delivery>;
   readonly settled: Set<string>;
@@ -41,6 +45,8 @@ export function computeWriteSet(group: readonly PendingCommit[], readSet: ReadSe
     changes: [],
     rows: [],
     runs: new Map(),
+    claims: new Map(),
+    withJobs: [],
     opened: new Map(),
     settled: new Set(),
     state: readSet.state,
@@ -109,11 +115,22 @@ function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: W
     readSet.openDeliveries.add(delivery.id);
     writeSet.opened.set(delivery.id, delivery);
   }
+  if (change.run && !completesOwnClaim(pending, readSet)) writeSet.withJobs.push(change.run);
   for (const run of [change.run ?? [], (change.queue ?? NONE).map(queuedRecord)].flat()) {
     readSet.statuses.set(run.id, run.status);
     readSet.claimedBy.delete(run.id);
     writeSet.runs.set(run.id, run);
+    writeSet.claims.delete(run.id);
   }
+  for (const claim of change.claims ?? NONE)
+    if (writeSet.runs.has(claim.runId)) writeSet.claims.set(claim.runId, claim);
+}
+
+function completesOwnClaim(
+  { change: { run }, memberId }: PendingCommit,
+  readSet: ReadSet,
+): boolean {
+  return run?.status === "completed" && !!memberId && readSet.claimedBy.get(run.id) === memberId;
 }
 
 /**

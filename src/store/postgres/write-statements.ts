@@ -60,6 +60,19 @@ export function upsertRuns(
   );
 }
 
+export function insertClaims(
+  schema: string,
+  member: string,
+  runs: readonly RunRecord[],
+): Statement {
+  return [
+    `INSERT INTO ${schema}.holds SELECT *, $3::uuid FROM unnest($1::text[], $2::text[])`,
+    runs.map(({ id }) => id),
+    runs.map(({ agent }) => agent),
+    member,
+  ];
+}
+
 export function insertDeliveries(schema: string, deliveries: readonly NewDelivery[]): Statement[] {
   return withRows(
     `INSERT INTO ${schema}.deliveries (id, artifact_id, agent, subscription, at, entry)

@@ -34,6 +34,8 @@ export class Writer {
   readonly #queue: QueuedCommit[] = [];
   #registry: ConsumerRegistry | undefined;
   #writing = false;
+  /** While a group is being written: the furthest log position that has been announced meanwhile, or 0. */
+  #announced: number | undefined;
   #allSettled: Promise<unknown> | undefined;
 
   constructor(getHandles: () => Promise<DatabaseHandles>) {
@@ -67,6 +69,15 @@ export class Writer {
     await this.#allSettled;
   }
 
+  /**
+   * Tells the member how far the log has come. During a write that waits for the reply, since the
+   * news is often of that very write, whose entry can then be read without a query.
+   */
+  announce(position: number): void {
+    if (this.#announced === undefined) this.joined?.member.logReached(position);
+    else this.#announced = Math.max(this.#announced, position);
+  }
+
   /** Call when the database has lost commits, after which a registry's version may be used again. */
   forgetRegistry(): void {
     this.#registry = undefined;
@@ -77,7 +88,11 @@ export class Writer {
     while (this.#queue.length > 0) {
       // Let the other commits of this turn of the event loop join the group.
       await nextTurn();
+      this.#announced = 0;
       await this.#writeGroup(this.#nextGroup());
+      const position = this.#announced;
+      this.#announced = undefined;
+      if (position > 0) this.announce(position);
     }
     this.#writing = false;
   }
@@ -118,7 +133,7 @@ export class Writer {
       this.#registry = transaction.registry;
       if (receipt) {
         joined?.reader.acknowledge(transaction.token, receipt);
-        joined?.member.logReached(receipt.position);
+        joined?.member.logReached(receipt.position, true);
       } else joined?.reader.ownWriteSets.delete(transaction.token);
       for (const [index, caller] of group.entries()) answer(caller, writeSet.outcomes[index]);
     } catch (error) {

@@ -8,13 +8,14 @@
  * A process says which agents it has in a lease that it renews (`Lease`). For each agent, one
  * process is the leader and keeps its matchers, timer and request timeouts (`Leadership`). Queued
  * runs belong to nobody: any process with the agent and a free worker claims them (`JobClaims`).
+ * The process that queues a run may do so in that very commit.
  *
  * An example. Processes P and Q both declare "reviewer", which consumes (Bugs, Risks). P leads it.
  *
  *   entry 7  Q commits a Bugs, with a delivery to "reviewer". Both read it. P puts it in the gate.
  *   entry 8  P commits a Risks, with its delivery. P reads it, and the gate is complete.
  *   entry 9  P commits that: both deliveries are settled, and one run is queued.
- *            Both read it and try to claim the run. Q gets it.
+ *            P has no free worker. Q reads the entry and claims the run.
  *   entry 10 Q commits the Review. P reads it, and a `run()` that waits in P returns.
  *
  * If P dies after entry 7, its lease runs out and Q becomes the leader. Q loads the open deliveries
@@ -54,7 +55,7 @@ import { Upkeep } from "./upkeep.js";
 const LONGEST_POLL = 1000;
 /** A clock that differs from the store's by more than this is reported. */
 const TOLERATED_SKEW_MS = 1000;
-/** With this many runs queued or under way, throughput matters more than reading each entry at once. */
+/** With this many runs queued or under way, throughput matters more than reading others' entries at once. */
 const LONG_BACKLOG = 100;
 
 /** A matcher decided on deliveries that were no longer all open. */
@@ -121,6 +122,7 @@ export class ClusterMember implements Coordination {
       activeAttempts: parts.activeAttempts,
       concurrency: parts.concurrency,
       leavesToOthers: (artifact) => this.leavesToOthers(artifact),
+      isServedElsewhere: (agent) => this.isServedElsewhere(agent),
       warn: upkeep.warn,
     });
     this.#leadership = new Leadership({
@@ -150,9 +152,11 @@ export class ClusterMember implements Coordination {
             .map(({ name, subscriptions }) => [name, subscriptions.map(({ key }) => key)]),
         ),
       queuedRunsOf: (agent) => queueCounts.of(agent),
-      logReached: (position) =>
+      logReached: (position, isOwn) =>
         upkeep.run(() =>
-          queueCounts.total < LONG_BACKLOG ? log.readTo(position) : log.readToSoon(position),
+          isOwn || queueCounts.total < LONG_BACKLOG
+            ? log.readTo(position)
+            : log.readToSoon(position),
         ),
       membersChanged: () => upkeep.run(() => this.#lease.renew()),
       outboxFilled: () => upkeep.run(outbox.drain),
@@ -343,13 +347,19 @@ export class ClusterMember implements Coordination {
   }
 
   async #commit(change: Change): Promise<Refusal | undefined> {
+    const claims = this.#claims.reserve(change);
     try {
-      const refusal = await this.parts.backend.commit(change);
+      const refusal = await this.parts.backend.commit(claims ? { ...change, claims } : change);
       if (refusal && isMatcherDecision(change)) throw new OutdatedDecision();
       return refusal;
     } catch (error) {
       if (isMatcherDecision(change)) this.#leadership.invalidate(change.settle?.[0]?.agent);
       throw error;
+    } finally {
+      if (claims) {
+        const read = this.#log.readKnown().catch(this.#upkeep.warn);
+        void read.then(() => this.#claims.startReserved(claims));
+      }
     }
   }
 
