@@ -62,7 +62,7 @@ async function boss() {
   const jobs = group.map((data) => ({ name: "agent", data }));
   const added = await adding((client) => queue.insert(jobs, { db: db(client) }));
   await queue.clearStorage();
-  // As in the store, the queue is refilled when it is empty, and the time for that counts as work.
+  // As in the store, the queue is kept short. The time for refilling it counts as work.
   const refill = Array.from({ length: JOBS_PER_QUEUE }, (_, run) => ({
     name: "agent",
     data: { run },

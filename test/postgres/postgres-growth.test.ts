@@ -258,7 +258,8 @@ test("context loads no hidden artifact", async () => {
   expect(read.rows).toBeLessThan(10);
 });
 
-describe("claims for each key", () => {
+// The server publishes its counts when a connection ends, and a pooler keeps its connections open.
+describe.skipIf(process.env.PGBOUNCER)("claims for each key", () => {
   const byKey = (keyOf) => (agent) => agent.maxConcurrency(1, { by: ({ n }) => `${keyOf(n)}` });
   const inTurns = (agent) => agent.conversation({ maxTurns: 1 });
 

@@ -13,11 +13,11 @@
  * The log      log.ts appends, reads and trims entries, log-entry.ts is their JSON format, and
  *              listener.ts receives the notifications that announce them.
  * The cluster  cluster.ts implements `Cluster` with members.ts (leases and leaders), claims.ts (who
- *              executes which run), lanes.ts (limits for each key), job-queue.ts and pg-boss.ts
- *              (the queue), consumers.ts (who
+ *              executes which run), claim-terms.ts (a claimed run's budgets and watchers), lanes.ts
+ *              (limits for each key), job-queue.ts and pg-boss.ts (the queue), consumers.ts (who
  *              consumes which type), offers.ts (who can do which work), outbox.ts (what the
- *              application has committed), budgets.ts (those of `run()` calls)
- *              and unfinished-work.ts (snapshots and progress).
+ *              application has committed), budgets.ts (those of `run()` calls) and
+ *              unfinished-work.ts (snapshots and progress).
  * Maintenance  prune.ts and dump-restore.ts.
  *
  * How one commit travels, for example a run that completes and publishes a Review:
