@@ -20,7 +20,14 @@ export interface Artifact<Payload = unknown, Name extends string = string> {
   readonly visibility: Visibility;
   readonly createdAt: Date;
   readonly metadata?: Record<string, unknown>;
-  /** Why the payload could not be read, if so. The artifact then has no `payload` and no `metadata`. */
+  /**
+   * Why the payload could not be read, if so. The artifact then has no `payload` and no `metadata`.
+   *
+   * A payload that does not fit today's schema is marked in a request's `inputs` and in the
+   * `artifacts` of `run()`, while dead letters and reports give it as it was stored. A request also
+   * marks an input whose redactor throws, with only the error's name. Damaged bytes are marked in
+   * every list of work.
+   */
   readonly unreadable?: string;
 }
 

@@ -3,7 +3,7 @@ import { decode, encode, uint8ArrayEncoder } from "cborg/extended";
 
 /** The tag that marks bytes as CBOR. No UTF-8 text starts like this. */
 const SELF_DESCRIBED = Uint8Array.of(0xd9, 0xd9, 0xf7);
-/** The registered tag for `[class name, argument]`. */
+/** The registered tag for `[class name, argument]`. Dates, URLs, buffers, `Float16Array` and strings with lone surrogates use it. */
 const NAMED = 27;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 

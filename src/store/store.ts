@@ -97,6 +97,10 @@ export class Store {
    * Removes artifacts created before a time, or all but the newest `keep`, with their finished
    * runs. What unfinished work needs stays. Returns how many artifacts went. With `type`, the
    * rules apply to the artifacts of that type, or those types, alone.
+   *
+   * With an artifact go its drops and its idempotency key. A finished run and its transcript go
+   * with the run's last input. A workflow's memory and loop counts go with its last artifact and
+   * unfinished run. An agent's memory and timer stay.
    */
   async prune(options: {
     before?: Date | number;
@@ -124,7 +128,7 @@ export class Store {
     });
   }
 
-  /** Gives the space that pruning freed back to the system. */
+  /** Gives the space that pruning freed back to the system. It needs no room for a second copy. */
   vacuum(): Promise<void> {
     return this.backend.vacuum();
   }
@@ -132,6 +136,9 @@ export class Store {
   /**
    * Writes the whole board, unfinished work included, as JSON Lines to a file or a stream, which
    * it ends. The board may be in use. Returns how many artifacts it wrote.
+   *
+   * An earlier file is replaced only once the export is complete. A board with a damaged artifact
+   * is refused, and the error names that artifact.
    *
    * @example
    * await flock.store.exportJsonl("backup/board.jsonl");
@@ -145,6 +152,10 @@ export class Store {
    * Fills this store, which must be empty, from an export in a file or a stream. A bad record is
    * refused by its line, and nothing changes. Returns how many artifacts it read.
    *
+   * It checks each record's fields, that no id repeats, and that unfinished work has its artifacts,
+   * but not your schemas. It reads UTF-8, or UTF-16 with a byte-order mark, and allows CRLF and
+   * blank lines. A line may be 256 MiB long. It holds ids in memory, but no payloads.
+   *
    * @example
    * await sqliteStore("board.db").importJsonl("backup/board.jsonl");
    */
@@ -153,7 +164,7 @@ export class Store {
     return (await import("./jsonl/import.js")).importJsonl(this.backend, source);
   }
 
-  /** Lets go of files and connections. `flock.close()` does this for its store. */
+  /** Lets go of files and connections. `flock.close()` does this for its store. Later calls fail with the code `closed`. */
   close(): Promise<void> {
     return this.backend.close();
   }

@@ -3,7 +3,13 @@ import type { StoreBackend } from "../../store/backend.js";
 import type { Events } from "../events/events.js";
 import type { Lifecycle } from "../lifecycle/lifecycle.js";
 
-/** Bounds on the board. What unfinished work needs is kept beyond them. */
+/**
+ * Bounds on the board. What unfinished work needs is kept beyond them.
+ *
+ * The flock prunes after each tenth of `maxArtifacts` (at least 100 artifacts), and at least once a
+ * minute for `maxAge`. It also prunes before `runUntilIdle` reports, though a board of over 10,000
+ * must first have grown by a hundredth.
+ */
 export interface RetentionOptions {
   maxAge?: Duration;
   maxArtifacts?: number;

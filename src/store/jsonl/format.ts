@@ -1,3 +1,11 @@
+/*
+ * An export is a header, the artifacts in rising `seq`, the deliveries, runs, drops and state, and
+ * an end line. Times are epoch milliseconds.
+ *
+ * Where JSON would alter a `payload`, `metadata` or `value`, the line has `payloadCbor`,
+ * `metadataCbor` or `valueCbor` in its place, in base64. A list of over 16 `parents` is written
+ * once: later artifacts with that list have empty `parents`, and the id of the first in `parentsAs`.
+ */
 import { z } from "zod";
 import { checkName } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
