@@ -66,6 +66,26 @@ describe.each(STORES)("memory.append %s", (_, newStore) => {
   });
 });
 
+test("a run that updates and reads in turn repeats no update, and sees what others commit", async () => {
+  const store = new MemoryStore();
+  let calls = 0;
+  const add = (count = 0) => {
+    calls++;
+    return count + 1;
+  };
+  const seen = await memoryOn(store)(async (memory) => {
+    for (const n of range(100)) {
+      memory.update("count", add);
+      expect(await memory.get("count")).toBe(n + 1);
+    }
+    expect(calls).toBe(100);
+    const key = { scope: "workflow", owner: "thread", key: "memory:count" } as const;
+    await store.backend.commit({ state: [{ ...key, apply: () => 1000 }] });
+    return memory.get("count");
+  });
+  expect(seen).toBe(1100);
+});
+
 test("appended items leave an SQLite file with their workflow", async () => {
   const path = newPath();
   const store = sqliteStore(path);

@@ -49,6 +49,8 @@ export class FlockHooks {
   hasSchedulingHooks = false;
   hasPublishHooks = false;
   #all: FlockComponent[] = [];
+  /** They are sorted into `#all` when it is next needed. */
+  readonly #added: FlockComponent[] = [];
   readonly #initialized = new Set<FlockComponent>();
   readonly #tasks = new Fifo<() => unknown>();
   #working: Promise<void> | undefined;
@@ -66,9 +68,9 @@ export class FlockHooks {
   }
 
   add(component: FlockComponent): void {
-    this.#all = withComponents(this.#all, [component], HOOKS);
-    this.hasPublishHooks = this.#with("onArtifactPublished").length > 0;
-    this.hasSchedulingHooks = SCHEDULING.some((hook) => this.#with(hook).length > 0);
+    this.#added.push(...withComponents([], [component], HOOKS));
+    this.hasPublishHooks ||= component.onArtifactPublished !== undefined;
+    this.hasSchedulingHooks ||= SCHEDULING.some((hook) => component[hook] !== undefined);
   }
 
   /** Calls `task` after all tasks that were enqueued before it. */
@@ -225,6 +227,8 @@ export class FlockHooks {
   }
 
   #with(hook: Hook): FlockComponent[] {
+    if (this.#added.length > 0)
+      this.#all = withComponents([...this.#all, ...this.#added.splice(0)], [], HOOKS);
     return this.#all.filter((component) => component[hook] !== undefined);
   }
 

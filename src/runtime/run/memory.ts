@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { checkFunction, checkName, syncResult } from "../../board/check.js";
 import type { Limits } from "../../board/limits.js";
 import type { Memory } from "../../board/memory.js";
@@ -5,8 +6,16 @@ import { admit } from "../../board/parse.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { StateKey } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
-import { addEffects, applyWrite, MEMORY_PREFIX, type MemoryWrite } from "../steps/effects.js";
+import { addEffects, applyWrites, MEMORY_PREFIX, type MemoryWrite } from "../steps/effects.js";
 import type { StepScope } from "../steps/step-scope.js";
+
+/** What `get` last worked out for a key: the stored value after `count` uncommitted writes. */
+interface Reading {
+  readonly stored: unknown;
+  readonly count: number;
+  readonly lastWrite: MemoryWrite | undefined;
+  readonly value: unknown;
+}
 
 /** A memory whose writes go to the effects of the step that makes them, or else to those of its `ctx`. */
 export function createMemory(
@@ -27,11 +36,27 @@ export function createMemory(
       limits,
     });
   const write = (added: MemoryWrite) => addEffects(currentStep().effects, { writes: [added] });
+  let readings: Map<string, Reading> | undefined;
   return {
     async get<Value>(name: string) {
       const wanted = keyOf(name);
       const pending = currentStep().pendingWrites(wanted);
-      return copy(pending.reduce(applyWrite, await backend.state(wanted))) as Value | undefined;
+      const count = pending.length;
+      const stored = await backend.state(wanted);
+      if (count === 0) return copy(stored) as Value | undefined;
+      // A run that writes and reads in turn must not repeat all its earlier writes at each read.
+      const last = readings?.get(name);
+      const goesOn =
+        last &&
+        last.count <= count &&
+        pending[last.count - 1] === last.lastWrite &&
+        isDeepStrictEqual(stored, last.stored);
+      const value = goesOn
+        ? applyWrites(last.value, pending.slice(last.count, count))
+        : applyWrites(stored, pending.slice(0, count));
+      readings ??= new Map();
+      readings.set(name, { stored, count, lastWrite: pending[count - 1], value });
+      return copy(value) as Value | undefined;
     },
     set: (name, value) => write({ ...keyOf(name), kind: "set", value: own(name, value) }),
     append: (name, item) => write({ ...keyOf(name), kind: "append", value: own(name, item) }),

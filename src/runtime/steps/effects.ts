@@ -50,13 +50,25 @@ export function addByKey(lists: Map<string, MemoryWrite[]>, writes: readonly Mem
   return lists;
 }
 
-export function applyWrite(current: unknown, write: MemoryWrite): unknown {
+function applyWrite(current: unknown, write: MemoryWrite): unknown {
   if (write.kind === "update") return write.apply(current);
   if (write.kind === "set") return write.value;
   if (current === undefined || Array.isArray(current)) return [...(current ?? []), write.value];
   throw invalidArgument(
     `Memory "${write.key.slice(MEMORY_PREFIX.length)}" is not a list, so nothing can be appended. Use set(), or another key.`,
   );
+}
+
+/** Applies writes in order. A row of appends copies its list once. */
+export function applyWrites(current: unknown, writes: readonly MemoryWrite[]): unknown {
+  let value = current;
+  let isOwnList = false;
+  for (const write of writes) {
+    if (isOwnList && write.kind === "append") (value as unknown[]).push(write.value);
+    else value = applyWrite(value, write);
+    isOwnList = write.kind === "append";
+  }
+  return value;
 }
 
 export function toStateWrite(write: MemoryWrite): StateWrite {

@@ -76,9 +76,10 @@ export class StepScope {
     return this.attempt.agent.bestOf !== undefined || this.parent?.isCandidate === true;
   }
 
-  /** The uncommitted writes to a key that code in this scope can see, oldest first. */
-  pendingWrites(key: StateKey): MemoryWrite[] {
-    return [...(this.parent?.open.pendingWrites(key) ?? []), ...this.#ownWrites(key)];
+  /** The uncommitted writes to a key that code in this scope can see, oldest first. The list may grow later. */
+  pendingWrites(key: StateKey): readonly MemoryWrite[] {
+    const own = this.#ownWrites(key);
+    return this.parent ? this.parent.open.pendingWrites(key).concat(own) : own;
   }
 
   /** Indexes the writes added since the last call, so that a run with many steps does not search them all in each. */

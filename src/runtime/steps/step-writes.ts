@@ -1,6 +1,6 @@
 import type { StoreBackend } from "../../store/backend.js";
 import type { RecordedWrite } from "../../store/journal.js";
-import { addByKey, applyWrite, type MemoryWrite } from "./effects.js";
+import { addByKey, applyWrites, type MemoryWrite } from "./effects.js";
 import type { StepScope } from "./step-scope.js";
 
 /** What becomes of the memory writes that were made inside a step. */
@@ -35,7 +35,8 @@ export async function splitUpdates(
     } else if (mayCommit && earlier.length === 0) {
       for (const write of writes) split.committed.push(write);
     } else {
-      const value = [...earlier, ...writes].reduce(applyWrite, await backend.state(stateKey));
+      const all = [...earlier, ...writes];
+      const value = applyWrites(await backend.state(stateKey), all);
       split.recorded.push({ ...stateKey, kind: "set", value });
     }
   }

@@ -12,7 +12,7 @@ const nothing = () => {};
 const ANY_NUMBER = { fanOut: { min: 0, max: 10_000 } };
 
 /** How many calls a scene makes where `n` is the size of what they stand beside. */
-const CALLS = 100;
+const CALLS = 50;
 
 async function inTurn(list, call) {
   for (const item of list) await call(item);
@@ -153,7 +153,9 @@ export const SCENES = {
     flock.agent("next").consumes(B).handle(nothing);
     return () => atOnce(items(n), (item) => flock.run(A, item));
   },
-  tracedRun: repeated(AGENTS.finished, (flock, item) => flock.tracedRun("each", () => flock.run(A, item))),
+  tracedRun: repeated(AGENTS.finished, (flock, item) =>
+    flock.tracedRun("each", () => flock.run(A, item)),
+  ),
   stream: repeated(AGENTS.finished, (flock, item) => drain(flock.stream(A, item)), atOnce),
   follow: beside("finished", async (flock, { correlationId, payload }) => {
     const events = flock.follow(correlationId);
@@ -278,7 +280,10 @@ export const SCENES = {
     return () => inTurn(items(n), ({ i }) => flock.removeAgent(`a${i}`));
   },
   "on and subscribe, added and removed": (flock, n) => () => {
-    const stops = items(n).flatMap(() => [flock.on("idle", () => {}), flock.subscribe(A, () => {})]);
+    const stops = items(n).flatMap(() => [
+      flock.on("idle", () => {}),
+      flock.subscribe(A, () => {}),
+    ]);
     return inTurn(stops, (stop) => stop());
   },
   addComponent: (flock, n) => () =>
@@ -291,10 +296,8 @@ export const SCENES = {
     flock.pause();
     flock.resume();
   }),
-  "new Flock and Flock.singleton": (_, n) => async () => {
-    const flocks = items(n / 5).map(({ i }) => Flock.singleton(`flock${i}`));
-    return inTurn(flocks, (flock) => flock.close());
-  },
+  "Flock.singleton, made and closed": (_, n) => () =>
+    inTurn(items(n / 5), () => Flock.singleton("app").close()),
   "store.get and store.lineage": beside("finished", async ({ store }, { id }) => {
     await store.get(id);
     await store.lineage(id);
