@@ -31,7 +31,9 @@ export const BUG_RULES: Rule[] = [
     message: "This condition assigns: compare instead.",
   },
   {
-    pattern: /; ?\w{1,40} ?<= ?[\w.]{1,80}\.length ?;/g,
+    // A loop whose body tests for the end takes that step on purpose.
+    pattern:
+      /; ?(\w{1,40}) ?<= ?([\w.]{1,80}\.length) ?;(?![\s\S]{0,300}\bif ?\(\1 ?(<|===?) ?\2)/g,
     severity: "medium",
     message: "The loop runs one step past the last index: use <.",
   },
@@ -66,10 +68,10 @@ export const BUG_RULES: Rule[] = [
     only: SCRIPT,
   },
   {
-    pattern: /\.(push|unshift)\(\.\.\.\(await\b/g,
-    severity: "medium",
+    pattern: /\bas unknown as\b/g,
+    severity: "low",
     message:
-      "Spreading a fetched list overflows the stack at about 120,000 items: loop, or limit it.",
+      "A double cast hides a change of this type from the compiler: check the value instead.",
     only: SCRIPT,
   },
   {

@@ -74,7 +74,7 @@ test("finds mistakes, the worst first, and passes over their harmless twins", as
   const pasted = (name) => `\${${name}}`;
   const flawed = [
     "try { save(); } catch {}",
-    "rows.push(...(await query()));",
+    "for (let at = 0; at <= rows.length; at++) save(rows[at]);",
     "const grid = Array(3).fill([]);",
     "new Promise(async (done) => done(await load()));",
     `new RegExp(\`^${pasted("name")}\`);`,
@@ -83,9 +83,11 @@ test("finds mistakes, the worst first, and passes over their harmless twins", as
     `exec(\`git show ${pasted("branch")}\`);`,
     "const token = Math.random().toString(36);",
     'const password = "hunter2hunter2";',
+    "const user = reply as unknown as User;",
   ];
   const sound = [
     "closing.catch(() => {});",
+    "for (let at = 0; at <= text.length; at++) if (at === text.length) flush();",
     "const jitter = Math.random() * delay;",
     `db.exec(\`PRAGMA user_version = ${pasted("version")}\`);`,
     `new RegExp(\`^${pasted("escape(name)")}\`);`,
@@ -95,7 +97,7 @@ test("finds mistakes, the worst first, and passes over their harmless twins", as
   const { stdout } = await start(files, ["."]);
   const found = [...stdout.matchAll(/^(\w+): .*\n {2}flawed.js:(\d+)/gm)];
   expect(found.map(([, severity, line]) => `${severity} ${line}`).join(", ")).toBe(
-    "high 6, high 7, high 8, high 9, high 10, medium 2, medium 3, medium 4, medium 5, low 1",
+    "high 6, high 7, high 8, high 9, high 10, medium 2, medium 3, medium 4, medium 5, low 1, low 11",
   );
   expect(stdout).not.toContain("hunter2");
   expect(stdout).toContain("Reviewed 2 files: 1 approved, 0 with comments, 1 rejected.");
