@@ -73,3 +73,14 @@ test("the lineage of a wide fan-out has whole branches, each beside its file", a
   const [fileAt, bugsAt] = [await file.boundingBox(), await bugs.boundingBox()];
   expect(Math.abs(fileAt.y - bugsAt.y)).toBeLessThan(2 * fileAt.height);
 });
+
+test("the payload of a large gather is in sight, and every input can be reached", async () => {
+  const paths = Array.from({ length: 60 }, (_, index) => `${index}.ts`);
+  const { page, panel, show, card } = await reviewProject(reviewFlock(), paths);
+  await show("Artifacts");
+  await card("Artifacts").getByRole("button", { name: "Summary #" }).click();
+  const { y } = await panel.getByRole("heading", { name: "Payload" }).boundingBox();
+  expect(y).toBeLessThan(page.viewportSize().height);
+  await panel.getByRole("button", { name: "Show more" }).click();
+  expect(await panel.getByRole("button", { name: "Review #" }).count()).toBe(60);
+});

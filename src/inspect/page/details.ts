@@ -10,11 +10,13 @@ import {
 } from "./board.js";
 import { type Child, h } from "./dom.js";
 import { durationOf } from "./figures.js";
-import { artifactList, badge, latency, link, runLink, timestamp } from "./parts.js";
+import { artifactLine, badge, latency, link, NOTHING, runLink, timestamp } from "./parts.js";
 import { payloadTree } from "./payload.js";
 import { closeDetails, go, type State } from "./state.js";
+import { paged } from "./table.js";
 
-const MOST_LINKS = 50;
+/** Few enough that the payload or the error below them stays in sight. */
+const FIRST_LINKS = 5;
 
 /** The side panel's content for the open artifact or run, if there is one. */
 export function details(state: State): Child {
@@ -46,7 +48,7 @@ function aboutArtifact(artifact: ArtifactRow): Child {
       Published: timestamp(artifact.at),
       Tags: artifact.tags?.join(", "),
       Visibility: artifact.visibility,
-      "Made from": parents.length > 0 && artifactList(parents, MOST_LINKS),
+      "Made from": parents.length > 0 && artifactLinks(parents),
       "Went to": fates.length > 0 ? fates.map((fate) => h("div", {}, fate)) : "no agent",
     }),
     h("h3", {}, "Payload"),
@@ -71,12 +73,18 @@ function aboutRun(run: RunRow): Child {
       Tokens: usage && `${count(usage.input)} in, ${count(usage.output)} out`,
       Cost:
         usage && (usage.usd === null ? "no price" : about(formatCost(usage.usd), usage.isEstimate)),
-      Inputs: artifactList(run.inputs, MOST_LINKS),
-      Outputs: artifactList(run.outputs, MOST_LINKS),
+      Inputs: artifactLinks(run.inputs),
+      Outputs: artifactLinks(run.outputs),
     }),
     error && [h("h3", {}, error.name), h("pre", { class: "error" }, error.message)],
     run.transcript?.map(({ title, content }) => [h("h3", {}, title), payloadTree(content)]),
   ];
+}
+
+function artifactLinks(ids: readonly string[]): Child {
+  if (ids.length === 0) return NOTHING;
+  const list = h("div");
+  return [list, paged(ids, list, artifactLine, FIRST_LINKS)];
 }
 
 function heading(title: string): HTMLElement {

@@ -34,18 +34,20 @@ export function artifactLink(id: string): HTMLElement {
   return link(() => openArtifact(id), `${artifact.type} #${artifact.seq}`);
 }
 
-/** Links to the first few artifacts, each with a glimpse of its payload. */
+/** A link to an artifact, with a glimpse of its payload. */
+export function artifactLine(id: string): HTMLElement {
+  const artifact = artifactById.get(id);
+  const preview = artifact && h("span", { class: "muted" }, previewOf(artifact));
+  return h("div", { class: "clip" }, artifactLink(id), " ", preview);
+}
+
+/** The first few artifacts, and a count of the rest. */
 export function artifactList(ids: readonly string[], most: number): HTMLElement {
-  const line = (id: string) => {
-    const artifact = artifactById.get(id);
-    const preview = artifact && h("span", { class: "muted" }, previewOf(artifact));
-    return h("div", { class: "clip" }, artifactLink(id), " ", preview);
-  };
   const rest = ids.length - most;
   return h(
     "div",
     {},
-    ids.length === 0 ? NOTHING : ids.slice(0, most).map(line),
+    ids.length === 0 ? NOTHING : ids.slice(0, most).map(artifactLine),
     rest > 0 && h("div", { class: "muted" }, `and ${formatCount(rest)} more`),
   );
 }
