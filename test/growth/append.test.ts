@@ -8,13 +8,13 @@ import { newPath, STORES } from "./setup.js";
 /** Returns a function that runs its argument on the memory of one workflow. */
 function memoryOn(store) {
   const flock = newFlock({ store });
-  let work = (_) => {};
+  let work = (_, __) => {};
   let result: unknown;
   flock
     .agent("a")
     .consumes(A)
     .handle(async (_, ctx) => {
-      result = await work(ctx.memory.workflow);
+      result = await work(ctx.memory.workflow, ctx);
     });
   return async (next) => {
     work = next;
@@ -73,10 +73,10 @@ test("a run that updates and reads in turn repeats no update, and sees what othe
     calls++;
     return count + 1;
   };
-  const seen = await memoryOn(store)(async (memory) => {
+  const seen = await memoryOn(store)(async (memory, ctx) => {
     for (const n of range(100)) {
       memory.update("count", add);
-      expect(await memory.get("count")).toBe(n + 1);
+      expect(await ctx.memory.workflow.get("count")).toBe(n + 1);
     }
     expect(calls).toBe(100);
     const key = { scope: "workflow", owner: "thread", key: "memory:count" } as const;

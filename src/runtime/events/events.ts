@@ -1,4 +1,3 @@
-import { EventEmitter } from "eventemitter3";
 import type { Artifact } from "../../board/artifact.js";
 import { checkFunction, checkOneOf } from "../../board/check.js";
 import { toError } from "../../board/errors.js";
@@ -148,7 +147,8 @@ export class Events {
   /** By the id of the run. Change it with `setRelay`. */
   readonly relays = new Map<string, Relay>();
   readonly #followers: Multimap<string, WorkflowListener> = new Map();
-  readonly #emitter = new EventEmitter();
+  /** Sets, because an event emitter searches all its listeners to remove one. */
+  readonly #channels: Multimap<string, (message: never) => void> = new Map();
   readonly #logger: Logger;
   readonly #warned = new Set<string>();
   /** The application's listeners by event, without the library's own. */
@@ -193,16 +193,18 @@ export class Events {
       else this.log(event);
     };
     const guarded = (message: Message) => guard(() => listener(message), failed);
-    this.#emitter.on(channel, guarded);
+    addTo(this.#channels, channel, guarded);
     this.#updateHasListeners();
     return () => {
-      this.#emitter.off(channel, guarded);
+      removeFrom(this.#channels, channel, guarded);
       this.#updateHasListeners();
     };
   }
 
   send(channel: string, message: unknown): void {
-    this.#emitter.emit(channel, message);
+    const listeners = this.#channels.get(channel);
+    // A copy, so that a listener added during this message does not get it.
+    if (listeners) for (const listener of [...listeners]) listener(message as never);
   }
 
   /** An event with a `subject` and a `correlationId` also goes to the streams and followers of that work. */
@@ -288,7 +290,7 @@ export class Events {
   }
 
   clear(): void {
-    this.#emitter.removeAllListeners();
+    this.#channels.clear();
     this.#usersListeners.clear();
     this.setStreamListener(undefined);
   }
@@ -303,7 +305,7 @@ export class Events {
     this.hasListeners =
       this.#streamListener !== undefined ||
       this.#followers.size + this.relays.size > 0 ||
-      this.#emitter.eventNames().length > 0;
+      this.#channels.size > 0;
   }
 }
 

@@ -17,6 +17,9 @@ interface Reading {
   readonly value: unknown;
 }
 
+/** By a key's first uncommitted write, because `ctx.memory` is a new object at each use. */
+const readings = new WeakMap<MemoryWrite, Reading>();
+
 /** A memory whose writes go to the effects of the step that makes them, or else to those of its `ctx`. */
 export function createMemory(
   { backend, limits }: { readonly backend: StoreBackend; readonly limits: Limits },
@@ -36,16 +39,15 @@ export function createMemory(
       limits,
     });
   const write = (added: MemoryWrite) => addEffects(currentStep().effects, { writes: [added] });
-  let readings: Map<string, Reading> | undefined;
   return {
     async get<Value>(name: string) {
       const wanted = keyOf(name);
       const pending = currentStep().pendingWrites(wanted);
-      const count = pending.length;
+      const [first, count] = [pending[0], pending.length];
       const stored = await backend.state(wanted);
-      if (count === 0) return copy(stored) as Value | undefined;
+      if (!first) return copy(stored) as Value | undefined;
       // A run that writes and reads in turn must not repeat all its earlier writes at each read.
-      const last = readings?.get(name);
+      const last = readings.get(first);
       const goesOn =
         last &&
         last.count <= count &&
@@ -54,8 +56,7 @@ export function createMemory(
       const value = goesOn
         ? applyWrites(last.value, pending.slice(last.count, count))
         : applyWrites(stored, pending.slice(0, count));
-      readings ??= new Map();
-      readings.set(name, { stored, count, lastWrite: pending[count - 1], value });
+      readings.set(first, { stored, count, lastWrite: pending[count - 1], value });
       return copy(value) as Value | undefined;
     },
     set: (name, value) => write({ ...keyOf(name), kind: "set", value: own(name, value) }),

@@ -5,12 +5,12 @@ import { median } from "./case.js";
 import { BENCH } from "./setup.js";
 
 /** Runs one case in a fresh process and returns the figures it printed. */
-export async function runCase({ runtime, file, options = {} }) {
+export async function runCase({ runtime, file, options = {}, nodeFlags = [] }) {
   const args = Object.entries(options).flatMap(([name, value]) => {
     if (typeof value === "boolean") return value ? [`--${name}`] : [];
     return [`--${name}`, String(value)];
   });
-  const command = [join(BENCH, "cases", `${file}.js`), ...args];
+  const command = [...nodeFlags, join(BENCH, "cases", `${file}.js`), ...args];
   const { stdout } = await promisify(execFile)(runtime.path, command, { timeout: 600_000 });
   return JSON.parse(stdout.trim().split("\n").at(-1));
 }

@@ -4,10 +4,17 @@ import { interleave } from "../harness/sample.js";
 /** An item costs several times as much on SQLite. */
 const SIZES = { memory: 400, sqlite: 150 };
 const LIMIT = 2;
+/** With the usual young generation, the small size ends before its first collection and the large one does not. */
+const nodeFlags = ["--min-semi-space-size=256", "--max-semi-space-size=256"];
 
 export async function calls({ runtimes, rounds = 1 }) {
   for (const runtime of runtimes) {
-    const on = (store) => ({ runtime, file: "calls", options: { store, size: SIZES[store] } });
+    const on = (store) => ({
+      runtime,
+      nodeFlags,
+      file: "calls",
+      options: { store, size: SIZES[store] },
+    });
     // The figures are CPU time, so the two can run side by side.
     const [{ memory }, { sqlite }] = await Promise.all([
       interleave({ memory: on("memory") }, rounds),
