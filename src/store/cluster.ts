@@ -225,6 +225,8 @@ export interface Cluster {
       /** The runs of one workflow go one at a time, in order. */
       inTurns?: boolean;
       queued: number;
+      /** How many of its runs this member has claimed. Like `queued`, it only helps the store to plan. */
+      running: number;
       selective: boolean;
     }[],
     most: number,

@@ -3,10 +3,9 @@
 import { Logger, runMigrations, runTaskList } from "graphile-worker";
 import pg from "pg";
 import PgBoss from "pg-boss";
-import { JOBS_PER_QUEUE } from "../../src/store/postgres/job-queue.js";
 import { startPostgres } from "../postgres/postgres-server.js";
 
-const [JOBS, GROUP, SLOTS] = [8000, 16, 32];
+const [JOBS, JOBS_PER_QUEUE, GROUP, SLOTS] = [8000, 256, 16, 32];
 const server = await startPostgres({ durable: true });
 const pool = new pg.Pool({ connectionString: server.connectionString });
 pool.on("error", () => {}).on("connect", (client) => client.on("error", () => {}));

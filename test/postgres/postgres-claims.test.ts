@@ -172,6 +172,15 @@ describe("a run that is claimed by the commit that queues it", () => {
     expect(await other.store.getByType(C)).toEqual([{ n: 1 }]);
   });
 
+  test("is heard by a stream in another process", async () => {
+    await world.started(chain());
+    const front = world.flock(chain(), { postgres: { publishOnly: true } });
+    const started = [];
+    for await (const { type, data } of front.stream(A, { n: 1 }))
+      if (type === "run:started") started.push(data.agent);
+    expect(started).toEqual(["first", "second"]);
+  });
+
   test("frees its slot if the commit is refused", async () => {
     const flock = await world.started(chain(), { concurrency: 1 });
     for (const input of range(3)) await flock.run(A, input, { idempotencyKey: "once" });
@@ -199,8 +208,25 @@ test("a long backlog is worked off in order, mostly without jobs, and later runs
   flock.resume();
   await flock.runUntilIdle();
   expect(order).toEqual(range(1501).map(({ n }) => n));
-  expect(await jobs()).toBeLessThan(600);
+  expect(await jobs()).toBeLessThan(100);
   expect(await world.server.sql(`SELECT FROM ${world.schema}_jobs.job`)).toEqual([]);
+});
+
+test("two processes start each run of a backlog once, while most of their slots stay taken", async () => {
+  const [slow, started] = [latch(), []];
+  const declare = (flock) =>
+    flock
+      .agent("note")
+      .consumes(A)
+      .handle(async ({ n }) => {
+        if (started.push(n) === 200) slow.open();
+        if (n < 90 && n % 3 === 0) await slow.opened;
+      });
+  const flocks = await world.pair(declare, { concurrency: 20 });
+  await flocks[0].publishMany(A, range(200));
+  await flocks[0].runUntilIdle();
+  expect(started.toSorted((a, b) => a - b)).toEqual(range(200).map(({ n }) => n));
+  expect(await count("holds")).toBe(0);
 });
 
 test("a recorded step is one round trip, in a later attempt too", async () => {

@@ -13,6 +13,8 @@ import type { Statement } from "./pipeline.js";
 import { deleteWhere } from "./write-statements.js";
 
 const NOW_MS = "extract(epoch FROM now())::float8 * 1000";
+/** About how often claims can pass over a row for the price of updating it, with a few members at work. */
+const PASSES_PER_UPDATE = 4;
 
 /**
  * Implements `Cluster.claimRuns`. Takes the runs and records the claims in one transaction.
@@ -86,35 +88,41 @@ export async function claimRuns(
 async function fetchJobs(
   { db, jobs }: DatabaseHandles,
   send: Send,
-  { agent, queued }: AgentRequest,
+  { agent, queued, running }: AgentRequest,
   size: number,
   lackingJobs: ReadonlySet<string>,
 ): Promise<Taken> {
-  const ids = await jobs.fetch(send, agent, size);
-  const fetched = ids.map((id) => ({ id, agent }));
+  const fetched = await jobs.fetch(send, agent, size);
+  const missing = size - fetched.length;
   // Below JOBS_PER_QUEUE new runs get jobs at once, and would keep overtaking those without.
-  const most = queued < JOBS_PER_QUEUE ? Math.max(size, JOBS_PER_QUEUE) : size - ids.length;
-  const [runs] =
-    lackingJobs.has(agent) && most > 0
-      ? await send<[{ id: string; due_at: number | null; position: number }[]]>([
-          `UPDATE ${db.schema}.runs SET needs_job = false WHERE id = ANY (ARRAY(
-             SELECT id FROM ${db.schema}.runs WHERE needs_job AND status = 'queued' AND agent = $1
-             ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED))
-           RETURNING id, due_at, position`,
-          agent,
-          most,
-        ])
-      : [[]];
-  const added = [];
-  for (const { id, due_at } of runs.sort((a, b) => a.position - b.position)) {
-    if (due_at === null && ids.length < size) ids.push(id);
-    else added.push({ id, agent, dueAt: due_at ?? undefined });
-  }
-  return {
-    ids,
-    more: ids.length === size || added.length > 0,
-    finish: await jobs.replaceJobStatements(fetched, added),
-  };
+  const most = queued < JOBS_PER_QUEUE ? missing + JOBS_PER_QUEUE : missing;
+  const jobless =
+    lackingJobs.has(agent) && most > 0 ? await lockJobless(db, send, agent, most) : [];
+  const ids = [...fetched, ...jobless.slice(0, missing)];
+  const getJobs = jobless.slice(missing);
+  // To rewrite a row costs much more than to pass it over once, so it pays only where many stay claimed.
+  const unmarked = running > PASSES_PER_UPDATE * size ? jobless : getJobs;
+  const toJob = (id: string) => ({ id, agent });
+  const finish = await jobs.replaceJobStatements(fetched.map(toJob), getJobs.map(toJob));
+  if (unmarked.length > 0) finish.push(clearNeedsJob(db, unmarked));
+  return { ids, more: ids.length === size, finish };
+}
+
+/** Locks the oldest due runs of an agent that have neither a job nor a claim, and resolves to their ids. */
+async function lockJobless({ schema }: Database, send: Send, agent: string, most: number) {
+  const [runs] = await send<[{ id: string }[]]>([
+    `SELECT id FROM ${schema}.runs
+     WHERE needs_job AND status = 'queued' AND agent = $1 AND coalesce(due_at, 0) < ${NOW_MS}
+       AND NOT EXISTS (SELECT FROM ${schema}.holds WHERE run = runs.id OFFSET 0)
+     ORDER BY position LIMIT $2 FOR UPDATE SKIP LOCKED`,
+    agent,
+    most,
+  ]);
+  return runs.map(({ id }) => id);
+}
+
+function clearNeedsJob({ schema }: Database, ids: readonly string[]): Statement {
+  return [`UPDATE ${schema}.runs SET needs_job = false WHERE id = ANY ($1) AND needs_job`, ids];
 }
 
 /**
@@ -209,7 +217,8 @@ async function recordClaims(db: Database, send: Send, member: string, ids: reado
     ]
   >(
     [
-      `INSERT INTO ${schema}.holds SELECT id, agent, $2 FROM ${schema}.runs WHERE id = ANY ($1)
+      `INSERT INTO ${schema}.holds SELECT id, agent, $2
+       FROM (SELECT id, agent, status FROM ${schema}.runs WHERE id = ANY ($1) OFFSET 0) AS run WHERE status = 'queued'
        ON CONFLICT (run) DO NOTHING RETURNING run`,
       ids,
       member,
@@ -284,6 +293,10 @@ export function releaseClaims(
     await send(
       ...queued.flatMap(({ id, dueAt, urgent }): Statement[] =>
         urgent ? [] : [[`UPDATE ${db.schema}.runs SET due_at = $2 WHERE id = $1`, id, dueAt]],
+      ),
+      clearNeedsJob(
+        db,
+        queued.map(({ id }) => id),
       ),
       hasCrashed
         ? markSuspects(db, queued)

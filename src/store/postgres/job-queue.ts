@@ -15,7 +15,7 @@ type NewJob = Pick<RunRecord, "id" | "agent" | "dueAt"> & { readonly urgent?: bo
  * About how many jobs of one agent pg-boss gets at a time, because version 10 sorts a whole queue
  * for each fetch. Further runs are marked `needs_job`, and are claimed when the jobs have run out.
  */
-export const JOBS_PER_QUEUE = 256;
+export const JOBS_PER_QUEUE = 32;
 
 const MIGRATION_POLL_MS = 200;
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

@@ -14,12 +14,13 @@ const REMEMBERED_TOKENS = 20_000;
 
 /**
  * Returns the statement that inserts the new artifacts, appends a log entry and notifies the
- * members. `rows` are numbered from 1, and the statement adds the board's newest `seq` to each. Its
+ * members, unless the writer is the only one. `rows` are numbered from 1, and the statement adds the board's newest `seq` to each. Its
  * result is one {@link LogReceipt}.
  */
 export function appendEntryStatement(
   db: Database,
   entry: { token: string; attempt: number; rows: readonly Base64ArtifactRow[]; body: string },
+  writer?: string,
 ): Statement {
   const { schema } = db;
   return [
@@ -29,13 +30,14 @@ export function appendEntryStatement(
      SELECT position, $3, $4, seq, $1, $5 FROM moved
      RETURNING position, seq, attempt,
        (SELECT token FROM ${schema}.log AS earlier WHERE earlier.position = log.position - 1) AS previous,
-       pg_notify($6, position::text)`,
+       (SELECT pg_notify($6, log.position::text) FROM ${schema}.members WHERE id IS DISTINCT FROM $7 LIMIT 1)`,
     JSON.stringify(entry.rows),
     entry.rows.length,
     entry.token,
     entry.attempt,
     entry.body,
     db.settings.schema,
+    writer,
   ];
 }
 

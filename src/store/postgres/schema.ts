@@ -140,7 +140,7 @@ export const MIGRATIONS: readonly Migration[] = [
   (schema) => `
     ALTER TABLE ${schema}.flock_format ADD boss_major integer NOT NULL DEFAULT 10;
     ALTER TABLE ${schema}.runs
-      ADD needs_job boolean NOT NULL DEFAULT false, -- it is queued, but pg-boss has no job for it yet
+      ADD needs_job boolean NOT NULL DEFAULT false, -- it was queued without a job in pg-boss
       ADD versions jsonb, -- the versions above 1 of its inputs, by type
       ADD may_have_steps boolean NOT NULL DEFAULT false, -- it was handed back or imported
       ADD lane text COLLATE "C" NOT NULL DEFAULT ''; -- the key or workflow that a claim found it waiting for

@@ -142,12 +142,16 @@ async function statementsFor(
     artifactId: each.artifact.id,
   }));
   return [
-    appendEntryStatement(db, {
-      token,
-      attempt,
-      rows: writeSet.rows,
-      body: serializeEntryBody(writeSet),
-    }),
+    appendEntryStatement(
+      db,
+      {
+        token,
+        attempt,
+        rows: writeSet.rows,
+        body: serializeEntryBody(writeSet),
+      },
+      memberId,
+    ),
     ...insertParentLists(schema, writeSet.newLists),
     ...deleteWhere(`${schema}.deliveries`, "id", [...writeSet.settled].map(escapeText)),
     ...insertDeliveries(schema, opened),

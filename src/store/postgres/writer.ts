@@ -14,9 +14,10 @@ import { type Transaction, writeTransaction } from "./transaction.js";
 
 /**
  * Limits on one group: its number of commits, and the length of their payloads and metadata in
- * base64. A single commit that is larger forms a group of its own.
+ * base64. A single commit that is larger forms a group of its own. The number is half the default
+ * `concurrency`, so that the server can write one half of a busy flock's results while it runs the other.
  */
-const MAX_GROUP_COMMITS = 256;
+const MAX_GROUP_COMMITS = 128;
 const MAX_GROUP_CHARACTERS = 4_000_000;
 /** A commit that is being retried is reported once it has taken this long. */
 const REPORT_DELAY_AFTER_MS = 500;
@@ -85,16 +86,24 @@ export class Writer {
 
   async #writeQueued(): Promise<void> {
     this.#writing = true;
-    while (this.#queue.length > 0) {
-      // Let the other commits of this turn of the event loop join the group.
-      await nextTurn();
+    // Let the other commits of this turn of the event loop join the group.
+    await nextTurn();
+    for (let previous: QueuedCommit[] = []; this.#queue.length > 0; ) {
+      const group = this.#nextGroup();
       this.#announced = 0;
-      await this.#writeGroup(this.#nextGroup());
+      await this.#writeGroup(group, previous);
+      previous = group;
       const position = this.#announced;
       this.#announced = undefined;
-      if (position > 0) this.announce(position);
+      if (position > 0) this.#afterNextIsSent(() => this.joined?.member.logReached(position));
     }
     this.#writing = false;
+  }
+
+  /** What follows from a write takes time, in which the server could be writing the next group. */
+  #afterNextIsSent(work: () => void): void {
+    if (this.#queue.length > 0) void nextTurn().then(work);
+    else work();
   }
 
   #nextGroup(): QueuedCommit[] {
@@ -108,7 +117,8 @@ export class Writer {
     return this.#queue.splice(0, count);
   }
 
-  async #writeGroup(group: QueuedCommit[]): Promise<void> {
+  /** The member has yet to hear of the runs that the `previous` group has queued. */
+  async #writeGroup(group: QueuedCommit[], previous: readonly QueuedCommit[] = []): Promise<void> {
     const { joined } = this;
     const start = performance.now();
     let onEnded: (() => void) | undefined;
@@ -118,7 +128,10 @@ export class Writer {
       writeSets: [],
       registry: this.#registry,
       memberId: joined?.id,
-      queuedRunsOf: (agent) => joined?.member.queuedRunsOf(agent) ?? 0,
+      queuedRunsOf: (agent) =>
+        (joined?.member.queuedRunsOf(agent) ?? 0) +
+        previous.flatMap(({ change }) => change.queue ?? NONE).filter((run) => run.agent === agent)
+          .length,
       onRetry: (error) => {
         if (onEnded || performance.now() - start < REPORT_DELAY_AFTER_MS) return;
         const ended = new Promise<void>((resolve) => {
@@ -131,11 +144,12 @@ export class Writer {
     try {
       const { writeSet, receipt } = await writeTransaction(await this.#getHandles(), transaction);
       this.#registry = transaction.registry;
-      if (receipt) {
-        joined?.reader.acknowledge(transaction.token, receipt);
-        joined?.member.logReached(receipt.position, true);
-      } else joined?.reader.ownWriteSets.delete(transaction.token);
-      for (const [index, caller] of group.entries()) answer(caller, writeSet.outcomes[index]);
+      if (receipt) joined?.reader.acknowledge(transaction.token, receipt);
+      else joined?.reader.ownWriteSets.delete(transaction.token);
+      this.#afterNextIsSent(() => {
+        if (receipt) joined?.member.logReached(receipt.position, true);
+        for (const [index, caller] of group.entries()) answer(caller, writeSet.outcomes[index]);
+      });
     } catch (error) {
       joined?.reader.ownWriteSets.delete(transaction.token);
       if (group.length > 1 && transaction.writeSets.length > 0 && !isTransient(error)) {

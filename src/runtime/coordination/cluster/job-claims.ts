@@ -292,6 +292,7 @@ export class JobClaims {
       perKey: this.parts.registry.agents.get(agent)?.concurrencyBy !== undefined,
       inTurns: this.parts.registry.agents.get(agent)?.conversation !== undefined,
       queued: this.parts.queueCounts.of(agent),
+      running: this.#started.get(agent) ?? 0,
       selective: performance.now() < (this.#selectiveUntil.get(agent) ?? 0),
     }));
     const { runs, position, more } = await this.parts.cluster
