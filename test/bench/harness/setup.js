@@ -12,7 +12,7 @@ const npm = (args, options) =>
   execFileSync("npm", args, { cwd: BENCH, stdio: ["ignore", 2, 2], ...options });
 
 export function build() {
-  npm(["run", "--silent", "build", "--", "--no-dts", "--silent"], { cwd: join(BENCH, "../..") });
+  npm(["exec", "--", "tsup", "--no-dts", "--silent"], { cwd: join(BENCH, "../..") });
 }
 
 /** Installs the peers and Node 24, if they are missing or older than the lockfile. */
