@@ -1,4 +1,4 @@
-import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
+import { AsyncResource } from "node:async_hooks";
 
 /** The symbols under which Node keeps `AsyncLocalStorage` values on a resource: before version 24, and since. */
 const STORE_KEYS: readonly unknown[] = ["kResourceStore", "context_frame"];
@@ -21,16 +21,13 @@ function emptyScope(): AsyncResource {
   return scope;
 }
 
-/** Before Node 24, `enterWith` writes to the scope in which it is called. Since then a scope never changes. */
-const ARE_SCOPES_FIXED =
-  Number.parseInt(process.versions.node, 10) >= 24 &&
-  !("kResourceStore" in new AsyncLocalStorage());
-
-/** A scope with the values of `parent`, or with none. Code that runs in it cannot change `parent`. */
+/**
+ * A new scope with the values of `parent`, or with none. Code gets a scope of its own because
+ * `enterWith` would otherwise change `parent` for all who use it later.
+ */
 export function newScope(parent?: AsyncResource): AsyncResource {
   empty ??= emptyScope();
-  const scope = parent ?? empty;
-  return ARE_SCOPES_FIXED ? scope : scope.runInAsyncScope(captureScope);
+  return (parent ?? empty).runInAsyncScope(captureScope);
 }
 
 /** Calls `work` without the async context of the present caller. For work that serves many callers. */

@@ -74,8 +74,6 @@ export class Attempt {
   abandoned = false;
   /** Whether a commit has recorded how the attempt ended, and with that its usage. */
   committed = false;
-  /** Its index in `ActiveAttempts`, or -1. */
-  activeIndex = -1;
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
   #rejectRace: ((reason: Error) => void) | undefined;
