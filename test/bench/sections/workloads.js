@@ -4,6 +4,8 @@ import { SHAPES } from "../workloads/shapes.js";
 
 const LIMIT = 2.5;
 
+const beside = (peer, ours) => [peer?.microseconds, peer && times(peer.microseconds / ours)];
+
 export async function workloads({ runtimes, peers, rounds = 9 }) {
   const rows = [];
   for (const runtime of runtimes) {
@@ -19,7 +21,6 @@ export async function workloads({ runtimes, peers, rounds = 9 }) {
         rounds,
       );
       const ours = flock.microseconds;
-      const beside = (peer) => [peer?.microseconds, peer && times(peer.microseconds / ours)];
       const ratio = atMost(ours / floor.microseconds, LIMIT);
       rows.push([
         shape,
@@ -27,8 +28,8 @@ export async function workloads({ runtimes, peers, rounds = 9 }) {
         floor.microseconds,
         ours,
         ...ratio,
-        ...beside(mastra),
-        ...beside(langgraph),
+        ...beside(mastra, ours),
+        ...beside(langgraph, ours),
       ]);
     }
   }
@@ -52,20 +53,28 @@ export async function workloads({ runtimes, peers, rounds = 9 }) {
 }
 
 /** The same once the compiler has finished, as in a process that has been up for a while. */
-export async function steady({ runtimes, rounds = 3 }) {
+export async function steady({ runtimes, peers, rounds = 3 }) {
   const rows = [];
   for (const runtime of runtimes) {
     for (const shape of Object.keys(SHAPES)) {
       const on = (on) => ({ runtime, file: "workload", options: { on, shape, passes: 21 } });
-      const { floor, flock } = await interleave({ floor: on("floor"), flock: on("flock") }, rounds);
-      const ratio = atMost(flock.microseconds / floor.microseconds, LIMIT);
-      rows.push([shape, runtime.name, floor.microseconds, flock.microseconds, ...ratio]);
+      const { floor, flock, mastra } = await interleave(
+        {
+          floor: on("floor"),
+          flock: on("flock"),
+          mastra: peers && runtime.major >= 22 && { ...on("mastra"), rounds: 1 },
+        },
+        rounds,
+      );
+      const ours = flock.microseconds;
+      const ratio = atMost(ours / floor.microseconds, LIMIT);
+      rows.push([shape, runtime.name, floor.microseconds, ours, ...ratio, ...beside(mastra, ours)]);
     }
   }
   table(
     "Workloads in a warm process",
     `µs per run, in the median of 21 passes in one process. Target: at most ${LIMIT} times the floor.`,
-    ["Workload", "Runtime", "Floor", "Flock", "÷ floor", "Target"],
+    ["Workload", "Runtime", "Floor", "Flock", "÷ floor", "Target", "Mastra", "÷ Flock"],
     rows,
   );
 }
