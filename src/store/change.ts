@@ -63,18 +63,14 @@ export interface Change {
   readonly thrown?: Error;
 }
 
-/**
- * What a member learns about a run when it claims it.
- *
- * @internal
- */
+/** What a member learns about a run when it claims it. */
 export interface ClaimTerms {
   readonly budgets: readonly SharedBudget[] | undefined;
   /** Present if another member watches the run's workflow. */
   readonly watched: { readonly partial: boolean } | undefined;
 }
 
-/** @internal */
+/** A run that a member claims in the commit that queues it. */
 export interface CommitClaim {
   readonly runId: string;
   /** The store sets this once the claim is written. If the reply was lost, it stays unset although the claim stands. */
