@@ -9,6 +9,8 @@ it("the chat routes in the docs work as printed", async () => {
   const { url, refusals } = await fakeProvider([{ calls: [call] }, { text: "Done." }]);
   vi.stubEnv("OPENAI_API_KEY", KEY);
   vi.stubEnv("OPENAI_BASE_URL", `${url}/v1`);
+  // The package reads the address when it is loaded, and a set-up file may have loaded it already.
+  vi.doMock("@ai-sdk/openai", async (load) => ({ openai: (await load()).createOpenAI() }));
   // Inside the project, so that the program's imports resolve.
   mkdirSync(".flock", { recursive: true });
   const folder = mkdtempSync(".flock/docs-");
