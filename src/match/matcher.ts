@@ -40,6 +40,9 @@ interface Seat {
   readonly item?: Delivery[];
 }
 
+/** From this size a gate or batch keeps its seats unasked, so that the first caller to join it does not pay for listing them all. */
+const LARGE_SIZE = 4096;
+
 export const BY_ARTIFACT: StoredTrigger = Object.freeze({ type: "artifact" });
 const GATHERED: StoredTrigger = Object.freeze({ type: "gather", reason: "complete" });
 const TIMED_OUT: StoredTrigger = Object.freeze({ type: "gather", reason: "timeout" });
@@ -58,7 +61,7 @@ export class Matcher {
   readonly #gate: Gate | undefined;
   readonly #gather: Gather | undefined;
   readonly #batcher: Batcher | undefined;
-  /** By delivery id. Kept from the first look-up until the matcher is empty, so that plain matching does not pay for it. */
+  /** By delivery id. Kept from the first look-up, or `LARGE_SIZE`, until the matcher is empty, so that plain matching does not pay for it. */
   #seats: Map<string, Seat> | undefined;
 
   constructor(subscription: Subscription, sources: readonly string[], outcomes: Outcomes) {
@@ -108,6 +111,7 @@ export class Matcher {
       collected?.(collectionOf(joined));
       return;
     }
+    if (this.size >= LARGE_SIZE) this.#keepSeats();
     let group: Delivery[] | undefined = [delivery];
     let key: Key;
     try {
@@ -259,7 +263,7 @@ export class Matcher {
     const partners: Delivery[] = [];
     const gathered = new Set<GatherGroup | undefined>();
     for (const id of ids) {
-      const seat = this.#seatOf(id);
+      const seat = this.#keepSeats().get(id);
       if (!seat) continue;
       const { delivery, key, item } = seat;
       if (item) this.#batcher?.remove(key, item);
@@ -315,7 +319,7 @@ export class Matcher {
   #placesOf(deliveries: readonly Delivery[]): Map<Place, Delivery[]> {
     const found = new Map<Place, Delivery[]>();
     for (const { id } of deliveries) {
-      const seat = this.#seatOf(id);
+      const seat = this.#keepSeats().get(id);
       if (!seat) continue;
       const places = seat.item ? this.#batcher?.batches : (this.#gate ?? this.#gather)?.groups;
       const place = places?.get(seat.key as string) as Place;
@@ -324,7 +328,7 @@ export class Matcher {
     return found;
   }
 
-  #seatOf(id: string): Seat | undefined {
+  #keepSeats(): Map<string, Seat> {
     if (!this.#seats) {
       this.#seats = new Map();
       for (const place of this.#places()) {
@@ -334,7 +338,7 @@ export class Matcher {
           for (const delivery of membersOf(place)) this.#seats.set(delivery.id, { delivery, key });
       }
     }
-    return this.#seats.get(id);
+    return this.#seats;
   }
 
   #seatInBatch(item: Delivery[], key: Key): void {
