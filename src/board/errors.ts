@@ -65,12 +65,13 @@ export interface ValidationIssue {
   readonly message: string;
 }
 
+const ISSUE_LENGTH = 4000;
 const ISSUES_SHOWN = 5;
 
 /** A payload or an output that its type does not accept. */
 export class ValidationError extends FlockError {
   override name = "ValidationError";
-  /** For a payload of over 10,000 values, only the first issues. */
+  /** For a large payload, such as one of over 10,000 values, only the first issues. */
   readonly issues: readonly ValidationIssue[];
 
   constructor(
@@ -81,7 +82,9 @@ export class ValidationError extends FlockError {
   ) {
     const shown = issues
       .slice(0, ISSUES_SHOWN)
-      .map(({ path, message }) => (path ? `${path}: ${message}` : message));
+      .map(({ path, message }) => (path ? `${path}: ${message}` : message))
+      // One issue can name any number of unknown keys.
+      .map((text) => (text.length > ISSUE_LENGTH ? `${text.slice(0, ISSUE_LENGTH)}…` : text));
     if (issues.length > ISSUES_SHOWN) shown.push(`and ${issues.length - ISSUES_SHOWN} more`);
     super(code, `${subject}: ${shown.join("; ")}`, options);
     this.issues = issues;

@@ -9,14 +9,18 @@ const LONG_KEY = 32;
 export type Problem = "payloadBytes" | "depth" | "cycle";
 
 /** What a walk through a value has found. */
-interface Measure {
+export interface Measure {
   bytes: number;
   /** How many values it is made of, itself included. */
   values: number;
+  /** How many of those are objects or lists. */
+  objects: number;
   problem: Problem | undefined;
   hasProtoKey: boolean;
   /** It holds an instance of a class, whose fields were not counted. */
   hasInstance: boolean;
+  /** One of those instances is not a Date, and so may hold any number of values. */
+  hidesValues: boolean;
   /** It holds a Date, Map or Set from another realm, which zod would refuse. */
   hasForeign: boolean;
   /** The objects above the point where the walk gave up. */
@@ -30,9 +34,11 @@ export function measure(value: unknown, limits: Bounds): Measure {
   const found: Measure = {
     bytes: 0,
     values: 0,
+    objects: 0,
     problem: undefined,
     hasProtoKey: false,
     hasInstance: false,
+    hidesValues: false,
     hasForeign: false,
     above: undefined,
   };
@@ -58,6 +64,7 @@ function visit(value: unknown, depth: number, found: Measure, limits: Bounds): b
 
 function visitObject(value: object, depth: number, found: Measure, limits: Bounds): boolean {
   found.bytes += BYTES_PER_VALUE;
+  found.objects++;
   const plain = isPlain(value);
   if (!plain && ArrayBuffer.isView(value)) {
     found.bytes += value.byteLength;
@@ -77,7 +84,8 @@ function visitObject(value: object, depth: number, found: Measure, limits: Bound
     for (const item of value) if (!visit(item, depth + 1, found, limits)) return false;
   } else {
     found.hasInstance = true;
-    if (isForeign(value) && isDate(value)) found.hasForeign = true;
+    if (!isDate(value)) found.hidesValues = true;
+    else if (isForeign(value)) found.hasForeign = true;
   }
   return true;
 }

@@ -3,6 +3,7 @@ import { copy } from "../util/copy.js";
 import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
+import { MOST_VALUES_REPORTED, mayHaveManyIssues } from "./many-issues.js";
 import { measure, type Problem } from "./measure.js";
 import { type Parsed, parseWithCode } from "./parse-with-code.js";
 import { traitsOf } from "./schema-traits.js";
@@ -18,12 +19,7 @@ export interface ParseOptions {
   readonly limits: Limits;
 }
 
-/**
- * zod keeps an object for every issue, which for a large value can take more memory than there is.
- * So the parse of a value with more parts than this ends at its first wrong part, where zod allows that.
- */
-const MOST_VALUES_REPORTED = 10_000;
-/** How many are kept where zod has gone on, and found more issues than that. */
+/** How many are kept where zod has gone on, and found more than `MOST_VALUES_REPORTED` issues. */
 const FIRST_ISSUES = 100;
 const UNBOUNDED = { payloadBytes: Infinity, depth: Infinity };
 
@@ -43,9 +39,10 @@ export function parsePayload(
   index?: number,
 ): unknown {
   const { runsCode, quick } = traitsOf(schema);
-  const { problem, hasProtoKey, hasInstance, hasForeign, values } = measure(value, options.limits);
-  const context = values > MOST_VALUES_REPORTED ? STOP_EARLY : undefined;
-  const parser = context && !runsCode ? stoppingSchema(schema) : schema;
+  const found = measure(value, options.limits);
+  const { problem, hasProtoKey, hasInstance, hasForeign } = found;
+  const context = mayHaveManyIssues(schema, value, found) ? STOP_EARLY : undefined;
+  const parser = context ? stoppingSchema(schema) : schema;
   if (quick && parser === schema && !problem && !hasProtoKey && !hasInstance) {
     const result = quick.safeParse(value, context);
     if (result.success) return result.data;
@@ -84,8 +81,9 @@ export function admit<T>(value: T, options: ParseOptions): T {
 /** Parses without limits or promises, for data that has been on the board before. */
 export function reparse(schema: z.core.$ZodType, value: unknown): Parsed {
   const input = adopt(value, hideProto);
-  const isLarge = measure(input, UNBOUNDED).values > MOST_VALUES_REPORTED;
-  const result = z.safeParse(schema, input, isLarge ? STOP_EARLY : undefined);
+  const result = mayHaveManyIssues(schema, input, measure(input, UNBOUNDED))
+    ? z.safeParse(stoppingSchema(schema), input, STOP_EARLY)
+    : z.safeParse(schema, input);
   if (!result.success) return { success: false, error: shortened(result.error) };
   return { success: true, data: adopt(result.data, restoreProto) };
 }

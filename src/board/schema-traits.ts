@@ -58,7 +58,7 @@ export function traitsOf(schema: Schema): Traits {
 }
 
 /** A shared part counts at each use, as in zod's compiler. A schema with more, a recursive one say, is taken for the worst. */
-const MOST_PARTS = 500;
+export const MOST_PARTS = 500;
 
 function examine(root: Schema): Traits {
   let rebuilds = true;
@@ -79,7 +79,7 @@ function examine(root: Schema): Traits {
   return { runsCode: false, quick: (compile?.(root) ?? root) as z.ZodType };
 }
 
-function childrenOf(node: Schema): Schema[] {
+export function childrenOf(node: Schema): Schema[] {
   const parts = node._zod.def as unknown as Record<string, unknown>;
   const children = [...CHILD, ...CHILDREN].flatMap((key) => parts[key] ?? []);
   return [...children, ...Object.values(parts.shape ?? {})] as Schema[];

@@ -1,5 +1,5 @@
 import { flockType, Visibility } from "flock-agents";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { A, B, newFlock, range } from "../core/fixtures.js";
 
@@ -93,4 +93,84 @@ test("a large list ends at the first item that fails a check, and a valid one pa
     expect((await publish(bad).catch((thrown) => thrown)).issues).toHaveLength(1);
   const { payload } = await publish({ kind: "note", text: " a " });
   expect(payload).toEqual(rows.map(() => ({ kind: "note", text: "a", n: 1 })));
+});
+
+class Upload {
+  constructor(readonly rows: unknown[]) {}
+}
+
+describe("zod builds few issues for", () => {
+  let built = 0;
+  const counted = { error: () => `wrong ${++built}` };
+  const text = z.string(counted).min(1, counted);
+  const item = z.object({ a: text });
+  const tree = z.object({
+    a: text,
+    get children() {
+      return z.array(tree).optional();
+    },
+  });
+  const lazy = z.lazy(() => z.object({ a: text, children: z.array(lazy).optional() }));
+  const empty = rows.map(() => ({ a: "" }));
+  const passes = () => true;
+  const fields = Object.fromEntries(range(50).map((at) => [`f${at}`, text]));
+
+  test.each([
+    ["a record of refined values", z.record(z.string(), item.refine(passes)), { ...rows }, "0.a"],
+    ["a refined record", z.record(z.string(), item).refine(passes), { ...rows }, "0.a"],
+    ["an intersected record", z.record(z.string(), item).and(z.object({})), { ...rows }, "0.a"],
+    ["a record's keys", z.record(z.string().min(9, counted), z.any()), { ...rows }, "0"],
+    ["a refined list", z.array(item).refine(passes), empty, "[0].a"],
+    ["failed refinements", z.array(z.any().refine(() => false, counted)), rows, "[0]"],
+    ["unknown keys", z.array(z.strictObject({}, counted)), empty, "[0]"],
+    ["a catchall", z.object({}).catchall(item), { ...empty }, "0.a"],
+    ["a recursive schema", tree, { a: "a", children: empty }, "children[0].a"],
+    ["a lazy schema", lazy, { a: "a", children: empty }, "children[0].a"],
+    ["a class instance", z.object({ rows: z.array(item) }), new Upload(rows), "rows[0].a"],
+    ["many missing fields", z.array(z.object(fields)), rows.slice(0, 9000), "[0].f0"],
+    [
+      "a text that a transform unpacks",
+      z.preprocess((json: string) => JSON.parse(json), z.array(item)),
+      JSON.stringify([...empty, ...empty]),
+      "[0].a",
+    ],
+  ])("%s", async (_, schema, payload, path) => {
+    built = 0;
+    const refused = newFlock().publish(flockType("Rows", schema), payload);
+    expect((await refused.catch((thrown) => thrown)).issues[0].path).toBe(path);
+    expect(built).toBeLessThan(100);
+  });
+});
+
+test("a large valid payload is parsed as zod parses it, and each refinement runs once", async () => {
+  let calls = 0;
+  const node = z.object({
+    n: z.int().default(1),
+    get next() {
+      return node.optional();
+    },
+  });
+  const value = z.discriminatedUnion("kind", [
+    z.object({ kind: z.literal("node"), node }).refine(() => ++calls),
+    z.object({ kind: z.literal("text"), text: z.string().transform(async (text) => text.length) }),
+  ]);
+  const schema = z.object({
+    by: z.record(z.string().toUpperCase(), value.optional()).refine((by) => "K0" in by),
+    pairs: z.array(z.strictObject({ a: z.int().min(0) }).and(z.strictObject({ b: z.int() }))),
+    some: z.partialRecord(z.enum(["x", "y"]), z.tuple([z.int()], z.string().min(1).catch("?"))),
+  });
+  const kinds = [{ kind: "node", node: { next: {} } }, { kind: "text", text: "abc" }, undefined];
+  const by = Object.fromEntries(range(6000).map((at) => [`k${at}`, kinds[at % 3]]));
+  const given = { by, pairs: [{ a: 1, b: 2 }], some: { x: [1, "", "a"] } };
+  const publish = (payload) => newFlock().publish(flockType("Mixed", schema), payload);
+  const { payload } = await publish(given);
+  expect(calls).toBe(2000);
+  expect(payload).toStrictEqual(await schema.parseAsync(given));
+  const { k0, ...others } = by;
+  await expect(publish({ ...given, by: others })).rejects.toThrow(/by: Invalid input/);
+});
+
+test("an error's message does not list every unknown key", async () => {
+  const refused = newFlock().publish(flockType("Empty", z.strictObject({})), { ...rows });
+  expect((await refused.catch((thrown) => thrown)).message.length).toBeLessThan(5000);
 });
