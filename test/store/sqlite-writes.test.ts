@@ -72,7 +72,7 @@ test("recovery and look-ups use indexes, so that history costs them nothing", as
   await selectArtifacts(db, { correlationId: "x", types: ["A"], newestFirst: true, limit: 5 });
   await selectArtifacts(db, { types: ["A", "B"], after: 5 });
   const statements = reads.flatMap(({ mock }) => mock.calls);
-  expect(statements).toHaveLength(11);
+  expect(statements).toHaveLength(12);
   for (const [sql, ...values] of statements) {
     const plan = db
       .all<{ detail: string }>(`EXPLAIN QUERY PLAN ${sql}`, ...values)

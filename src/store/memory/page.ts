@@ -4,19 +4,19 @@ interface Paging {
   readonly limit?: number;
 }
 
-/** The page of `rows[start…end)` that pass `test`, reading no further than it must. */
+/** The page of `rows[start…end)` that pass `test`, if there is one, reading no further than it must. */
 export function page<Row>(
   rows: readonly Row[],
   { newestFirst, offset = 0, limit = Infinity }: Paging,
-  test: (row: Row) => boolean,
+  test: ((row: Row) => boolean) | undefined,
   start = 0,
   end = rows.length,
 ): Row[] {
   const found: Row[] = [];
-  let toSkip = offset;
-  for (let step = 0; step < end - start && found.length < limit; step++) {
+  let toSkip = test ? offset : 0;
+  for (let step = offset - toSkip; step < end - start && found.length < limit; step++) {
     const row = rows[newestFirst ? end - 1 - step : start + step] as Row;
-    if (test(row) && toSkip-- <= 0) found.push(row);
+    if (!test || (test(row) && toSkip-- <= 0)) found.push(row);
   }
   return found;
 }

@@ -10,6 +10,9 @@ import { anyOf, direction, LIST, limitOf, where } from "./where.js";
 
 /** How many rows are read between turns of the event loop. */
 const ROWS_PER_TURN = 1000;
+/** How far the rows under an index are counted, and how few of them end the search for a narrower one. */
+const ROWS_COUNTED = 1000;
+const FEW_ROWS = 50;
 
 /** First finds the `seq` numbers, which touches no large value, then loads only those artifacts. */
 export async function selectArtifacts(
@@ -27,7 +30,7 @@ export async function selectArtifacts(
 
 export async function countArtifacts(db: Connection, query: ArtifactQuery): Promise<number> {
   if (query.tags) return (await matchingSeqs(db, { ...query, offset: 0, limit: Infinity })).length;
-  const { sql, values } = conditions(query);
+  const { sql, values } = conditions(db, query);
   return db.value(`SELECT count(*) FROM artifacts ${sql}`, ...values) as number;
 }
 
@@ -68,7 +71,7 @@ async function matchingSeqs(db: Connection, query: ArtifactQuery): Promise<numbe
 
 /** One JSON array for all rows: a driver spends far longer on each row it hands over. */
 function gather<Item>(db: Connection, item: string, query: ArtifactQuery): Item[] {
-  const { sql, values } = conditions(query);
+  const { sql, values } = conditions(db, query);
   const json = db.value<string>(
     `SELECT json_group_array(${item}) FROM (
       SELECT seq${item === "seq" ? "" : ", tags, envelope"} FROM artifacts ${sql}
@@ -80,14 +83,33 @@ function gather<Item>(db: Connection, item: string, query: ArtifactQuery): Item[
   return JSON.parse(json as string);
 }
 
+/** An indexed column, and the values of it that a query asks for. */
+type Indexed = readonly [column: string, values: readonly string[]];
+
+/** SQLite has no statistics to choose by, so this counts the first rows under each index. The first wins a tie. */
+function narrowest(db: Connection, indexed: readonly Indexed[]): Indexed | undefined {
+  let [best, least] = [indexed[0], ROWS_COUNTED];
+  for (const each of indexed.length > 1 ? indexed : []) {
+    const [sql, value] = anyOf(...each);
+    const counting = `SELECT count(*) FROM (SELECT 1 FROM artifacts WHERE ${sql} LIMIT ?)`;
+    const rows = db.value<number>(counting, value as string, least) as number;
+    if (rows < least) [best, least] = [each, rows];
+    if (least <= FEW_ROWS) break;
+  }
+  return best;
+}
+
 /** A `+` keeps SQLite from choosing that column's index over a narrower one. */
-function conditions(query: ArtifactQuery) {
-  const { ids, correlationId } = query;
+function conditions(db: Connection, query: ArtifactQuery) {
+  const { ids, correlationId, types, producedBy } = query;
+  const indexed: Indexed[] = [];
+  if (correlationId !== undefined) indexed.push(["correlation_id", [correlationId]]);
+  if (types) indexed.push(["type", types]);
+  if (producedBy) indexed.push(["produced_by", producedBy]);
+  const chosen = ids ? undefined : narrowest(db, indexed);
   return where(
     anyOf("id", ids),
-    [`${ids ? "+" : ""}correlation_id = ?`, correlationId],
-    anyOf(`${ids || correlationId !== undefined ? "+" : ""}type`, query.types),
-    anyOf(`${ids || correlationId !== undefined ? "+" : ""}produced_by`, query.producedBy),
+    ...indexed.map((each) => anyOf(`${each === chosen ? "" : "+"}${each[0]}`, each[1])),
     ["created_at >= ?", query.since],
     ["created_at < ?", query.until],
     ["seq > ?", query.after],
