@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { A, B, C, items, newFlock, numbers, range } from "../core/fixtures.js";
-import { STORES } from "./setup.js";
+import { countRows, STORES } from "./setup.js";
 
 const same = (input) => input;
 
@@ -100,5 +100,42 @@ describe.each(STORES)("callers who share a batch %s", (_, newStore) => {
         [0, 1],
       ].map((own) => [2, own, [4]]),
     );
+  });
+});
+
+describe.each(STORES)("many callers who share a batch %s", (_, newStore) => {
+  const SIZE = 120;
+  const runAll = (flock) =>
+    Promise.all(items(SIZE).map((item) => flock.run(A, item, { throwOnError: false })));
+
+  test("read the inputs of its failure once, and each get their own copy", async () => {
+    const store = newStore();
+    const flock = newFlock({ store });
+    declareBatch(flock, SIZE).handle(() => Promise.reject(new Error("no")));
+    const read = countRows(store, "artifacts");
+    const [first, second] = await runAll(flock);
+    expect(read.rows).toBeLessThan(5 * SIZE);
+    first.failures[0].inputs[0].payload.n = -1;
+    expect(second.failures[0].inputs.map(({ payload }) => payload)).toEqual(items(SIZE));
+  });
+
+  test("read once what its outputs wait for, and each get their own copy", async () => {
+    const store = newStore();
+    const flock = newFlock({ store });
+    declareBatch(flock, SIZE).handle(same);
+    flock.agent("ask").consumes(B).publishes(C).askHuman();
+    flock
+      .agent("idle")
+      .consumes(B, { batch: { size: 2 * SIZE } })
+      .handle(() => {});
+    const read = countRows(store, "artifacts");
+    const [first, second] = await runAll(flock);
+    expect(read.rows).toBeLessThan(5 * SIZE);
+    for (const { artifactIds } of first.waiting) (artifactIds as string[]).length = 0;
+    expect(second).toMatchObject({ status: "waiting", totals: { waiting: SIZE + 1 } });
+    expect(second.waiting.map(({ artifactIds }) => artifactIds.length)).toEqual([
+      SIZE,
+      ...range(99).map(() => 1),
+    ]);
   });
 });

@@ -1,4 +1,4 @@
-import { type Artifact, toArtifact } from "../../board/artifact.js";
+import { type Artifact, type StoredArtifact, toArtifact } from "../../board/artifact.js";
 import { FlockError } from "../../board/errors.js";
 import { addUsage, NO_USAGE, reportable, type Usage } from "../../board/usage.js";
 import type { Drop } from "../../board/work.js";
@@ -6,6 +6,7 @@ import type { Waiting } from "../../match/waiting.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
 import { recognizeAcrossCopies } from "../../util/across-copies.js";
+import { defineLazy } from "../../util/lazy.js";
 import { releaseFrames } from "../../util/release-frames.js";
 import { errorOf } from "../commit/records.js";
 
@@ -132,14 +133,38 @@ export class Tally {
       usage: reportable(this.usage),
       totals: { failures: this.failureCount, waiting: waiting.total, dropped: this.#dropCount },
     };
-    const ids = [...new Set(noted.flatMap(({ inputIds }) => inputIds))];
+    return { ...counts, failures: noted.length > 0 ? await withInputs(backend, noted) : [] };
+  }
+}
+
+/** The inputs of a failed batch, which the report of each caller who shares it lists. */
+const longInputs = new WeakMap<FailureNote, Promise<StoredArtifact[]>>();
+
+async function withInputs(
+  backend: StoreBackend,
+  notes: readonly FailureNote[],
+): Promise<Failure[]> {
+  const isLong = ({ inputIds }: FailureNote) => inputIds.length > LIST_CAP;
+  const read = async (ids: readonly string[]) => {
     // If the store is what failed, the errors matter more than their inputs.
     const stored = ids.length > 0 ? await backend.artifacts({ ids }).catch(() => []) : [];
     const byId = new Map(stored.map((artifact) => [artifact.id, artifact]));
-    const failures = noted.map(({ inputIds, ...failure }) => ({
-      ...failure,
-      inputs: inputIds.flatMap((id) => byId.get(id) ?? []).map((input) => toArtifact(input)),
-    }));
-    return { ...counts, failures };
-  }
+    return (wanted: readonly string[]) => wanted.flatMap((id) => byId.get(id) ?? []);
+  };
+  const readLong = (note: FailureNote) => {
+    const { inputIds } = note;
+    const inputs = longInputs.get(note) ?? read(inputIds).then((pick) => pick(inputIds));
+    longInputs.set(note, inputs);
+    return inputs;
+  };
+  const short = read([...new Set(notes.flatMap((note) => (isLong(note) ? [] : note.inputIds)))]);
+  return Promise.all(
+    notes.map(async (note) => {
+      const { inputIds, ...rest } = note;
+      const stored = isLong(note) ? await readLong(note) : (await short)(inputIds);
+      const copies = () => stored.map((input) => toArtifact(input));
+      const failure: Failure = { ...rest, inputs: isLong(note) ? [] : copies() };
+      return isLong(note) ? defineLazy(failure, "inputs", copies) : failure;
+    }),
+  );
 }

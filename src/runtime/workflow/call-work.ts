@@ -37,6 +37,11 @@ export class CallWork<Call extends { wake(): void }> {
   /** `call` is absent for a shared part. */
   constructor(readonly call?: Call) {}
 
+  /** Whether it has an open delivery, or a run that waits for a person. */
+  get isWaiting(): boolean {
+    return this.deliveries.size + this.parked.size > 0;
+  }
+
   addDescendant(artifact: StoredArtifact): void {
     this.descendants.set(artifact.id, artifact);
     this.#listed = undefined;

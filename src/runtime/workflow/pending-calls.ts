@@ -52,6 +52,10 @@ export class PendingCall {
     return this.parts().some(({ ids }) => ids.has(id));
   }
 
+  hasDeliveries(): boolean {
+    return this.parts().some(({ deliveries }) => deliveries.size > 0);
+  }
+
   deliveries(): Delivery[] {
     return this.parts().flatMap(({ deliveries }) => [...deliveries.values()]);
   }

@@ -29,12 +29,13 @@ import type { Suspects } from "../queue/suspects.js";
 import type { FailureLog } from "../report/failure-log.js";
 import { type Report, RunsFailedError, Tally } from "../report/report.js";
 import type { ActiveAttempts } from "../run/active-attempts.js";
+import { CallWaits } from "./call-waits.js";
 import type { Cancellations } from "./cancellations.js";
 import { markJoined, wasJoined } from "./joined-origins.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
 import { tellFailures } from "./tell-failures.js";
-import { hasTimedWait, isGatherUnderWay, type TimedWaitParts } from "./timed-waits.js";
+import type { TimedWaitParts } from "./timed-waits.js";
 
 /** Options of `run` and `stream`. Giving up through `timeout` or `signal` cancels the work of this call. */
 export interface RunOptions extends PublishOptions, WaitOptions {
@@ -101,7 +102,11 @@ interface Parts extends RejoinParts, TimedWaitParts {
 
 /** `run()` and `stream()`: publishes a payload and waits for the work that follows from it. */
 export class RunCalls {
-  constructor(private readonly parts: Parts) {}
+  readonly #waits: CallWaits;
+
+  constructor(private readonly parts: Parts) {
+    this.#waits = new CallWaits(parts);
+  }
 
   async run(
     type: FlockType,
@@ -230,7 +235,7 @@ export class RunCalls {
   /** Whether a repeated call waits for open work whose first caller, if there is one, is not in this process. */
   #joinsOtherProcess(call: PendingCall, root: StoredArtifact): boolean {
     const { backend, origins } = this.parts;
-    if (!backend.cluster || (!call.work.isBusy && call.deliveries().length === 0)) return false;
+    if (!backend.cluster || (!call.work.isBusy && !call.hasDeliveries())) return false;
     return origins.states.get(root.id)?.scope === undefined;
   }
 
@@ -252,17 +257,14 @@ export class RunCalls {
       const { version } = work;
       let cancelRecheck: (() => void) | undefined;
       if (!work.isBusy) {
-        const deliveries = call.deliveries();
+        const hasDeliveries = call.hasDeliveries();
         // An open delivery may be a moment away from completing a gate.
-        if (deliveries.length > 0) await this.parts.waitForMatching();
+        if (hasDeliveries) await this.parts.waitForMatching();
         if (version !== work.version) continue;
-        const isTimed = deliveries.length > 0 && (await hasTimedWait(this.parts, deliveries));
+        const isTimed = hasDeliveries && (await this.#waits.isTimed(call));
         // A call made inside a run must not wait for a gather, which that very run may hold.
         const isHeld =
-          !isTimed &&
-          !mayBeInsideRun &&
-          deliveries.length > 0 &&
-          (await isGatherUnderWay(this.parts, deliveries));
+          !isTimed && !mayBeInsideRun && hasDeliveries && (await this.#waits.isHeld(call));
         if (version !== work.version || call.error) continue;
         if (!isTimed && !isHeld) return;
         // If another call's run fails or waits for a person, this call hears nothing of it.
@@ -298,18 +300,17 @@ export class RunCalls {
   }
 
   async #resultOf(call: PendingCall): Promise<RunResult> {
-    const { waits, backend, registry } = this.parts;
+    const { backend, registry } = this.parts;
     const parts = call.parts();
     const tally = parts.length === 1 ? call.tally : Tally.sum(parts.map((part) => part.tally));
-    const parked = parts.flatMap((part) => [...part.parked.values()]);
-    const deliveries = call.deliveries();
+    const isWaiting = parts.some((part) => part.isWaiting);
     const status = statusOf(
       tally,
       parts.some(({ cancelled }) => cancelled),
-      parked.length + deliveries.length,
+      isWaiting,
     );
     const lists = parts.map((part) => part.listDescendants());
-    const list = [...(await waits.ofDeliveries(deliveries)), ...(await waits.ofRuns(parked))];
+    const waiting = isWaiting ? await this.#waits.list(call) : { list: [], total: 0 };
     const artifacts = () =>
       lists.length === 1
         ? (lists[0] as readonly StoredArtifact[])
@@ -320,7 +321,7 @@ export class RunCalls {
       );
     const isLazy = lists.reduce((sum, { length }) => sum + length, 0) > MOST_COPIED_AT_ONCE;
     const result: RunResult = {
-      ...(await tally.report(backend, { list, total: list.length })),
+      ...(await tally.report(backend, waiting)),
       correlationId: call.correlationId,
       status,
       artifacts: isLazy ? [] : read(),
@@ -335,8 +336,8 @@ export class RunCalls {
   }
 }
 
-function statusOf(tally: Tally, cancelled: boolean, waiting: number): RunResult["status"] {
+function statusOf(tally: Tally, cancelled: boolean, isWaiting: boolean): RunResult["status"] {
   if (tally.failureCount > 0) return "failed";
   if (cancelled) return "cancelled";
-  return waiting > 0 ? "waiting" : "completed";
+  return isWaiting ? "waiting" : "completed";
 }
