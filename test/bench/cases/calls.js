@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Flock, Store } from "../../../dist/index.js";
+import { z } from "zod";
+import { Flock, flockType, Store } from "../../../dist/index.js";
 import { sqliteStore } from "../../../dist/sqlite.js";
 import { caseOptions, report } from "../harness/case.js";
 import { temporaryFolder } from "../harness/folder.js";
@@ -40,8 +41,30 @@ async function microseconds(scene, n) {
   return (user + system) / handled;
 }
 
+/** The calls of a real run's context, as a scene writes them. */
+async function contextCalls() {
+  const flock = new Flock();
+  const Start = flockType("Start", z.object({}));
+  const methodsOf = (object) =>
+    [object, Object.getPrototypeOf(object)]
+      .flatMap((owner) => Object.getOwnPropertyNames(owner))
+      .filter((name) => !(name in Object.prototype) && typeof object[name] === "function");
+  const calls = [];
+  flock
+    .agent("a")
+    .consumes(Start)
+    .handle((_, ctx) => {
+      calls.push(...methodsOf(ctx).map((name) => `ctx.${name}(`));
+      calls.push(...methodsOf(ctx.memory.agent).map((name) => `memory.agent.${name}(`));
+    });
+  await flock.run(Start, {});
+  await flock.close();
+  assert.ok(calls.includes("ctx.step("));
+  return calls;
+}
+
 /** Only Postgres has `publishAfterCommit`. */
-function checkCoverage() {
+async function checkCoverage() {
   const source = readFileSync(new URL("../workloads/calls.js", import.meta.url), "utf8");
   const methods = [Flock, Flock.prototype, Store.prototype].flatMap((owner) =>
     Object.entries(Object.getOwnPropertyDescriptors(owner))
@@ -50,9 +73,11 @@ function checkCoverage() {
   );
   const unmeasured = methods.filter((name) => !source.includes(`.${name}(`));
   assert.deepEqual(unmeasured, ["publishAfterCommit"], "Each public method needs a scene.");
+  const inRuns = (await contextCalls()).filter((call) => !source.includes(call));
+  assert.deepEqual(inRuns, [], "Each call of a run's context needs a scene.");
 }
 
-checkCoverage();
+await checkCoverage();
 const figures = {};
 for (const [name, scene] of Object.entries(SCENES)) {
   if (!new RegExp(only).test(name)) continue;

@@ -90,6 +90,17 @@ const besideHidden = (declare) => async (flock, n) => {
   return () => inTurn(items(CALLS), (item) => flock.run(A, item));
 };
 
+/** `n` callers whose inputs make one batch. `declareNext` sets up an agent for its outputs. */
+const sharingBatch = (handler, declareNext) => (flock, n) => {
+  flock
+    .agent("a")
+    .consumes(A, { batch: { size: n, timeout: "10m" } })
+    .publishes(B, ANY_NUMBER)
+    .handle(handler);
+  declareNext?.(flock.agent("next"));
+  return () => atOnce(items(n), (item) => flock.run(A, item, { throwOnError: false }));
+};
+
 const THREAD = { correlationId: "thread" };
 const inThread = (declare, call) => async (flock, n) => {
   declare(flock.agent("a").consumes(A).publishes(B)).handle(pass);
@@ -136,23 +147,17 @@ export const SCENES = {
   "run, in a long workflow": inThread(pass, (flock, item) => flock.run(A, item, THREAD)),
   "run, behind a gate's queue": beside("gate", run),
   "run, into a partial batch": beside("batch", run),
-  "run, sharing one batch": (flock, n) => {
-    flock
-      .agent("a")
-      .consumes(A, { batch: { size: n, timeout: "10m" } })
-      .publishes(B)
-      .handle(([first]) => first);
-    return () => atOnce(items(n), (item) => flock.run(A, item));
-  },
-  "run, sharing a batch's outputs and their runs": (flock, n) => {
-    flock
-      .agent("a")
-      .consumes(A, { batch: { size: n, timeout: "10m" } })
-      .publishes(B, ANY_NUMBER)
-      .handle(pass);
-    flock.agent("next").consumes(B).handle(nothing);
-    return () => atOnce(items(n), (item) => flock.run(A, item));
-  },
+  "run, sharing one batch": sharingBatch(([first]) => [first]),
+  "run, sharing a batch that fails": sharingBatch(() => Promise.reject(new Error("no"))),
+  "run, sharing a batch's outputs and their runs": sharingBatch(pass, (next) =>
+    next.consumes(B).handle(nothing),
+  ),
+  "run, sharing a batch's outputs in a gate's queue": sharingBatch(pass, (next) =>
+    next.consumes(B, C, { surplus: "queue" }).handle(nothing),
+  ),
+  "run, sharing a batch's outputs and their requests": sharingBatch(pass, (next) =>
+    next.consumes(B).publishes(C).askHuman(),
+  ),
   tracedRun: repeated(AGENTS.finished, (flock, item) =>
     flock.tracedRun("each", () => flock.run(A, item)),
   ),
@@ -191,6 +196,10 @@ export const SCENES = {
   "ctx.call": withinRun((ctx, item) => ctx.call("helper", item)),
   "ctx.publish": withinRun((ctx, item) => ctx.publish(B, item)),
   "ctx.instruct": withinRun((ctx, item) => ctx.instruct("helper", item)),
+  "ctx.stream and ctx.log": withinRun((ctx, item) => {
+    ctx.stream(item);
+    ctx.log.info("item", item);
+  }),
   "memory.append, in one run": withinRun((ctx, item) => ctx.memory.agent.append("log", item)),
   "memory.append, run after run": flowing((agent) =>
     agent.consumes(A).handle((item, ctx) => ctx.memory.agent.append("log", item)),
@@ -309,6 +318,13 @@ export const SCENES = {
   "store.query, a page": beside("finished", ({ store }, { seq }) =>
     store.query({ type: B, after: seq, limit: 5 }),
   ),
+  "store.query, a page of two types": beside("finished", ({ store }, { seq }) =>
+    store.query({ type: [A, B], after: seq, limit: 5 }),
+  ),
+  "store.query, a rare type of a busy producer": beside("finished", ({ store }) =>
+    store.query({ type: C, producedBy: "a" }),
+  ),
+  "store.query, by time": beside("finished", ({ store }) => store.query({ since: Date.now() + 1 })),
   "store.slice, the last five": beside("finished", ({ store }) => store.slice(-5)),
   "store.getByType": overAll("finished", ({ store }) => store.getByType(B)),
   "store.exportJsonl and importJsonl": overAll("finished", async ({ store }, folder) => {
