@@ -87,6 +87,8 @@ const besideHidden = (declare) => async (flock, n) => {
   declare(flock.agent("a").identity({ tenantId: "small" }).consumes(A));
   await flock.publishMany(B, items(3));
   await flock.publishMany(B, items(n), { visibility: Visibility.tenant("big") });
+  // The first searches read what is hidden, once for all later runs.
+  await inTurn(items(2), (item) => flock.run(A, item));
   return () => inTurn(items(CALLS), (item) => flock.run(A, item));
 };
 
