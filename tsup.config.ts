@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { readdir, readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Plugin } from "esbuild";
 import { defineConfig } from "tsup";
@@ -9,6 +9,27 @@ const zod4: Plugin = {
   name: "zod-4",
   setup(build) {
     build.onResolve({ filter: /^zod$/ }, () => ({ path: "zod/v4", external: true }));
+  },
+};
+
+/**
+ * p-queue and its two dependencies go into the bundle. One of them is CommonJS, for which Node 20
+ * would start a lexer that costs a tenth of the whole import.
+ */
+const BUNDLED = ["p-queue", "p-timeout", "eventemitter3"];
+
+/** Puts the licence of each bundled package into the file that holds its code. */
+const bundledLicences: Plugin = {
+  name: "bundled-licences",
+  setup(build) {
+    const filter = new RegExp(`node_modules.(${BUNDLED.join("|")}).(dist.)?index\\.js$`);
+    build.onLoad({ filter }, async ({ path }) => {
+      const name = filter.exec(path)?.[1] as string;
+      const folder = path.slice(0, path.lastIndexOf(name) + name.length);
+      const file = (await readdir(folder)).find((each) => /^licen[cs]e$/i.test(each)) as string;
+      const licence = await readFile(resolve(folder, file), "utf8");
+      return { contents: `/*! ${name}\n\n${licence}*/\n${await readFile(path, "utf8")}` };
+    });
   },
 };
 
@@ -66,8 +87,8 @@ export default defineConfig({
   dts: true,
   clean: true,
   // Otherwise tsup marks "zod" as external before the plugin sees it.
-  noExternal: [/^zod$/],
-  esbuildPlugins: [inlinePage, zod4, oneSharedChunk],
+  noExternal: [/^zod$/, ...BUNDLED],
+  esbuildPlugins: [inlinePage, zod4, bundledLicences, oneSharedChunk],
   plugins: [asciiOnly],
   // `node:sqlite` exists only under its prefix.
   removeNodeProtocol: false,

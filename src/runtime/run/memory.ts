@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from "node:util";
 import { checkFunction, checkName, syncResult } from "../../board/check.js";
 import type { Limits } from "../../board/limits.js";
 import type { Memory } from "../../board/memory.js";
@@ -52,7 +51,8 @@ export function createMemory(
         last &&
         last.count <= count &&
         pending[last.count - 1] === last.lastWrite &&
-        isDeepStrictEqual(stored, last.stored);
+        // Not imported, so that importing the library does not pay for loading all of node:util.
+        process.getBuiltinModule("node:util").isDeepStrictEqual(stored, last.stored);
       const value = goesOn
         ? applyWrites(last.value, pending.slice(last.count, count))
         : applyWrites(stored, pending.slice(0, count));
