@@ -14,6 +14,8 @@ export class Graph {
   /** The agents that consume `AnyArtifact`. They are in each list of `#consumers` too. */
   readonly #consumersOfAny: AgentDefinition[];
   readonly #producers: Map<string, AgentDefinition[]>;
+  /** By agent, the types of which a run makes at most one. */
+  readonly #singleOutputs: Map<string, Set<string>>;
   readonly #agents: AgentDefinition[];
   #cycles: string[][] | undefined;
   #ranks: Map<string, number> | undefined;
@@ -24,11 +26,13 @@ export class Graph {
     this.#consumers = base ? base.#consumers : new Map();
     this.#consumersOfAny = base ? base.#consumersOfAny : [];
     this.#producers = base ? base.#producers : new Map();
+    this.#singleOutputs = base ? base.#singleOutputs : new Map();
     this.hasGathers =
       base?.hasGathers || agents.some((agent) => triggersOf(agent).some(({ gather }) => gather));
     for (const agent of agents) {
       this.#agents.push(agent);
       this.#addConsumer(agent);
+      this.#singleOutputs.set(agent.name, singleOutputsOf(agent));
       for (const { type } of agent.outputs) addOnce(this.#producers, type.name, agent);
     }
   }
@@ -51,6 +55,11 @@ export class Graph {
 
   producersOf(type: string): readonly AgentDefinition[] {
     return this.#producers.get(type) ?? [];
+  }
+
+  /** Whether an agent declares `type` as an output, once and without `fanOut`. */
+  makesOne(agent: string, type: string): boolean {
+    return this.#singleOutputs.get(agent)?.has(type) === true;
   }
 
   /** An agent's place in the order of declaration. Any other producer comes after them all. */
@@ -132,6 +141,15 @@ export class Graph {
         this.producersOf(name).filter((previous) => canTrigger(previous, name, agent)),
       );
   }
+}
+
+function singleOutputsOf({ outputs }: AgentDefinition): Set<string> {
+  const single = outputs.filter(
+    (output) =>
+      !output.fanOut &&
+      outputs.every((each) => each === output || each.type.name !== output.type.name),
+  );
+  return new Set(single.map(({ type }) => type.name));
 }
 
 function canTrigger(producer: AgentDefinition, type: string, consumer: AgentDefinition): boolean {

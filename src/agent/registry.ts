@@ -39,7 +39,10 @@ export class AgentRegistry {
   constructor(private readonly onChange: () => void) {}
 
   get graph(): Graph {
-    if (this.#graph && this.#added.size === 0) return this.#graph;
+    return this.#graph && this.#added.size === 0 ? this.#graph : this.#analyse();
+  }
+
+  #analyse(): Graph {
     const added = [...(this.#graph ? this.#added : this.agents).values()];
     const graph = new Graph(added, this.#graph);
     if (added.some((agent) => graph.mayBeOnCycle(agent))) this.#looping = undefined;

@@ -1,5 +1,6 @@
 import type { BatchRules } from "../agent/definition.js";
 import type { Delivery } from "../board/work.js";
+import { flatten } from "../util/flatten.js";
 import { Deadlines, type Due } from "./deadlines.js";
 import type { Key } from "./keys.js";
 
@@ -9,13 +10,6 @@ type Reason = "size" | "timeout" | "flush";
 export interface OpenBatch extends Due<OpenBatch> {
   readonly key: Key;
   readonly items: Set<Delivery[]>;
-}
-
-/** `flat()` takes many times as long. */
-export function membersOfBatch({ items }: OpenBatch): Delivery[] {
-  const members: Delivery[] = [];
-  for (const item of items) for (const member of item) members.push(member);
-  return members;
 }
 
 /** Collects items until there are enough or the first has waited long enough. */
@@ -60,7 +54,7 @@ export class Batcher {
   release(batch: OpenBatch, reason: Reason): void {
     if (this.batches.get(batch.key) !== batch) return;
     this.#close(batch);
-    this.#fire(membersOfBatch(batch), reason);
+    this.#fire(flatten(batch.items), reason);
   }
 
   /** Takes one of its items out of the batch of `key`. */

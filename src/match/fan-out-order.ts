@@ -13,10 +13,11 @@ const MOST_FORKS = 64;
 /** The forks of an artifact made from `parents`: those of the parent that lies deepest in a fan-out. */
 export function forksAfter(parents: readonly StoredArtifact[], graph: Graph): readonly Fork[] {
   let deepest: readonly Fork[] = NONE;
-  for (const parent of parents) {
+  for (let index = 0; index < parents.length; index++) {
+    const parent = parents[index] as StoredArtifact;
     const above = parent.extras?.forks ?? NONE;
     if (above.length < deepest.length) continue;
-    if (isFork(parent, graph)) deepest = [...above, [parent.producedBy, parent.seq]];
+    if (isFork(parent, graph)) deepest = above.concat([[parent.producedBy, parent.seq]]);
     else if (above.length > deepest.length) deepest = above;
   }
   return deepest.length > MOST_FORKS ? deepest.slice(-MOST_FORKS) : deepest;
@@ -26,28 +27,24 @@ export function forksAfter(parents: readonly StoredArtifact[], graph: Graph): re
 function isFork(artifact: StoredArtifact, graph: Graph): boolean {
   const { type, producedBy, parents } = artifact;
   if (parents.length === 0) return false;
-  const producers = graph.producersOf(type);
   if (producedBy !== EXTERNAL) {
-    const outputs = producers
-      .find(({ name }) => name === producedBy)
-      ?.outputs.filter((output) => output.type.name === type);
     // An artifact that no output explains came from `ctx.instruct`, or from an agent of another process.
-    if (outputs?.length !== 1 || outputs[0]?.fanOut) return true;
-    if (producers.length === 1) return false;
+    if (!graph.makesOne(producedBy, type)) return true;
+    if (graph.producersOf(type).length === 1) return false;
   }
   return !hasAncestor(artifact, type);
 }
 
-/** Sorts what descends from `anchor`. Agents come in the order of `rankOf`, and each one's outputs in the order it gave them. */
+/** Sorts what descends from `anchor`. Agents come in the order of their declaration, and each one's outputs in the order it gave them. */
 export function inFanOutOrder<Item extends { readonly artifact: StoredArtifact }>(
   items: readonly Item[],
   anchor: StoredArtifact,
-  rankOf: (agent: string) => number,
+  graph: Graph,
 ): Item[] {
   const usesForks = !lacksSomeForks(items, anchor);
   const keyed = items.map((item) => ({
     item,
-    key: keyOf(item.artifact, anchor, rankOf, usesForks),
+    key: keyOf(item.artifact, anchor, graph, usesForks),
   }));
   return keyed.sort((a, b) => compare(a.key, b.key)).map(({ item }) => item);
 }
@@ -78,13 +75,13 @@ type Key = (string | number)[];
 function keyOf(
   { extras, producedBy, trail, seq }: StoredArtifact,
   anchor: StoredArtifact,
-  rankOf: (agent: string) => number,
+  graph: Graph,
   usesForks: boolean,
 ): Key {
   const key: Key = [];
   for (const [agent, at] of extras?.forks ?? NONE)
-    if (usesForks && at > anchor.seq) key.push(rankOf(agent), agent, at);
-  key.push(rankOf(producedBy), producedBy);
+    if (usesForks && at > anchor.seq) key.push(graph.rankOf(agent), agent, at);
+  key.push(graph.rankOf(producedBy), producedBy);
   // The trail also orders what was stored without forks, since the ids of one run's outputs rise.
   addTrail(key, trail, anchor);
   key.push(seq);

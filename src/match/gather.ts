@@ -1,8 +1,10 @@
 import type { GatherRules, GatherSlot } from "../agent/definition.js";
+import type { Graph } from "../agent/graph.js";
 import { NONE } from "../board/artifact.js";
 import { nearestOf } from "../board/trail.js";
 import type { Delivery } from "../board/work.js";
 import { WorkflowError } from "../board/workflow-error.js";
+import { flatten } from "../util/flatten.js";
 import { Deadlines, type Due } from "./deadlines.js";
 import { inFanOutOrder } from "./fan-out-order.js";
 
@@ -51,6 +53,7 @@ export type Verdict =
 export class Gather {
   readonly groups = new Map<string, GatherGroup>();
   readonly #slots: readonly GatherSlot[];
+  readonly #types: readonly string[];
   readonly #anchors: readonly string[];
   /** One list for each slot, so that each is filled nearly in order. */
   readonly #deadlines: Deadlines<Timer>[];
@@ -60,6 +63,7 @@ export class Gather {
     private readonly drop: (deliveries: Delivery[], reason: "superseded") => void,
   ) {
     this.#slots = rules.slots;
+    this.#types = rules.slots.map(({ type }) => type);
     this.#anchors = [rules.anchor];
     this.#deadlines = rules.slots.map(() => new Deadlines());
   }
@@ -76,7 +80,7 @@ export class Gather {
     const key = this.keyOf(delivery);
     const group = this.groups.get(key) ?? this.#open(key);
     const { type, payload } = delivery.artifact;
-    const index = this.#slots.findIndex((slot) => slot.type === type);
+    const index = this.#types.indexOf(type);
     const { wrapper, positions } = this.#slots[index] as GatherSlot;
     const held = group.slots[index] as Delivery[];
     held.push(delivery);
@@ -101,11 +105,7 @@ export class Gather {
   }
 
   /** Closes a group if its wait is over, and says how it ends. */
-  judge(
-    group: GatherGroup,
-    prospects: Prospects,
-    rankOf: (agent: string) => number,
-  ): Verdict | undefined {
+  judge(group: GatherGroup, prospects: Prospects, graph: Graph): Verdict | undefined {
     const anchor = group.slots[0]?.[0];
     if (!anchor) {
       if (!this.#isExhausted(group, 0, prospects)) return undefined;
@@ -113,8 +113,9 @@ export class Gather {
     }
     let waits = false;
     let timedOut = false;
-    for (const [index, { type, wrapper }] of this.#slots.entries()) {
+    for (let index = 0; index < this.#slots.length; index++) {
       if (this.#isFilled(group, index)) continue;
+      const { type, wrapper } = this.#slots[index] as GatherSlot;
       const { cancelledOrigins, mixedBy } = (wrapper && prospects(type)) || {};
       if (cancelledOrigins?.has(anchor.artifact.origin?.id))
         return { cancelled: this.close(group) };
@@ -124,7 +125,7 @@ export class Gather {
       if (group.timers[index]?.hasRunOut) timedOut ||= !isExhausted || hasLatecomer(group, index);
       else waits ||= !isExhausted;
     }
-    return waits ? undefined : this.#fire(group, timedOut, rankOf);
+    return waits ? undefined : this.#fire(group, timedOut, graph);
   }
 
   /** The types that a group waits for, and when that ends by itself. */
@@ -159,7 +160,7 @@ export class Gather {
     this.groups.delete(group.key);
     for (const [index, timer] of group.timers.entries())
       if (timer && !timer.hasRunOut) this.#deadlines[index]?.remove(timer);
-    return group.slots.flat();
+    return flatten(group.slots);
   }
 
   #open(key: string): GatherGroup {
@@ -195,7 +196,7 @@ export class Gather {
     return true;
   }
 
-  #fire(group: GatherGroup, timedOut: boolean, rankOf: (agent: string) => number): Verdict {
+  #fire(group: GatherGroup, timedOut: boolean, graph: Graph): Verdict {
     const members = this.close(group);
     const anchor = members[0] as Delivery;
     const byPosition: Delivery[][] = [];
@@ -203,10 +204,10 @@ export class Gather {
       const held = group.slots[index]?.filter((each) => isInTime(each, group.timers[index])) ?? [];
       for (const [at, position] of positions.entries()) {
         byPosition[position] =
-          wrapper === "all" ? inFanOutOrder(held, anchor.artifact, rankOf) : held.slice(at, at + 1);
+          wrapper === "all" ? inFanOutOrder(held, anchor.artifact, graph) : held.slice(at, at + 1);
       }
     }
-    const inputs = byPosition.flat();
+    const inputs = flatten(byPosition);
     const taken = inputs.length < members.length ? new Set(inputs) : undefined;
     group.hasFired = true;
     return { inputs, late: taken ? members.filter((each) => !taken.has(each)) : [], timedOut };

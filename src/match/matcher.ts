@@ -1,7 +1,9 @@
 import type { Subscription } from "../agent/definition.js";
+import type { Graph } from "../agent/graph.js";
 import { FlockError } from "../board/errors.js";
 import type { Delivery, DropReason, StoredTrigger } from "../board/work.js";
-import { Batcher, membersOfBatch, type OpenBatch } from "./batch.js";
+import { flatten } from "../util/flatten.js";
+import { Batcher, type OpenBatch } from "./batch.js";
 import { Gate, type GateGroup, membersOfGroup } from "./gate.js";
 import { Gather, type GatherGroup, type Prospects } from "./gather.js";
 import { batchKey, gateKey, type Key } from "./keys.js";
@@ -29,8 +31,8 @@ export interface Collection {
 type Place = GateGroup | GatherGroup | OpenBatch;
 
 function membersOf(place: Place): Delivery[] {
-  if ("items" in place) return membersOfBatch(place);
-  return "timers" in place ? place.slots.flat() : membersOfGroup(place);
+  if ("items" in place) return flatten(place.items);
+  return "timers" in place ? flatten(place.slots) : membersOfGroup(place);
 }
 
 /** Where a delivery waits: in the group of `key` or, as part of `item`, in the batch of `key`. */
@@ -57,6 +59,9 @@ export class Matcher {
   isJudged = false;
   /** The keys of the groups that need to be judged. Whoever judges one takes it out. */
   readonly changed = new Set<string>();
+  /** Whether it has a window or a timeout that is measured in time. */
+  readonly hasDeadlines: boolean;
+  readonly #canExpire: boolean;
   readonly #outcomes: Outcomes;
   readonly #gate: Gate | undefined;
   readonly #gather: Gather | undefined;
@@ -70,6 +75,10 @@ export class Matcher {
       outcomes.drop(this.#leave(dropped), reason);
     this.subscription = subscription;
     this.sources = sources;
+    this.hasDeadlines =
+      (gate?.withinMs ?? batch?.timeoutMs) !== undefined ||
+      gather?.slots.some(({ timeoutMs }) => timeoutMs !== undefined) === true;
+    this.#canExpire = this.hasDeadlines || gate?.withinArtifacts !== undefined;
     this.#outcomes = outcomes;
     this.#gate = gate && new Gate(types, gate, drop);
     this.#gather = gather && new Gather(gather, drop);
@@ -102,7 +111,7 @@ export class Matcher {
   /** Takes a delivery at its own time, so that stored ones, offered in order, end as they would have. */
   offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
     const { gate, batch } = this.subscription;
-    this.advance(delivery.at, delivery.artifact.seq);
+    if (this.#canExpire) this.advance(delivery.at, delivery.artifact.seq);
     this.size++;
     if (this.#gather) {
       const joined = this.#gather.add(delivery);
@@ -139,9 +148,9 @@ export class Matcher {
   }
 
   /** Ends a gather's group if, by `prospects`, its wait is over. */
-  judge(key: string, prospects: Prospects, rankOf: (agent: string) => number): void {
+  judge(key: string, prospects: Prospects, graph: Graph): void {
     const group = this.#gather?.groups.get(key);
-    const verdict = group && this.#gather?.judge(group, prospects, rankOf);
+    const verdict = group && this.#gather?.judge(group, prospects, graph);
     if (!verdict) return;
     const outcomes = this.#outcomes;
     if ("passed" in verdict) outcomes.pass(this.#leave(verdict.passed));
@@ -372,7 +381,7 @@ export class Matcher {
 function collectionOf(group: GatherGroup): Collection {
   return {
     get deliveries() {
-      return group.slots.flat();
+      return flatten(group.slots);
     },
     get complete() {
       return group.hasFired;

@@ -1,3 +1,4 @@
+import type { RunRecord } from "../board/work.js";
 import type { Change } from "../store/change.js";
 import type { Deliveries } from "./delivery/deliveries.js";
 import type { FlockHooks } from "./delivery/flock-hooks.js";
@@ -44,10 +45,7 @@ export class CommitFollower {
     if (origins.states.size > 0) origins.onCommitted(change);
     if (calls.all.size > 0) calls.apply(change);
     reporter.count(change);
-    if (run?.status === "cancelled") {
-      const message = run.error?.message ?? "The run was cancelled.";
-      this.parts.activeAttempts.abandon((job) => job.id === run.id, message);
-    }
+    if (run?.status === "cancelled") this.#abandonAttemptAt(run);
     if (events.hasListeners) emitChange(events, change);
     if (artifacts && flockHooks.hasPublishHooks) flockHooks.artifactsPublished(artifacts);
 
@@ -58,6 +56,11 @@ export class CommitFollower {
       this.parts.parked.onRunChanged(run);
     if (run && this.parts.timers.running.size > 0) this.parts.timers.onRunChanged(run);
     if (artifacts) this.parts.retention?.count(artifacts.length);
+  }
+
+  #abandonAttemptAt({ id, error }: RunRecord): void {
+    const message = error?.message ?? "The run was cancelled.";
+    this.parts.activeAttempts.abandon((job) => job.id === id, message);
   }
 
   /** Announces that the work has run out, once for each stretch of work. */

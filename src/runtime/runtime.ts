@@ -51,7 +51,7 @@ import { AttemptSpans } from "./run/attempt-span.js";
 import { BoardReader } from "./run/board-reader.js";
 import { AgentCalls } from "./run/call.js";
 import { CircuitBreaker } from "./run/circuit-breaker.js";
-import { AttemptContext, type ContextParts, type NewContext } from "./run/context.js";
+import type { ContextParts } from "./run/context.js";
 import { ContextSteps } from "./run/context-steps.js";
 import { EngineCaller } from "./run/engine-request.js";
 import { Invoker } from "./run/invoke.js";
@@ -253,7 +253,7 @@ export function createRuntime(settings: Settings) {
     newId,
     onStepRecorded: (runId): Promise<void> => suspects.onStepRecorded(runId),
   });
-  const contextParts: ContextParts = {
+  const context: ContextParts = {
     backend,
     registry,
     boardReader,
@@ -263,9 +263,7 @@ export function createRuntime(settings: Settings) {
     callAgent: (...call) => agentCalls.call(...call),
     publish: (...call) => publishStep({ agentHooks, contextSteps, router, newId }, ...call),
   };
-  const newContext: NewContext = (attempt, effects) =>
-    new AttemptContext(contextParts, attempt, effects);
-  const agentHooks: AgentHooks = new AgentHooks({ callHook, events, newContext });
+  const agentHooks: AgentHooks = new AgentHooks({ callHook, events, context });
   const engineCaller = new EngineCaller({
     defaultEngine,
     mcp,
@@ -287,7 +285,7 @@ export function createRuntime(settings: Settings) {
     engineCaller,
     guard,
     events,
-    newContext,
+    context,
     registry,
     limits,
     newId,

@@ -8,8 +8,6 @@ export function captureScope(): AsyncResource {
   return new AsyncResource("flock-agents");
 }
 
-let empty: AsyncResource | undefined;
-
 /**
  * A scope in which every `AsyncLocalStorage` is empty. Node has no call for this, and even this
  * module may have been loaded during a request. So a scope is captured, and its values are removed.
@@ -26,11 +24,19 @@ function emptyScope(): AsyncResource {
  * `enterWith` would otherwise change `parent` for all who use it later.
  */
 export function newScope(parent?: AsyncResource): AsyncResource {
-  empty ??= emptyScope();
-  return (parent ?? empty).runInAsyncScope(captureScope);
+  return parent ? parent.runInAsyncScope(captureScope) : inEmptyScope(captureScope);
 }
+
+/** An empty scope that no code has run in. */
+let unused: AsyncResource | undefined;
 
 /** Calls `work` without the async context of the present caller. For work that serves many callers. */
 export function inEmptyScope<T>(work: () => T): T {
-  return newScope().runInAsyncScope(work);
+  return (unused ?? emptyScope()).runInAsyncScope(renewAndCall, undefined, work) as T;
+}
+
+/** The next scope is captured here, while this one is still empty, which spares entering one only for that. */
+function renewAndCall(work: () => unknown): unknown {
+  unused = captureScope();
+  return work();
 }

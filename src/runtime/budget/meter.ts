@@ -63,10 +63,14 @@ export class Meter {
     }
     // Also without a cap, since `setBudget` can set one later.
     own.runs++;
-    const shared = clusterBudgets?.over(attempt.subject).filter(({ caps }) => "runs" in caps);
-    if (!shared?.length) return undefined;
-    return clusterBudgets?.countRun(shared, attempt.job.id).catch((error: unknown) => {
-      own.runs--;
+    return clusterBudgets && this.#countInCluster(clusterBudgets, attempt);
+  }
+
+  #countInCluster(budgets: ClusterBudgets, attempt: MeteredAttempt): Promise<void> | undefined {
+    const shared = budgets.over(attempt.subject).filter(({ caps }) => "runs" in caps);
+    if (shared.length === 0) return undefined;
+    return budgets.countRun(shared, attempt.job.id).catch((error: unknown) => {
+      this.#account.runs--;
       throw error;
     });
   }

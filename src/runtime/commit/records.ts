@@ -19,6 +19,7 @@ export type RunProgress = Pick<RunRecord, "attempts" | "startedAt" | "endedAt" |
 const idOf = (artifact: StoredArtifact) => artifact.id;
 
 export function idsOf(artifacts: readonly StoredArtifact[]): readonly string[] {
+  if (artifacts.length === 1) return [(artifacts[0] as StoredArtifact).id];
   return artifacts.length === 0 ? NONE : artifacts.map(idOf);
 }
 

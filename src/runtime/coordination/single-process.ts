@@ -15,8 +15,8 @@ import { RecoveryMark } from "./recovery-mark.js";
 /** One process has the board: it leads every agent and runs every run. */
 export class SingleProcess implements Coordination {
   #hasJoined = false;
-  /** Queued runs whose agent or subscription is not declared. */
-  #stranded: Job[] = [];
+  /** Queued runs whose agent or subscription is not declared, by id. */
+  readonly #stranded = new Map<string, Job>();
 
   readonly #recoveryMark: RecoveryMark;
 
@@ -64,8 +64,7 @@ export class SingleProcess implements Coordination {
     for (let index = 0; queue && index < queue.length; index++) this.#queue(queue[index] as Job);
     if (run?.status === "queued" && (from === "failed" || from === "waiting"))
       this.#loadAndQueue(run);
-    else if (run?.status === "cancelled")
-      this.#stranded = this.#stranded.filter(({ id }) => id !== run.id);
+    else if (run?.status === "cancelled") this.#stranded.delete(run.id);
   }
 
   leads(): boolean {
@@ -81,7 +80,9 @@ export class SingleProcess implements Coordination {
   }
 
   onAgentsChanged(): void {
-    for (const job of this.#stranded.splice(0)) this.#queue(job);
+    const jobs = [...this.#stranded.values()];
+    this.#stranded.clear();
+    for (const job of jobs) this.#queue(job);
   }
 
   async retire(agent: string): Promise<boolean> {
@@ -132,7 +133,7 @@ export class SingleProcess implements Coordination {
       if (list.length >= limit) break;
       list.push(wait);
     }
-    return { list, total: deliveries.waitingCount + parked.size + this.#stranded.length };
+    return { list, total: deliveries.waitingCount + parked.size + this.#stranded.size };
   }
 
   /** A paused flock starts no more runs, and only waits for the work under way. */
@@ -165,7 +166,7 @@ export class SingleProcess implements Coordination {
   #queue(job: Job): void {
     const { registry, queue } = this.parts;
     if (registry.declares(job)) queue.push(job);
-    else this.#stranded.push(job);
+    else this.#stranded.set(job.id, job);
   }
 
   #loadAndQueue(record: RunRecord): void {
@@ -178,7 +179,8 @@ export class SingleProcess implements Coordination {
   *#waits(): Generator<Waiting> {
     yield* this.parts.deliveries.waiting();
     yield* this.parts.parked.waiting();
-    for (const { agent, inputs } of this.#stranded) yield waitingOf(agent, "stranded", inputs);
+    for (const { agent, inputs } of this.#stranded.values())
+      yield waitingOf(agent, "stranded", inputs);
   }
 
   #warnOfStranded(): void {

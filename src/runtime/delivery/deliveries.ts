@@ -48,9 +48,13 @@ export class Deliveries {
     if (exhaustion.isOn) exhaustion.judge();
     const seq = artifacts?.[artifacts.length - 1]?.seq;
     if (seq === undefined) return;
-    // The deliveries of this change are still in line for the hooks, and must reach their windows first.
-    if (flockHooks.hasSchedulingHooks) flockHooks.enqueue(() => matchers.advanceTo(seq));
+    if (flockHooks.hasSchedulingHooks) this.#advanceAfterHooks(seq);
     else if (matchers.withCountWindow.size > 0) matchers.advanceTo(seq);
+  }
+
+  /** The deliveries of a change are still in line for the hooks, and must reach their windows first. */
+  #advanceAfterHooks(seq: number): void {
+    this.parts.flockHooks.enqueue(() => this.parts.matchers.advanceTo(seq));
   }
 
   /** Takes up a delivery, if this process leads its agent. */

@@ -1,6 +1,7 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import { mutualWait } from "../../agent/wait-warnings.js";
+import type { Prospects } from "../../match/gather.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
 import { setAlarm } from "../../util/alarm.js";
@@ -129,14 +130,23 @@ export class Exhaustion {
     }
   }
 
-  #judgeGroup({ timed, alarms }: Watched, key: string, index: WorkIndex): void {
-    const { registry, unreachableMs, waitForCommits, onError } = this.parts;
-    const { matcher } = timed;
+  #judgeGroup(watched: Watched, key: string, index: WorkIndex): void {
+    const { registry, unreachableMs } = this.parts;
+    const { matcher } = watched.timed;
     if (!index.watches(matcher.subscription)) return;
     const prospects = prospectsOf(index, matcher.subscription, key);
-    matcher.judge(key, prospects, (agent) => registry.graph.rankOf(agent));
-    if (unreachableMs === undefined) return;
+    matcher.judge(key, prospects, registry.graph);
+    if (unreachableMs !== undefined) this.#updateDropAlarm(watched, key, prospects, unreachableMs);
+  }
 
+  #updateDropAlarm(
+    { timed, alarms }: Watched,
+    key: string,
+    prospects: Prospects,
+    unreachableMs: number,
+  ): void {
+    const { registry, waitForCommits, onError } = this.parts;
+    const { matcher } = timed;
     const group = matcher.anchoredGroup(key);
     if (!group || !isUnreachable(registry, group, prospects)) {
       alarms.get(key)?.();

@@ -11,19 +11,13 @@ interface Parts {
 
 /** A matcher, which knows no clock, with an alarm for its next deadline. */
 export class TimedMatcher {
-  readonly #hasDeadlines: boolean;
   #alarm: { at: number; keepAlive: boolean; cancel(): void } | undefined;
 
   constructor(
     readonly agent: string,
     readonly matcher: Matcher,
     private readonly parts: Parts,
-  ) {
-    const { gate, gather, batch } = matcher.subscription;
-    this.#hasDeadlines =
-      (gate?.withinMs ?? batch?.timeoutMs) !== undefined ||
-      gather?.slots.some(({ timeoutMs }) => timeoutMs) === true;
-  }
+  ) {}
 
   offer(delivery: Delivery, collected?: (collection: Collection) => void): void {
     this.matcher.offer(delivery, collected);
@@ -32,7 +26,7 @@ export class TimedMatcher {
 
   /** Call after anything that changes the matcher. Only a batch or gather, which has work to run, keeps the process alive. */
   updateAlarm(): void {
-    if (!this.#hasDeadlines) return;
+    if (!this.matcher.hasDeadlines) return;
     const { deadline, firingDeadline } = this.matcher;
     const keepAlive = firingDeadline !== Infinity;
     // An alarm that rings early does no harm, so it need not be moved to a later time.

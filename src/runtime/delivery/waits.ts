@@ -96,7 +96,7 @@ export class Waits {
     const found = await Promise.all(queries.map((query) => readOpenWork(backend, query)));
     const paths = [...new Set(subscriptions)].flatMap((each) => registry.pathsOf(each) ?? []);
     const index = new WorkIndex(registry, paths);
-    for (const work of found.flat()) index.add(work);
+    for (const work of found.flat()) index.put(work);
     return index;
   }
 
@@ -146,7 +146,7 @@ export class Waits {
       const index = await this.#readIndex(batched.map(([subscription]) => subscription));
       for (const [subscription, { matcher }] of batched)
         for (const key of matcher.changed)
-          matcher.judge(key, prospectsOf(index, subscription, key), () => 0);
+          matcher.judge(key, prospectsOf(index, subscription, key), registry.graph);
     }
     const groups = [...matchers.values()].flatMap(({ agent, matcher }) => [
       ...matcher.waiting(agent, asked),

@@ -1,6 +1,7 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { GatherPaths } from "../../agent/gather-paths.js";
 import type { AgentRegistry } from "../../agent/registry.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { nearestOf } from "../../board/trail.js";
 import type { Prospect } from "../../match/gather.js";
 import type { OpenWork } from "./open-work.js";
@@ -11,6 +12,8 @@ export class WorkTowards implements Prospect {
   dead: Map<string, OpenWork> | undefined;
   cancelledOrigins: Set<string | undefined> | undefined;
   mixedBy: string | undefined;
+
+  constructor(readonly anchor: AnchorWork) {}
 
   get open(): number {
     return this.live.size;
@@ -26,6 +29,17 @@ export class AnchorWork {
   readonly byType = new Map<string, WorkTowards>();
   /** How many entries all of `byType` has. */
   size = 0;
+
+  constructor(
+    readonly id: string,
+    readonly watch: Watch,
+  ) {}
+}
+
+/** Work in the index, and where it is counted. */
+interface Entry {
+  readonly work: OpenWork;
+  readonly places: WorkTowards[];
 }
 
 /** One subscription's anchors, by id. */
@@ -49,6 +63,8 @@ interface Effect {
  */
 export class WorkIndex {
   readonly #watches = new Map<Subscription, Watch>();
+  /** By the id of the work. */
+  readonly #entries = new Map<string, Entry>();
   /** By agent, by subscription, and by the types that wait, which are `""` for a run. */
   readonly #effects = new Map<
     string,
@@ -72,52 +88,69 @@ export class WorkIndex {
     return this.#watches.get(subscription)?.anchors.get(anchorId);
   }
 
-  add(work: OpenWork): void {
-    this.#visit(work, (anchor, { types, declared }, isMixed) => {
-      for (const type of types) {
-        const towards = anchor.byType.get(type) ?? new WorkTowards();
-        anchor.byType.set(type, towards);
-        anchor.size++;
-        if (isMixed && declared.includes(type)) towards.mixedBy = work.agent;
-        if (work.status === "failed") {
-          towards.dead ??= new Map();
-          towards.dead.set(work.id, work);
-        } else towards.live.add(work);
-      }
-    });
+  get(id: string): OpenWork | undefined {
+    return this.#entries.get(id)?.work;
   }
 
-  remove(work: OpenWork, wasCancelled = false): void {
-    this.#visit(work, (anchor, { types }) => {
-      for (const type of types) {
-        const towards = anchor.byType.get(type) as WorkTowards;
-        anchor.size--;
-        if (wasCancelled) {
-          towards.cancelledOrigins ??= new Set();
-          for (const { origin } of work.inputs) towards.cancelledOrigins.add(origin?.id);
-        }
-        if (work.status === "failed") towards.dead?.delete(work.id);
-        else towards.live.delete(work);
-      }
-    });
+  all(): OpenWork[] {
+    return Array.from(this.#entries.values(), ({ work }) => work);
   }
 
-  /** Calls `change` once for each watched subscription and each of its anchors that `work` counts for. */
-  #visit(
-    work: OpenWork,
-    change: (anchor: AnchorWork, effect: Effect, isMixed: boolean) => void,
-  ): void {
-    for (const effect of this.#effectsOf(work)) {
-      const { paths, anchors } = effect.watch;
-      const ids = anchorsOf(work, paths.anchored.anchors);
-      const isMixed = ids.length > 1 && mixes(work, paths.anchored.anchors);
-      for (const id of ids) {
-        const anchor = anchors.get(id) ?? new AnchorWork();
-        change(anchor, effect, isMixed);
-        if (anchor.size > 0) anchors.set(id, anchor);
-        else anchors.delete(id);
-        this.onChanged?.(paths.anchored.subscription, id);
+  /** Adds work, in place of any with its id. The old goes last, so that an anchor's entry lives on. */
+  put(work: OpenWork): void {
+    const entry: Entry = { work, places: [] };
+    const effects = this.#effectsOf(work);
+    for (let index = 0; index < effects.length; index++) {
+      const effect = effects[index] as Effect;
+      const { anchors } = effect.watch.paths.anchored;
+      const ids = anchorsOf(work, anchors);
+      const isMixed = ids.length > 1 && mixes(work, anchors);
+      for (let at = 0; at < ids.length; at++)
+        this.#count(entry, effect, ids[at] as string, isMixed);
+    }
+    const previous = this.#entries.get(work.id);
+    this.#entries.set(work.id, entry);
+    if (previous) this.#uncount(previous, false);
+  }
+
+  remove(id: string, wasCancelled: boolean): void {
+    const entry = this.#entries.get(id);
+    if (!entry) return;
+    this.#entries.delete(id);
+    this.#uncount(entry, wasCancelled);
+  }
+
+  #count({ work, places }: Entry, effect: Effect, anchorId: string, isMixed: boolean): void {
+    const { watch, types, declared } = effect;
+    const anchor = watch.anchors.get(anchorId) ?? new AnchorWork(anchorId, watch);
+    if (anchor.size === 0) watch.anchors.set(anchorId, anchor);
+    anchor.size += types.length;
+    for (let index = 0; index < types.length; index++) {
+      const type = types[index] as string;
+      const towards = anchor.byType.get(type) ?? new WorkTowards(anchor);
+      anchor.byType.set(type, towards);
+      places.push(towards);
+      if (isMixed && declared.includes(type)) towards.mixedBy = work.agent;
+      if (work.status === "failed") {
+        towards.dead ??= new Map();
+        towards.dead.set(work.id, work);
+      } else towards.live.add(work);
+    }
+    this.onChanged?.(watch.paths.anchored.subscription, anchorId);
+  }
+
+  #uncount({ work, places }: Entry, wasCancelled: boolean): void {
+    for (let index = 0; index < places.length; index++) {
+      const towards = places[index] as WorkTowards;
+      if (wasCancelled) {
+        towards.cancelledOrigins ??= new Set();
+        for (const { origin } of work.inputs) towards.cancelledOrigins.add(origin?.id);
       }
+      if (work.status === "failed") towards.dead?.delete(work.id);
+      else towards.live.delete(work);
+      const { id, watch } = towards.anchor;
+      if (--towards.anchor.size === 0) watch.anchors.delete(id);
+      this.onChanged?.(watch.paths.anchored.subscription, id);
     }
   }
 
@@ -126,16 +159,18 @@ export class WorkIndex {
     // What failed in matching is a run in name only: a retry makes deliveries of it again.
     const isRun = trigger !== undefined && trigger.type !== "match";
     const kind = isRun ? "" : inputs.length === 1 ? inputs[0]?.type : typesOf(work).join("\0");
-    const byKind = mapAt(mapAt(this.#effects, agent), subscription);
-    let effects = byKind.get(kind);
-    if (!effects) {
-      const types = isRun ? [] : typesOf(work);
-      effects = [...this.#watches.values()]
-        .map((watch) => this.#effectOn(watch, work, isRun, types))
-        .filter((effect) => effect.types.length > 0);
-      byKind.set(kind, effects);
-    }
+    const known = this.#effects.get(agent)?.get(subscription)?.get(kind);
+    if (known) return known;
+    const effects = this.#findEffects(work, isRun);
+    mapAt(mapAt(this.#effects, agent), subscription).set(kind, effects);
     return effects;
+  }
+
+  #findEffects(work: OpenWork, isRun: boolean): Effect[] {
+    const types = isRun ? [] : typesOf(work);
+    return [...this.#watches.values()]
+      .map((watch) => this.#effectOn(watch, work, isRun, types))
+      .filter((effect) => effect.types.length > 0);
   }
 
   #effectOn(watch: Watch, work: OpenWork, isRun: boolean, inputTypes: string[]): Effect {
@@ -178,13 +213,17 @@ function mapAt<Key, InnerKey, Value>(
 
 const typesOf = ({ inputs }: OpenWork) => [...new Set(inputs.map(({ type }) => type))];
 
-function anchorsOf({ inputs }: OpenWork, types: readonly string[]): string[] {
-  const ids: string[] = [];
+function anchorsOf({ inputs }: OpenWork, types: readonly string[]): readonly string[] {
+  if (inputs.length === 1) {
+    const id = nearestOf(inputs[0] as StoredArtifact, types);
+    return id === undefined ? NONE : [id];
+  }
+  const ids = new Set<string>();
   for (const input of inputs) {
     const id = nearestOf(input, types);
-    if (id !== undefined && id !== ids.at(-1)) ids.push(id);
+    if (id !== undefined) ids.add(id);
   }
-  return ids.length > 1 ? [...new Set(ids)] : ids;
+  return [...ids];
 }
 
 /**

@@ -1,8 +1,7 @@
 import type { Subscription } from "../../agent/definition.js";
 import type { Graph } from "../../agent/graph.js";
 import type { AgentRegistry } from "../../agent/registry.js";
-import { NONE } from "../../board/artifact.js";
-import { type RunStatus, UNFINISHED } from "../../board/work.js";
+import { type Delivery, type QueuedRun, type RunStatus, UNFINISHED } from "../../board/work.js";
 import type { StoreBackend } from "../../store/backend.js";
 import type { Change } from "../../store/change.js";
 import { setAlarm } from "../../util/alarm.js";
@@ -30,7 +29,6 @@ interface Parts {
 
 /** What the tracker knows, from one `start` until the next `stop`. */
 interface Tracked {
-  readonly work: Map<string, OpenWork>;
   /** While loading: the latest status of the work that commits have changed. A delivery has none. */
   changed: Map<string, RunStatus | undefined> | undefined;
   graph: Graph;
@@ -60,8 +58,9 @@ export class WorkTracker {
     const tracked = this.#tracked;
     if (!tracked || tracked.changed) return undefined;
     if (tracked.graph !== this.parts.registry.graph) {
+      const open = tracked.index.all();
       Object.assign(tracked, this.#newIndex());
-      for (const work of tracked.work.values()) tracked.index.add(work);
+      for (const work of open) tracked.index.put(work);
       this.parts.onRebuilt();
     }
     return tracked.index;
@@ -69,7 +68,7 @@ export class WorkTracker {
 
   start(): void {
     if (this.#tracked) return;
-    const tracked: Tracked = { work: new Map(), changed: new Map(), ...this.#newIndex() };
+    const tracked: Tracked = { changed: new Map(), ...this.#newIndex() };
     this.#tracked = tracked;
     this.parts.enqueue(() => this.#load(tracked));
   }
@@ -84,26 +83,24 @@ export class WorkTracker {
     const tracked = this.#tracked;
     if (!tracked) return;
     const index = this.index ?? tracked.index;
-    const set = (id: string, next: OpenWork | undefined, isCancelled = false) => {
-      const previous = tracked.work.get(id);
-      if (next) index.add(next);
-      if (previous) index.remove(previous, isCancelled);
-      if (next) tracked.work.set(id, next);
-      else tracked.work.delete(id);
-    };
-    for (const delivery of open ?? NONE) set(delivery.id, workOfDelivery(delivery));
-    for (const queued of queue ?? NONE) set(queued.id, workOfRun(queued, queued.inputs));
+    for (let at = 0; open && at < open.length; at++)
+      index.put(workOfDelivery(open[at] as Delivery));
+    for (let at = 0; queue && at < queue.length; at++) {
+      const queued = queue[at] as QueuedRun;
+      index.put(workOfRun(queued, queued.inputs));
+    }
     if (run) {
-      const known = tracked.work.get(run.id);
+      const known = index.get(run.id);
       // The only new record that is unfinished is the dead letter of deliveries that failed in matching.
       const inputs = known?.inputs ?? (from ? undefined : settle?.map(({ artifact }) => artifact));
-      if (!UNFINISHED.includes(run.status)) set(run.id, undefined, wasCancelled(run));
+      if (!UNFINISHED.includes(run.status)) index.remove(run.id, wasCancelled(run));
       else if (inputs && known?.status !== run.status)
-        set(run.id, workOfRun(run, inputs, run.status));
+        index.put(workOfRun(run, inputs, run.status));
       tracked.changed?.set(run.id, run.status);
     }
-    for (const { id } of settle ?? NONE) {
-      set(id, undefined, drops?.[0]?.reason === "cancelled");
+    for (let at = 0; settle && at < settle.length; at++) {
+      const { id } = settle[at] as Delivery;
+      index.remove(id, drops?.[0]?.reason === "cancelled");
       tracked.changed?.set(id, undefined);
     }
   }
@@ -124,12 +121,10 @@ export class WorkTracker {
     }
     if (this.#tracked !== tracked) return;
     for (const read of stored) {
-      if (tracked.work.has(read.id)) continue;
+      if (tracked.index.get(read.id)) continue;
       const status = tracked.changed?.get(read.id);
       if (tracked.changed?.has(read.id) && !(status && UNFINISHED.includes(status))) continue;
-      const work = status ? { ...read, status } : read;
-      tracked.work.set(work.id, work);
-      tracked.index.add(work);
+      tracked.index.put(status ? { ...read, status } : read);
     }
     tracked.changed = undefined;
     onRebuilt();

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { OriginRef } from "../../board/artifact.js";
 import type { QueuedRun } from "../../board/work.js";
-import { newScope } from "../../util/async-scope.js";
+import { inEmptyScope, newScope } from "../../util/async-scope.js";
 import type { Subject } from "../events/events.js";
 import type { Origins } from "./origins.js";
 
@@ -65,22 +65,18 @@ export class RunScopes {
   }
 
   /**
-   * Calls `work(attempt, argument)` in the async context of the call that the attempt serves, or in an empty one.
+   * Calls `work` in the async context of the call that the attempt serves, or in an empty one.
    *
    * Before Node 24, an `AsyncLocalStorage` in use slows every promise in the process. So an attempt
    * is marked only if a pending call or locals can depend on what it publishes.
    */
-  enter<Attempt extends ScopedAttempt, Argument, Result>(
-    attempt: Attempt,
-    work: (attempt: Attempt, argument: Argument) => Promise<Result>,
-    argument: Argument,
-  ): Promise<Result> {
+  enter<Result>(attempt: ScopedAttempt, work: () => Promise<Result>): Promise<Result> {
     const { origins, isShared } = this.parts;
     const { origin } = attempt;
     const mayMatter = origins.states.size > 0 && (!origin || origins.states.has(origin.id));
     if (mayMatter || origins.makesLocals || isShared || attempt.job.isSuspect)
-      return this.#enterMarked(attempt, () => work(attempt, argument));
-    return newScope().runInAsyncScope(work, undefined, attempt, argument);
+      return this.#enterMarked(attempt, work);
+    return inEmptyScope(work);
   }
 
   async #enterMarked<Result>(

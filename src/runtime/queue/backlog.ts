@@ -70,13 +70,13 @@ export class Backlog {
 
   /** Gives up a job's place in its lane, and its turn in its conversation. */
   release(job: Job): void {
-    this.#leaveLane(job);
+    if (this.#places.size > 0) this.#leaveLane(job);
     const next = this.#turns.isInUse && this.#turns.release(job);
     if (next) this.#admit(next);
   }
 
   #leaveLane(job: Job): void {
-    const lane = this.#places.size > 0 ? this.#places.get(job.id) : undefined;
+    const lane = this.#places.get(job.id);
     if (!lane) return;
     this.#places.delete(job.id);
     lane.admitted--;
@@ -145,21 +145,22 @@ export class Backlog {
   }
 
   #admit(job: Job): void {
-    if (!this.#hasTurn(job)) {
-      this.#push(job, this.#turns.queueFor(job));
-      return;
-    }
-    const limit = this.#limitOf(job.agent);
-    const fullLane = limit === Infinity ? undefined : this.#enter(job, limit);
-    if (fullLane) {
-      this.#push(job, fullLane.queued);
-      return;
-    }
+    const agent = this.agents.get(job.agent);
+    const isLimited = agent && (agent.conversation || agent.maxConcurrency !== Infinity);
+    const waitsIn = isLimited ? this.#queueToWaitIn(job) : undefined;
     const startsWorkflow =
       job.inputs.length === 1 && job.inputs[0]?.parents.length === 0 && !job.attempts;
-    this.#push(job, startsWorkflow ? this.#fresh : this.#continuing);
+    this.#push(job, waitsIn ?? (startsWorkflow ? this.#fresh : this.#continuing));
+    if (waitsIn) return;
     this.ready++;
     this.onReady();
+  }
+
+  /** Where a job stands until it has its turn in its conversation and a place in its lane, if it lacks one. */
+  #queueToWaitIn(job: Job): Fifo<Job> | undefined {
+    if (!this.#hasTurn(job)) return this.#turns.queueFor(job);
+    const limit = this.#limitOf(job.agent);
+    return limit === Infinity ? undefined : this.#enter(job, limit)?.queued;
   }
 
   #hasTurn(job: Job): boolean {

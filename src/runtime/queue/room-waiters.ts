@@ -10,7 +10,10 @@ export class RoomWaiters {
 
   /** Wakes a producer once the queue is down to half its limit, so that it can then add many jobs at a time. */
   notify(queued: number): void {
-    if (this.#waiters.length === 0) return;
+    if (this.#waiters.length > 0) this.#wake(queued);
+  }
+
+  #wake(queued: number): void {
     this.#waiters = this.#waiters.filter(({ limit, resolve }) => queued > limit / 2 || resolve());
   }
 }

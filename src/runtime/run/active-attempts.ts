@@ -4,24 +4,27 @@ import type { Attempt } from "./attempt.js";
 
 /** The attempts under way. */
 export class ActiveAttempts {
-  readonly #attempts = new Set<Attempt>();
+  /** In no order. Not a `Set`, which builds its table anew whenever it falls to one member, as at every run. */
+  readonly #attempts: (Attempt | undefined)[] = [];
+  size = 0;
   readonly #waiters = new Set<() => void>();
 
-  get size(): number {
-    return this.#attempts.size;
-  }
-
   select(test: (job: Job) => boolean = () => true): Attempt[] {
-    return [...this.#attempts].filter(({ job }) => test(job));
+    return (this.#attempts.slice(0, this.size) as Attempt[]).filter(({ job }) => test(job));
   }
 
   add(attempt: Attempt): void {
-    this.#attempts.add(attempt);
+    attempt.activeAt = this.size++;
+    this.#attempts[attempt.activeAt] = attempt;
   }
 
   remove(attempt: Attempt): void {
-    this.#attempts.delete(attempt);
-    for (const check of this.#waiters) check();
+    const last = this.#attempts[--this.size] as Attempt;
+    last.activeAt = attempt.activeAt;
+    this.#attempts[last.activeAt] = last;
+    this.#attempts[this.size] = undefined;
+    attempt.activeAt = -1;
+    if (this.#waiters.size > 0) for (const check of this.#waiters) check();
   }
 
   /** Aborts the attempts that `test` selects. They commit nothing. */
@@ -33,7 +36,7 @@ export class ActiveAttempts {
   ended(attempts: readonly Attempt[]): Promise<void> {
     return new Promise((resolve) => {
       const check = () => {
-        if (attempts.some((attempt) => this.#attempts.has(attempt))) return;
+        if (attempts.some(({ activeAt }) => activeAt >= 0)) return;
         this.#waiters.delete(check);
         resolve();
       };

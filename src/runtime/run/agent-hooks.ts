@@ -7,7 +7,7 @@ import { copy, isPlain } from "../../util/copy.js";
 import type { Events } from "../events/events.js";
 import type { HookCaller } from "../spans/hook-caller.js";
 import type { Attempt } from "./attempt.js";
-import type { NewContext } from "./context.js";
+import { AttemptContext, type ContextParts } from "./context.js";
 import { flattenInput, inputOf } from "./input.js";
 import { joinOutput, type Payloads, parseOutput } from "./output.js";
 import { definitionForOutput } from "./published.js";
@@ -20,7 +20,7 @@ type Initialized = Map<AgentComponent, Promise<unknown>>;
 interface Parts {
   readonly callHook: HookCaller;
   readonly events: Events;
-  readonly newContext: NewContext;
+  readonly context: ContextParts;
 }
 
 /** Calls the hooks of agents' components. The methods stand in the order of an agent's life. */
@@ -161,7 +161,7 @@ export class AgentHooks {
     hook: Hook,
     call: (component: AgentComponent, ctx: RunContext) => unknown,
   ): Promise<void> {
-    const ctx = this.parts.newContext(attempt, {});
+    const ctx = new AttemptContext(this.parts.context, attempt, {});
     for (const component of attempt.agent.components.filter((each) => each[hook])) {
       try {
         await this.#call(attempt, component, hook, () => call(component, ctx));

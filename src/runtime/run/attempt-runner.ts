@@ -1,3 +1,4 @@
+import { NONE } from "../../board/artifact.js";
 import { FlockError, toError } from "../../board/errors.js";
 import type { Usage } from "../../board/usage.js";
 import type { Change } from "../../store/change.js";
@@ -55,66 +56,68 @@ export class AttemptRunner {
   run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
     // A called agent is a part of its caller's attempt, and stays in its async context.
     if (attempt.caller) return this.#run(attempt, policy);
-    return this.parts.scopes.enter(attempt, this.#run, policy);
+    return this.parts.scopes.enter(attempt, () => this.#run(attempt, policy));
   }
 
-  readonly #run = async (attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> => {
-    const { activeAttempts, breaker, meter, events, producer, agentHooks, committer } = this.parts;
+  async #run(attempt: Attempt, policy: AttemptPolicy): Promise<AttemptOutcome> {
+    const { parts } = this;
     const { job, plan, caller } = attempt;
-    if (!caller) activeAttempts.add(attempt);
+    if (!caller) parts.activeAttempts.add(attempt);
     try {
       // Ask the circuit breaker and the budgets whether the run may start.
       const mayLoop = plan.isOnCycle || plan.consumesErrors || job.trigger.type === "invoke";
-      if (mayLoop && !caller && breaker.counts(job, plan))
-        attempt.iteration = await breaker.beginIteration(job);
+      if (mayLoop && !caller && parts.breaker.counts(job, plan))
+        attempt.iteration = await parts.breaker.beginIteration(job);
       attempt.throwIfAborted();
       if (!attempt.isResumed) {
-        const counting = attempt.number === 1 && meter.countRun(attempt);
-        if (counting) await attempt.race(counting, () => attempt.throwIfAborted());
-        if (events.hasListeners && !caller) events.emitProgress("run:started", attempt);
+        const counting = attempt.number === 1 && parts.meter.countRun(attempt);
+        if (counting) await attempt.waitFor(counting);
+        if (parts.events.hasListeners && !caller) parts.events.emitProgress("run:started", attempt);
       }
 
       // Fetch what is not at hand: the origin with its locals, and the steps of earlier attempts.
-      const loading = caller ? undefined : this.parts.origins.prepare(attempt);
-      if (loading) await attempt.race(loading, () => attempt.throwIfAborted());
-      const resuming = this.parts.contextSteps.resume(attempt);
-      if (resuming) await attempt.race(resuming, () => attempt.throwIfAborted());
+      const loading = caller ? undefined : parts.origins.prepare(attempt);
+      if (loading) await attempt.waitFor(loading);
+      const resuming = parts.contextSteps.resume(attempt);
+      if (resuming) await attempt.waitFor(resuming);
 
       // Run the agent: hooks, context, handler or engine, and output rules.
       const product = await (plan.isTraced
-        ? this.parts.attemptSpans.produceInSpan(attempt)
-        : producer.produce(attempt));
+        ? parts.attemptSpans.produceInSpan(attempt)
+        : parts.producer.produce(attempt));
       attempt.throwIfAborted();
       attempt.end();
 
       // Commit. The store refuses if something else has ended the run meanwhile.
       const change = policy.changeFor(attempt, product);
-      const refusal = change && committer.commit(change);
+      const refusal = change && parts.committer.commit(change);
       if (refusal && (await refusal))
         return { status: "abandoned", thrown: undefined, retry: undefined };
       attempt.committed = change !== undefined;
       if (change?.run?.status === "completed") {
         attempt.iteration?.markCommitted();
-        if (plan.hasHooks) await agentHooks.postPublish(attempt, change.artifacts ?? []);
+        if (plan.hasHooks) await parts.agentHooks.postPublish(attempt, change.artifacts ?? NONE);
       }
       return { status: "succeeded", product, change, retry: undefined };
     } catch (thrown) {
       attempt.end();
-      if (attempt.parkedFor && !attempt.abandoned) {
-        const next = await policy.onParked?.(attempt);
-        return next ? this.run(next, policy) : { status: "parked", thrown, retry: undefined };
-      }
-      const error = toError(thrown);
-      if (plan.hasHooks && !attempt.abandoned) await agentHooks.error(attempt, error);
-      if (attempt.abandoned) return { status: "abandoned", thrown, retry: undefined };
-      return { status: "failed", thrown, retry: await policy.onFailure(attempt, error) };
+      if (!attempt.parkedFor || attempt.abandoned) return await this.#fail(attempt, policy, thrown);
+      const next = await policy.onParked?.(attempt);
+      return next ? this.run(next, policy) : { status: "parked", thrown, retry: undefined };
     } finally {
-      if (attempt.usage && !attempt.committed)
-        this.parts.reportUsage(attempt.subject, attempt.usage);
+      if (attempt.usage && !attempt.committed) parts.reportUsage(attempt.subject, attempt.usage);
       attempt.iteration?.end();
-      if (!caller) activeAttempts.remove(attempt);
+      if (!caller) parts.activeAttempts.remove(attempt);
     }
-  };
+  }
+
+  async #fail(attempt: Attempt, policy: AttemptPolicy, thrown: unknown): Promise<AttemptOutcome> {
+    const error = toError(thrown);
+    if (attempt.plan.hasHooks && !attempt.abandoned)
+      await this.parts.agentHooks.error(attempt, error);
+    if (attempt.abandoned) return { status: "abandoned", thrown, retry: undefined };
+    return { status: "failed", thrown, retry: await policy.onFailure(attempt, error) };
+  }
 
   /** How long the agent's `.retry()` waits before the next attempt, or `undefined` if it makes none. */
   retryDelay({ agent: { retry, name }, number }: Attempt, error: Error): number | undefined {

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import type { AgentDefinition } from "../../agent/definition.js";
+import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
 import type { Artifact, OriginRef } from "../../board/artifact.js";
 import { CancelledError, TimeoutError } from "../../board/errors.js";
 import { type Locals, originOf } from "../../board/origin.js";
@@ -27,6 +27,10 @@ export class Attempt {
   readonly plan: RunPlan;
   /** The definition as it was at the start, whatever happens to the agent meanwhile. */
   readonly agent: AgentDefinition;
+  /** `undefined` for a run that no subscription started, such as a timer's. */
+  readonly subscription: Subscription | undefined;
+  /** Whether the host called `invoke`. Neither the run nor its inputs are then on the board. */
+  readonly isInvoked: boolean;
   /** Counts from 1. */
   readonly number: number;
   readonly inputIds: readonly string[];
@@ -42,6 +46,8 @@ export class Attempt {
   isResumed: boolean;
   /** For an agent that runs under `ctx.call`: the attempt that called it, and the step of that call. */
   caller: { readonly attempt: Attempt; readonly scope: StepScope } | undefined;
+  /** Itself, or for a called agent the outermost caller, which has the steps and the usage of both. */
+  root: Attempt = this;
   /** Made at the first step or for a later attempt, and only for a `root`. */
   steps: Steps | undefined;
   /** Under `invoke`, whose steps are not stored: the journal of the attempt before. */
@@ -74,6 +80,8 @@ export class Attempt {
   abandoned = false;
   /** Whether a commit has recorded how the attempt ended, and with that its usage. */
   committed = false;
+  /** Its index in `ActiveAttempts`, or -1. */
+  activeAt = -1;
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
   #rejectRace: ((reason: Error) => void) | undefined;
@@ -85,6 +93,8 @@ export class Attempt {
     this.job = job;
     this.plan = plan;
     this.agent = plan.agent;
+    this.subscription = subscriptionOf(plan.agent, job.subscription);
+    this.isInvoked = job.trigger.type === "invoke" && job.trigger.by === undefined;
     this.number = (job.attempts ?? 0) + 1;
     this.inputIds = idsOf(job.inputs);
     this.origin = originOf(job);
@@ -104,20 +114,9 @@ export class Attempt {
     return this.#controller.signal;
   }
 
-  /** Whether the host called `invoke`. Neither the run nor its inputs are then on the board. */
-  get isInvoked(): boolean {
-    const { trigger } = this.job;
-    return trigger.type === "invoke" && trigger.by === undefined;
-  }
-
   /** Whether it is an attempt that the queue makes, at a run that is queued on the board. */
   get isQueued(): boolean {
     return !this.isInvoked && !this.standIn && !this.caller;
-  }
-
-  /** Itself, or for a called agent the outermost caller, which has the steps and the usage of both. */
-  get root(): Attempt {
-    return this.caller ? this.caller.attempt.root : this;
   }
 
   get subject(): Subject {
@@ -130,7 +129,7 @@ export class Attempt {
   }
 
   get hasPublished(): boolean {
-    return this.isPublishing || this.published !== undefined;
+    return this.isPublishing || this.root.steps?.journal.published.has(this.job.id) === true;
   }
 
   get ownUsage(): Usage | undefined {
@@ -141,6 +140,7 @@ export class Attempt {
   calledBy(caller: Attempt, scope: StepScope): void {
     caller.throwIfAborted();
     this.caller = { attempt: caller, scope };
+    this.root = caller.root;
     this.origin = caller.origin;
     caller.locals ??= {};
     this.locals = caller.locals;
@@ -168,7 +168,8 @@ export class Attempt {
   }
 
   progress(now: number): RunProgress {
-    const usage = sum(this.ownUsage, this.earlierUsage);
+    const usedAny = this.usage ?? this.stepUsage;
+    const usage = usedAny ? sum(this.ownUsage, this.earlierUsage) : this.earlierUsage;
     return { attempts: this.number, startedAt: this.startedAt, endedAt: now, usage };
   }
 
@@ -200,6 +201,11 @@ export class Attempt {
     return this.agent.timeoutMs === undefined
       ? raced
       : raced.finally(this.#abortAfter(this.agent.timeoutMs));
+  }
+
+  /** Waits for something that the attempt needs before it can start, unless it is aborted or times out first. */
+  waitFor(work: Promise<void>): Promise<void> {
+    return this.race(work, () => this.throwIfAborted());
   }
 
   /** Calls `cleanup` when the attempt ends, or now if it has. */

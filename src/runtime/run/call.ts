@@ -157,9 +157,10 @@ export class AgentCalls {
 
 /** A call gives no way round visibility: the caller gets only what it could have read on the board. */
 function checkVisibleToCaller(caller: Attempt, called: Attempt, payloads: Payloads): void {
+  const inherited = inherit(called.shown);
   for (const [index, output] of called.agent.outputs.entries()) {
     for (const payload of payloads[index] ?? []) {
-      const visibility = visibilityOf(output, payload, () => inherit(called.shown));
+      const visibility = visibilityOf(output, payload, inherited);
       caller.recordRead([{ visibility }]);
       if (hiddenFor(visibility, caller.agent) === 0) continue;
       throw invalidArgument(

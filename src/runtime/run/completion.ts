@@ -4,11 +4,11 @@ import { checkNames, syncResult } from "../../board/check.js";
 import { checkEnvelopePart } from "../../board/parse.js";
 import { trailAfter } from "../../board/trail.js";
 import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
-import type { RunStatus } from "../../board/work.js";
+import type { QueuedRun, RunStatus } from "../../board/work.js";
 import type { Change, StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
 import { idsOf, recordOf } from "../commit/records.js";
-import type { Router } from "../commit/router.js";
+import type { Router, Routes } from "../commit/router.js";
 import { toStateWrite } from "../steps/effects.js";
 import type { Attempt } from "./attempt.js";
 import type { Payloads } from "./output.js";
@@ -29,45 +29,52 @@ export function completionChange(
   product: Product,
   from?: RunStatus,
 ): Change {
-  const { job, iteration, published } = attempt;
+  const { job } = attempt;
   const now = Date.now();
   const artifacts = outputArtifacts(parts, attempt, product.payloads, from !== undefined, now);
   const turn = attempt.turn && turnWrites(attempt, product, artifacts);
-  let { open, queue } = parts.router.route(artifacts);
-  if (product.instructed) {
-    for (const { inputs } of product.instructed) for (const input of inputs) artifacts.push(input);
-    queue = [...(queue ?? []), ...product.instructed];
-  }
+  const routes = parts.router.route(artifacts);
+  if (product.instructed) addInstructed(product.instructed, artifacts, routes);
   if (from) parts.router.recordForks(artifacts, job);
-  const outputs = published
-    ? [...published.all.flatMap(({ artifactIds }) => artifactIds), ...idsOf(artifacts)]
-    : idsOf(artifacts);
   const inputs = from ? attempt.inputIds : NONE;
+  const outputs = attempt.root.steps ? outputIdsOf(attempt, artifacts) : idsOf(artifacts);
   const run = recordOf(job, "completed", attempt.progress(now), inputs, outputs);
-  const memory = product.writes?.map(toStateWrite);
   const closing = attempt.closingWrites();
-  const state =
-    attempt.writes || iteration || closing || turn
-      ? [
-          memory ?? [],
-          attempt.writes ?? [],
-          iteration?.write ?? [],
-          closing ?? [],
-          turn ?? [],
-        ].flat()
-      : memory;
+  const hasState = product.writes ?? attempt.writes ?? attempt.iteration ?? closing ?? turn;
+  const state = hasState && [
+    ...(product.writes?.map(toStateWrite) ?? NONE),
+    ...(attempt.writes ?? NONE),
+    ...(attempt.iteration ? [attempt.iteration.write] : NONE),
+    ...(closing ?? NONE),
+    ...(turn ?? NONE),
+  ];
+  const { open, queue } = routes;
   return { artifacts, open, queue, run, from, state, usage: attempt.usage };
 }
 
+/** The inputs of instructed runs are outputs too, but go to no other agent. */
+function addInstructed(runs: QueuedRun[], artifacts: StoredArtifact[], routes: Routes): void {
+  for (const { inputs } of runs) for (const input of inputs) artifacts.push(input);
+  routes.queue = [...(routes.queue ?? NONE), ...runs];
+}
+
+/** What the run has given to `ctx.publish`, and then `artifacts`. */
+function outputIdsOf({ published }: Attempt, artifacts: readonly StoredArtifact[]): string[] {
+  return [
+    ...(published?.all.flatMap(({ artifactIds }) => artifactIds) ?? NONE),
+    ...idsOf(artifacts),
+  ];
+}
+
 function turnWrites(
-  { turn, plan, inputs, published }: Attempt,
+  attempt: Attempt,
   { rounds = NONE }: Product,
   outputs: readonly StoredArtifact[],
 ): StateWrite[] | undefined {
-  const earlier = published?.all.flatMap(({ artifactIds }) => artifactIds) ?? NONE;
+  const { turn, plan, inputs } = attempt;
   // What a guardrail has taken out of an input must not come back with a later turn.
   const rewritten = plan.hasHooks && inputs?.map(({ payload }) => copy(payload));
-  const outputIds = [...earlier, ...idsOf(outputs)];
+  const outputIds = outputIdsOf(attempt, outputs);
   return turn?.writes({ rounds, outputIds, ...(rewritten && { rewritten }) });
 }
 
@@ -83,35 +90,40 @@ export function outputArtifacts(
   const parents = hasStoredInputs ? attempt.inputIds : NONE;
   const trail = hasStoredInputs ? trailAfter(job.inputs) : undefined;
   const extras = span && { traceparent: span.traceparent };
-  let inherited: Visibility | undefined;
-  const inheritOnce = () => {
-    inherited ??= inherit(attempt.shown);
-    return inherited;
-  };
-  const toArtifacts = (list: unknown[] | undefined, index: number): StoredArtifact[] => {
+  const artifacts: StoredArtifact[] = [];
+  const inherited = inherit(attempt.shown);
+  for (let index = 0; index < payloads.length; index++) {
     const output = agent.outputs[index] as Output;
-    return (list ?? NONE).map((payload) => ({
-      id: newId(),
-      seq: 0,
-      type: output.type.name,
-      payload,
-      producedBy: job.agent,
-      correlationId: job.correlationId,
-      parents,
-      tags: tagsOf(output, payload),
-      visibility: visibilityOf(output, payload, inheritOnce),
-      createdAt: now,
-      writtenAs: output.type,
-      trail,
-      origin,
-      extras,
-    }));
-  };
-  return payloads.length === 1 ? toArtifacts(payloads[0], 0) : payloads.flatMap(toArtifacts);
+    const { type, tags } = output;
+    const list = payloads[index] ?? NONE;
+    for (let at = 0; at < list.length; at++) {
+      const payload = list[at];
+      artifacts.push({
+        id: newId(),
+        seq: 0,
+        type: type.name,
+        payload,
+        producedBy: job.agent,
+        correlationId: job.correlationId,
+        parents,
+        tags: typeof tags === "function" ? computeTags(tags, payload, output) : tags,
+        visibility: visibilityOf(output, payload, inherited),
+        createdAt: now,
+        writtenAs: type,
+        trail,
+        origin,
+        extras,
+      });
+    }
+  }
+  return artifacts;
 }
 
-function tagsOf({ tags, parseOptions }: Output, payload: unknown): readonly string[] {
-  if (typeof tags !== "function") return tags;
+function computeTags(
+  tags: (payload: unknown) => unknown,
+  payload: unknown,
+  { parseOptions }: Output,
+): readonly string[] {
   const computed = syncResult(tags(copy(payload)), "tags");
   checkEnvelopePart(computed, "Invalid tags", parseOptions.limits);
   return checkNames(computed, "the result of tags");
@@ -120,11 +132,11 @@ function tagsOf({ tags, parseOptions }: Output, payload: unknown): readonly stri
 export function visibilityOf(
   { visibility: rule, parseOptions }: Output,
   payload: unknown,
-  inherited: () => Visibility,
+  inherited: Visibility,
 ): Visibility {
   if (typeof rule === "object") return rule;
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
-  if (chosen === "inherit") return inherited();
+  if (chosen === "inherit") return inherited;
   checkEnvelopePart(chosen, "Invalid visibility", parseOptions.limits);
   return checkVisibility(chosen);
 }

@@ -21,9 +21,6 @@ import type { ContextSteps } from "./context-steps.js";
 import { createMemory } from "./memory.js";
 import type { Evaluation } from "./tools.js";
 
-/** Makes a `ctx` whose memory writes and instructions go to `effects`. */
-export type NewContext = (attempt: Attempt, effects: Effects) => RunContext;
-
 export interface ContextParts {
   readonly backend: StoreBackend;
   readonly registry: AgentRegistry;
@@ -50,6 +47,7 @@ export class AttemptContext implements RunContext {
   /** What `attempt.inputs` was when `#inputs` was made. A hook may have replaced it since. */
   #inputsMadeFrom: readonly Artifact[] | undefined;
 
+  /** Its memory writes and instructions go to `effects`. */
   constructor(parts: ContextParts, attempt: Attempt, effects: Effects) {
     this.agent = attempt.job.agent;
     this.runId = attempt.job.id;

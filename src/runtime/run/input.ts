@@ -1,9 +1,4 @@
-import {
-  type AgentDefinition,
-  type Subscription,
-  subscriptionOf,
-  takesAnyType,
-} from "../../agent/definition.js";
+import { type AgentDefinition, type Subscription, takesAnyType } from "../../agent/definition.js";
 import { AnyArtifact, type ArtifactInput } from "../../board/any-artifact.js";
 import { type Artifact, NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkNames, invalidArgument } from "../../board/check.js";
@@ -18,24 +13,26 @@ import { copy } from "../../util/copy.js";
 import type { Attempt } from "./attempt.js";
 
 /** A fresh copy of a run's input, in its handler's shape: `A`, `[A, B]`, `[A, X[]]`, `A[]` or `[A, B][]`. */
-export function inputOf({ job, agent, inputs }: Attempt): unknown {
-  const subscription = subscriptionOf(agent, job.subscription);
+export function inputOf({ job, subscription, inputs }: Attempt): unknown {
   if (!subscription) return undefined;
   const { types, batch } = subscription;
   // The fast path: one artifact of one type, as most runs have.
   if (!inputs && !batch && types.length === 1)
     return readInput(subscription, job.inputs[0] as StoredArtifact, types[0] as FlockType);
-  const items = toItems(subscription, job.inputs, (artifact, type, index) =>
-    inputs
-      ? copy(inputFrom(subscription, inputs[index] as Artifact))
-      : readInput(subscription, artifact, type),
-  );
+  const items = inputs
+    ? copyItems(subscription, inputs)
+    : toItems(subscription, job.inputs, readInput);
   return batch ? items : items[0];
 }
 
+/** From inputs that redaction or hooks have already read. */
+function copyItems(subscription: Subscription, inputs: readonly Artifact[]): unknown[] {
+  return toItems(subscription, inputs, (_, artifact) => copy(inputFrom(subscription, artifact)));
+}
+
 /** Tells an engine which of a run's inputs are lists, and which may be absent. */
-export function gatheredOf({ agent, job }: Attempt): EngineRequest["gathered"] {
-  const gather = subscriptionOf(agent, job.subscription)?.gather;
+export function gatheredOf({ subscription, job }: Attempt): EngineRequest["gathered"] {
+  const gather = subscription?.gather;
   if (!gather) return undefined;
   const typesIn = (kind: string) =>
     gather.slots.flatMap(({ type, wrapper }) => (wrapper === kind ? type : []));
@@ -46,8 +43,7 @@ export function gatheredOf({ agent, job }: Attempt): EngineRequest["gathered"] {
 }
 
 /** The payloads of a value that takes the place of the attempt's input, one for each of its artifacts. */
-export function flattenInput({ agent, job }: Attempt, input: unknown): unknown[] {
-  const subscription = subscriptionOf(agent, job.subscription);
+export function flattenInput({ agent, subscription, job }: Attempt, input: unknown): unknown[] {
   const members = subscription ? flatten(agent, subscription, input) : [];
   if (members.length !== job.inputs.length)
     throw invalidArgument(

@@ -15,7 +15,7 @@ import { addEffects, type Effects } from "../steps/effects.js";
 import type { AgentHooks } from "./agent-hooks.js";
 import type { Attempt } from "./attempt.js";
 import { type BoardReader, redactTurn } from "./board-reader.js";
-import type { NewContext } from "./context.js";
+import { AttemptContext, type ContextParts } from "./context.js";
 import type { EngineCaller } from "./engine-request.js";
 import { inputOf } from "./input.js";
 import { type InstructionParts, instructedRuns } from "./instructions.js";
@@ -36,7 +36,7 @@ interface Parts extends InstructionParts {
   readonly engineCaller: EngineCaller;
   readonly guard: DeadlockGuard;
   readonly events: Events;
-  readonly newContext: NewContext;
+  readonly context: ContextParts;
 }
 
 const NO_PAYLOADS: Payloads = [];
@@ -57,7 +57,7 @@ export class Producer {
       instructions: undefined,
       instructed: undefined,
     };
-    const ctx = this.parts.newContext(attempt, product);
+    const ctx = new AttemptContext(this.parts.context, attempt, product);
     if (!attempt.plan.isPlain)
       return attempt.race(this.#produceInStages(attempt, ctx, product), () => product);
 
@@ -121,10 +121,12 @@ export class Producer {
   #finish(attempt: Attempt, product: Product, payloads: Payloads): Product | Promise<Product> {
     if (attempt.hasPublished) checkTotals(attempt, payloads, true);
     product.payloads = attempt.plan.hasOutputRules ? applyRules(attempt.agent, payloads) : payloads;
-    if (!product.instructions) return product;
-    return instructedRuns(this.parts, attempt, product.instructions).then((instructed) =>
-      Object.assign(product, { instructed }),
-    );
+    return product.instructions ? this.#instruct(attempt, product) : product;
+  }
+
+  async #instruct(attempt: Attempt, product: Product): Promise<Product> {
+    product.instructed = await instructedRuns(this.parts, attempt, product.instructions ?? []);
+    return product;
   }
 
   /** Only the winner's memory writes and instructions count. If all candidates fail, the first error is thrown. */
@@ -135,7 +137,7 @@ export class Producer {
   ): Promise<Payloads> {
     const candidate = async (index: number) => {
       const effects: Effects = { candidate: index };
-      const ctx = this.parts.newContext(attempt, effects);
+      const ctx = new AttemptContext(this.parts.context, attempt, effects);
       const payloads = await this.#parse(attempt, await this.#evaluate(attempt, ctx, effects));
       const output = joinOutput(attempt.agent, applyRules(attempt.agent, payloads));
       const points = output === undefined ? -Infinity : await score(output);

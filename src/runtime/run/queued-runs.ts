@@ -1,4 +1,3 @@
-import { subscriptionOf } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
 import type { StoredArtifact } from "../../board/artifact.js";
 import type { Change } from "../../store/change.js";
@@ -32,9 +31,9 @@ export class QueuedRuns implements AttemptPolicy {
     const { registry, plans, runner, cancellations } = this.parts;
     const agent = registry.agents.get(job.agent);
     if (cancellations.isCancelling(job) || !agent) return undefined;
-    // The agent has been replaced by one that consumes something else. Its removal drops this run.
-    if (job.subscription !== null && !subscriptionOf(agent, job.subscription)) return undefined;
     const attempt = new Attempt(job, plans.of(agent));
+    // The agent has been replaced by one that consumes something else. Its removal drops this run.
+    if (job.subscription !== null && !attempt.subscription) return undefined;
     if (attempt.isResumed) this.parts.origins.expireLocals(attempt.origin);
     return runner.run(attempt, this);
   }

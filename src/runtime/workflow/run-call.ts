@@ -124,7 +124,12 @@ export class RunCalls {
     const call = new PendingCall(account, listener, partial);
     let result: RunResult;
     try {
-      await this.#waitOrGiveUp(call, envelope, payload, options);
+      const wait = (signal?: AbortSignal) =>
+        this.parts.suspects.whileWaiting(() =>
+          this.#publishAndWait(call, envelope, payload, signal),
+        );
+      const mayGiveUp = options.timeout !== undefined || options.signal !== undefined;
+      await (mayGiveUp ? waitOrGiveUp(options, method, wait) : wait());
       result = await this.#resultOf(call);
       if (!listener) failureLog.markTold(call.waiter);
     } finally {
@@ -161,34 +166,14 @@ export class RunCalls {
     return tellFailures(this.parts.failureLog, listener, channel, ended);
   }
 
-  async #waitOrGiveUp(
-    call: PendingCall,
-    envelope: Envelope,
-    payload: unknown,
-    options: RunOptions,
-  ): Promise<void> {
-    const method = call.listener ? "stream()" : "run()";
-    let waiting: Promise<void> | undefined;
-    await withDeadline(options, `The workflow of ${method}`, (signal) => {
-      waiting = this.parts.suspects.whileWaiting(() =>
-        this.#publishAndWait(call, envelope, payload, signal),
-      );
-      return waiting;
-    }).catch(async (error: unknown) => {
-      // Wait for the cancellation, so that the caller finds the board as it will stay.
-      await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
-      throw error;
-    });
-  }
-
   async #publishAndWait(
     call: PendingCall,
     envelope: Envelope,
     payload: unknown,
-    signal: AbortSignal,
+    signal: AbortSignal | undefined,
   ): Promise<void> {
     const { publisher, calls, origins, clusterBudgets, clusterStreams, catchUp } = this.parts;
-    signal.addEventListener("abort", () => call.interrupt(signal.reason));
+    signal?.addEventListener("abort", () => call.interrupt(signal.reason));
     const scope = captureScope();
     let own: StoredArtifact | undefined;
     let state: OriginState | undefined;
@@ -196,7 +181,7 @@ export class RunCalls {
     let stopWatching: (() => void) | undefined;
     try {
       const root = await publisher.publish(envelope, payload, (artifact) => {
-        signal.throwIfAborted();
+        signal?.throwIfAborted();
         own = artifact;
         state = Object.assign(origins.retain(artifact.id), { scope });
         calls.add(call, artifact);
@@ -223,11 +208,11 @@ export class RunCalls {
       await this.#waitUntilAtRest(call, this.#mayBeInsideRun(root));
     } finally {
       if (state) origins.endCall(state);
-      if (signal.aborted && own && !isRepeat) await this.#giveUp(call, own);
+      if (signal?.aborted && own && !isRepeat) await this.#giveUp(call, own);
       calls.remove(call);
       stopWatching?.();
       // If the call was cut off from its work, as by close(), the work goes on and stays capped.
-      if (own && call.account && (signal.aborted || !call.error))
+      if (own && call.account && (signal?.aborted || !call.error))
         await clusterBudgets?.close(own.id);
     }
   }
@@ -259,7 +244,9 @@ export class RunCalls {
       if (!work.isBusy) {
         const hasDeliveries = call.hasDeliveries();
         // An open delivery may be a moment away from completing a gate.
-        if (hasDeliveries) await this.parts.waitForMatching();
+        // On a shared board, `waitForMatching` costs queries that this process's own commit may spare.
+        if (hasDeliveries) await this.parts.committer.drained();
+        if (hasDeliveries && version === work.version) await this.parts.waitForMatching();
         if (version !== work.version) continue;
         const isTimed = hasDeliveries && (await this.#waits.isTimed(call));
         // A call made inside a run must not wait for a gather, which that very run may hold.
@@ -334,6 +321,22 @@ export class RunCalls {
     };
     return isLazy ? defineLazy(result, "artifacts", read) : result;
   }
+}
+
+async function waitOrGiveUp(
+  options: WaitOptions,
+  method: string,
+  wait: (signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  let waiting: Promise<void> | undefined;
+  await withDeadline(options, `The workflow of ${method}`, (signal) => {
+    waiting = wait(signal);
+    return waiting;
+  }).catch(async (error: unknown) => {
+    // Wait for the cancellation, so that the caller finds the board as it will stay.
+    await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
+    throw error;
+  });
 }
 
 function statusOf(tally: Tally, cancelled: boolean, isWaiting: boolean): RunResult["status"] {

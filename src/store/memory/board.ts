@@ -35,7 +35,8 @@ export class MemoryBoard {
     for (let at = 0; at < settle.length; at++)
       if (!deliveries.get((settle[at] as Delivery).id)) return CONFLICT;
     for (let at = 0; at < artifacts.length; at++) {
-      const first = this.artifacts.duplicateOf(artifacts[at] as StoredArtifact);
+      const artifact = artifacts[at] as StoredArtifact;
+      const first = artifact.extras && this.artifacts.duplicateOf(artifact);
       if (first) return { refused: "duplicate", first };
     }
 
