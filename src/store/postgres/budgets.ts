@@ -7,7 +7,7 @@ import { NONE } from "../../board/artifact.js";
 import type { Change } from "../change.js";
 import type { BudgetScope, BudgetStore, Ledger, SharedBudget } from "../shared-budgets.js";
 import { COMMIT, type Database } from "./database.js";
-import type { Statement } from "./pipeline.js";
+import { type Statement, sql } from "./pipeline.js";
 
 const UNUSED: Ledger = { runs: 0, spent: { tokens: 0, usd: 0 }, reserved: {} };
 
@@ -125,7 +125,7 @@ export function budgetStatements(
 /** Returns the statement that selects the budgets over some runs, as rows of `run` and `budget`. */
 export function budgetsOfRunsStatement(schema: string, runIds: readonly string[]): Statement {
   return [
-    `SELECT runs.id AS run, budget FROM ${schema}.runs, LATERAL (
+    sql`SELECT runs.id AS run, budget FROM ${schema}.runs, LATERAL (
        SELECT budget FROM ${schema}.budgets WHERE id = ANY (ARRAY(
          SELECT work.budget FROM ${schema}.budget_work AS work
          WHERE work.id = ANY (runs.id || ARRAY(SELECT jsonb_array_elements_text(inputs) COLLATE "C")))) OFFSET 0) AS over_run

@@ -5,13 +5,16 @@ import { isTransient } from "../errors.js";
 import type { Connections } from "./connections.js";
 import { isLockTimeout, storeError } from "./errors.js";
 import type { Settings } from "./options.js";
-import { pipeline, preparedStatementNamers, type Statement, UNNAMED } from "./pipeline.js";
+import { pipeline, preparerFor, type Statement, sql, UNNAMED } from "./pipeline.js";
 import { MIGRATIONS } from "./schema.js";
 
 /** Sends statements in one round trip, and resolves to the rows of each. */
 export type Send = <Results extends unknown[][] = unknown[][]>(
   ...statements: Statement[]
 ) => Promise<Results>;
+
+type TransactionKind = "durable" | "non-durable";
+type Opening = readonly [Statement, Statement];
 
 const TAKE_LOCK = "pg_advisory_xact_lock(hashtextextended($1, 0))";
 const MAX_BACKOFF_MS = 1000;
@@ -51,9 +54,9 @@ export class Database {
   /** The latest transient error of a `query`. */
   #lastOutage: unknown;
   readonly #queryQueue: PQueue;
-  readonly #namerFor = preparedStatementNamers();
   readonly #hasOwnSession = new WeakMap<PoolClient, boolean>();
   readonly #bossMajor: number;
+  readonly #openings: Partial<Record<TransactionKind, Opening>> = {};
 
   constructor(settings: Settings, connections: Connections, bossMajor: number) {
     this.#bossMajor = bossMajor;
@@ -69,9 +72,9 @@ export class Database {
   }
 
   /** Makes a `Send` for a connection. Its failures are store errors. */
-  sender(client: PoolClient, namer = UNNAMED): Send {
+  sender(client: PoolClient, prepare = UNNAMED): Send {
     return (...statements) =>
-      pipeline(client, statements, namer).catch((thrown) =>
+      pipeline(client, statements, prepare).catch((thrown) =>
         this.throwStoreError(thrown),
       ) as Promise<never>;
   }
@@ -105,7 +108,7 @@ export class Database {
       async (unprepared, client) =>
         work(
           (await this.hasOwnSession(client))
-            ? this.sender(client, this.#namerFor(client))
+            ? this.sender(client, preparerFor(client))
             : unprepared,
         ),
       this.socketTimeoutMs,
@@ -194,7 +197,12 @@ export class Database {
    * empty to huge faster than their statistics are updated. `application_name` lets other processes
    * find and terminate the transaction if this process stalls.
    */
-  begin(kind: "durable" | "non-durable"): [Statement, Statement] {
+  begin(kind: TransactionKind): Opening {
+    this.#openings[kind] ??= this.#opening(kind);
+    return this.#openings[kind];
+  }
+
+  #opening(kind: TransactionKind): Opening {
     const settings = {
       application_name: this.#applicationName,
       idle_in_transaction_session_timeout: this.stallTimeoutMs,
@@ -221,7 +229,7 @@ export class Database {
    * board. The lock makes `seq` and log positions rise in the order of the commits.
    */
   get writeLock(): Statement {
-    return [`SELECT ${TAKE_LOCK}, ${this.#formatCheck}`, this.#applicationName];
+    return [sql`SELECT ${TAKE_LOCK}, ${this.#formatCheck}`, this.#applicationName];
   }
 
   /** Takes the write lock without checking the format, which a new schema does not have yet. */

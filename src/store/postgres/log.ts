@@ -2,7 +2,7 @@ import type { LogEntry, LogPage } from "../cluster.js";
 import type { Base64ArtifactRow } from "./base64-rows.js";
 import type { Database } from "./database.js";
 import { parseEntry } from "./log-entry.js";
-import type { Statement } from "./pipeline.js";
+import { type Statement, sql } from "./pipeline.js";
 import type { LogReceipt } from "./read-set.js";
 import { assignSeqs, type WriteSet } from "./write-set.js";
 import { insertArtifactsSql } from "./write-statements.js";
@@ -24,7 +24,7 @@ export function appendEntryStatement(
 ): Statement {
   const { schema } = db;
   return [
-    `WITH moved AS (UPDATE ${schema}.head SET position = position + 1, seq = seq + $2 RETURNING position, seq),
+    sql`WITH moved AS (UPDATE ${schema}.head SET position = position + 1, seq = seq + $2 RETURNING position, seq),
        added AS (${insertArtifactsSql(schema, "(SELECT moved.seq FROM moved) - $2")})
      INSERT INTO ${schema}.log (position, token, attempt, seq, artifacts, body)
      SELECT position, $3, $4, seq, $1, $5 FROM moved

@@ -15,13 +15,12 @@ const loaded = new WeakMap<Database, LoadedLists>();
 /** The long lists that a change's rows and log entry name. */
 export function longListsOf(change: Change): (readonly string[])[] {
   const { artifacts = NONE, open = NONE, settle = NONE, queue = NONE, during } = change;
-  const lists = new Set<readonly string[]>();
-  const add = (list: readonly string[]) => isLongList(list) && lists.add(list);
-  for (const { parents } of artifacts) add(parents);
-  for (const { artifact } of [...open, ...settle]) add(artifact.parents);
-  for (const { inputs } of queue) for (const { parents } of inputs) add(parents);
-  if (during) add(during.inputs);
-  return [...lists];
+  const lists = during ? [during.inputs] : [];
+  for (const { parents } of artifacts) lists.push(parents);
+  for (const { artifact } of open) lists.push(artifact.parents);
+  for (const { artifact } of settle) lists.push(artifact.parents);
+  for (const { inputs } of queue) for (const { parents } of inputs) lists.push(parents);
+  return lists.some(isLongList) ? [...new Set(lists.filter(isLongList))] : [];
 }
 
 /** Selects the keys of those lists that the board has, and keeps them for the next log entry. */

@@ -7,7 +7,7 @@ import { ARTIFACT_COLUMNS, type Base64ArtifactRow } from "./base64-rows.js";
 import type { Database, Send } from "./database.js";
 import { hasFirstRelease } from "./offers.js";
 import { artifactsOf, keepListsStatement, longListsOf } from "./parent-lists.js";
-import type { Statement } from "./pipeline.js";
+import { type Statement, sql } from "./pipeline.js";
 import { GroupState, type LoadedStateRow, loadStateStatement } from "./state.js";
 
 /** A commit that has not been written yet. */
@@ -144,7 +144,7 @@ export function checkReadSetStatements(
   { statuses, claimedBy, openDeliveries, state, registry }: ReadSet,
 ): Statement[] {
   const check: Statement = [
-    `SELECT ${schema}.expect(
+    sql`SELECT ${schema}.expect(
        (SELECT roster FROM ${schema}.head) = $1
        AND (NOT $5 OR ${hasFirstRelease(schema)})
        AND NOT EXISTS (

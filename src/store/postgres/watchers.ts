@@ -5,7 +5,7 @@
 import type { Change } from "../change.js";
 import { escapeText } from "../rows.js";
 import type { Database } from "./database.js";
-import type { Statement } from "./pipeline.js";
+import { type Statement, sql } from "./pipeline.js";
 
 /** Returns what a change does to watchers. `member` is the process that commits it. */
 export function watcherStatements(
@@ -29,7 +29,7 @@ export function watchedRunsStatement(
   runIds: readonly string[],
 ): Statement {
   return [
-    `SELECT runs.id AS run, watched.partial FROM ${schema}.runs, LATERAL (
+    sql`SELECT runs.id AS run, watched.partial FROM ${schema}.runs, LATERAL (
        SELECT bool_or(partial) AS partial FROM ${schema}.watchers
        WHERE member <> $2 AND member IN (SELECT id FROM ${schema}.members)
          AND correlation_id = ANY (runs.correlation_id || ARRAY(

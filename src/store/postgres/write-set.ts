@@ -116,7 +116,8 @@ function addAcceptedCommit(pending: PendingCommit, readSet: ReadSet, writeSet: W
     writeSet.opened.set(delivery.id, delivery);
   }
   if (change.run && !completesOwnClaim(pending, readSet)) writeSet.withJobs.push(change.run);
-  for (const run of [change.run ?? [], (change.queue ?? NONE).map(queuedRecord)].flat()) {
+  const queued = change.queue?.map(queuedRecord) ?? NONE;
+  for (const run of change.run ? [change.run, ...queued] : queued) {
     readSet.statuses.set(run.id, run.status);
     readSet.claimedBy.delete(run.id);
     writeSet.runs.set(run.id, run);

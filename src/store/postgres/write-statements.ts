@@ -2,7 +2,7 @@ import type { Delivery, Drop, RunRecord } from "../../board/work.js";
 import type { StateKey } from "../change.js";
 import { escapeText, toRunRow } from "../rows.js";
 import { stateId } from "./base64-rows.js";
-import type { Statement } from "./pipeline.js";
+import { type Statement, sql } from "./pipeline.js";
 
 type NewDelivery = Omit<Delivery, "artifact"> & { readonly artifactId: string };
 
@@ -22,7 +22,7 @@ function withRows(text: string, rows: readonly object[]): Statement[] {
  * added to each `seq`.
  */
 export function insertArtifactsSql(schema: string, offset = "0"): string {
-  return `INSERT INTO ${schema}.artifacts
+  return sql`INSERT INTO ${schema}.artifacts
     SELECT seq + ${offset}, id, type, produced_by, correlation_id, created_at, idempotency_key, key_hash,
       tags, envelope, decode(metadata, 'base64'), decode(payload, 'base64'), parent_list
     FROM json_to_recordset($1::text::json) AS given (seq bigint, id text, type text, produced_by text,
@@ -43,7 +43,7 @@ export function upsertRuns(
   placementOf: (run: RunRecord) => RunPlacement | undefined,
 ): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail, needs_job, versions, may_have_steps)
+    sql`INSERT INTO ${schema}.runs (id, agent, subscription, correlation_id, status, due_at, ended_at, inputs, detail, needs_job, versions, may_have_steps)
      SELECT id, agent, subscription, correlation_id, status, due_at, ended_at, inputs::jsonb, detail,
        coalesce(needs_job, false), versions, coalesce(may_have_steps, false)
      FROM json_to_recordset($1) AS given (id text, agent text, subscription text, correlation_id text,
@@ -66,7 +66,7 @@ export function insertClaims(
   runs: readonly RunRecord[],
 ): Statement {
   return [
-    `INSERT INTO ${schema}.holds SELECT *, $3::uuid FROM unnest($1::text[], $2::text[])`,
+    sql`INSERT INTO ${schema}.holds SELECT *, $3::uuid FROM unnest($1::text[], $2::text[])`,
     runs.map(({ id }) => id),
     runs.map(({ agent }) => agent),
     member,
@@ -75,7 +75,7 @@ export function insertClaims(
 
 export function insertDeliveries(schema: string, deliveries: readonly NewDelivery[]): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.deliveries (id, artifact_id, agent, subscription, at, entry)
+    sql`INSERT INTO ${schema}.deliveries (id, artifact_id, agent, subscription, at, entry)
      SELECT *, (SELECT position FROM ${schema}.head)
      FROM json_to_recordset($1) AS given (id text, "artifactId" text, agent text, subscription text, at float8)`,
     deliveries.map(({ id, artifactId, agent, subscription, at }) => ({
@@ -90,7 +90,7 @@ export function insertDeliveries(schema: string, deliveries: readonly NewDeliver
 
 export function insertDrops(schema: string, drops: readonly Drop[]): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.drops (artifact_id, agent, correlation_id, reason)
+    sql`INSERT INTO ${schema}.drops (artifact_id, agent, correlation_id, reason)
      SELECT * FROM json_to_recordset($1) AS given ("artifactId" text, agent text, "correlationId" text, reason text)`,
     drops,
   );
@@ -98,7 +98,7 @@ export function insertDrops(schema: string, drops: readonly Drop[]): Statement[]
 
 export function upsertState(schema: string, states: readonly NewState[]): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.state (id, scope, owner, key, value)
+    sql`INSERT INTO ${schema}.state (id, scope, owner, key, value)
      SELECT id, scope, owner, key, decode(value, 'base64')
      FROM json_to_recordset($1) AS given (id text, scope text, owner text, key text, value text)
      ON CONFLICT (id) DO UPDATE SET value = excluded.value`,
@@ -112,12 +112,14 @@ export function insertStateItems(
   items: readonly { id: string; value: string }[],
 ): Statement[] {
   return withRows(
-    `INSERT INTO ${schema}.state_items (entry, value)
+    sql`INSERT INTO ${schema}.state_items (entry, value)
      SELECT id, decode(value, 'base64') FROM json_to_recordset($1) AS given (id text, value text)`,
     items,
   );
 }
 
 export function deleteWhere(table: string, column: string, values: readonly string[]): Statement[] {
-  return values.length === 0 ? [] : [[`DELETE FROM ${table} WHERE ${column} = ANY ($1)`, values]];
+  return values.length === 0
+    ? []
+    : [[sql`DELETE FROM ${table} WHERE ${column} = ANY ($1)`, values]];
 }

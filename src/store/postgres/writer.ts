@@ -121,6 +121,10 @@ export class Writer {
   async #writeGroup(group: QueuedCommit[], previous: readonly QueuedCommit[] = []): Promise<void> {
     const { joined } = this;
     const start = performance.now();
+    const unheard = new Map<string, number>();
+    for (const { change } of previous)
+      for (const { agent } of change.queue ?? NONE)
+        unheard.set(agent, (unheard.get(agent) ?? 0) + 1);
     let onEnded: (() => void) | undefined;
     const transaction: Transaction = {
       group,
@@ -129,9 +133,7 @@ export class Writer {
       registry: this.#registry,
       memberId: joined?.id,
       queuedRunsOf: (agent) =>
-        (joined?.member.queuedRunsOf(agent) ?? 0) +
-        previous.flatMap(({ change }) => change.queue ?? NONE).filter((run) => run.agent === agent)
-          .length,
+        (joined?.member.queuedRunsOf(agent) ?? 0) + (unheard.get(agent) ?? 0),
       onRetry: (error) => {
         if (onEnded || performance.now() - start < REPORT_DELAY_AFTER_MS) return;
         const ended = new Promise<void>((resolve) => {

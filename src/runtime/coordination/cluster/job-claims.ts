@@ -7,6 +7,7 @@ import type { Cluster } from "../../../store/cluster.js";
 import type { Watcher } from "../../../store/shared-streams.js";
 import { setAlarm } from "../../../util/alarm.js";
 import { coalesce } from "../../../util/coalesce.js";
+import { addTo, type Multimap, removeFrom } from "../../../util/multimap.js";
 import type { ClusterBudgets } from "../../budget/cluster-budgets.js";
 import type { ClusterStreams } from "../../events/cluster-streams.js";
 import type { Lifecycle } from "../../lifecycle/lifecycle.js";
@@ -72,6 +73,8 @@ export class JobClaims {
   /** The agents whose runs this process claims. */
   offered: ReadonlySet<string> = new Set();
   readonly #claims = new Set<Claim>();
+  /** The same by run id. A run that was taken over and claimed again has two for a while. */
+  readonly #claimsByRun: Multimap<string, Claim> = new Map();
   /** The claims that have yet to start because their commit is under way, by run id. */
   readonly #reserved = new Map<string, Reservation>();
   /** For each agent, how many of its claims have started. */
@@ -113,8 +116,8 @@ export class JobClaims {
     if (run.status === "queued" || this.#isLimited(run.agent)) this.#askSoon(run.agent, true);
     if (run.status === "queued" && run.dueAt) this.#askAt(run.agent, run.dueAt);
     if (own && run.status !== "cancelled") return;
-    for (const claim of this.#claims) {
-      if (claim.record.id !== run.id || claim.since >= position) continue;
+    for (const claim of this.#claimsByRun.get(run.id) ?? NONE) {
+      if (claim.since >= position) continue;
       claim.ended = true;
       this.parts.queue.remove(({ id }) => id === run.id);
       this.parts.activeAttempts.abandon(
@@ -137,7 +140,7 @@ export class JobClaims {
     if (!queue || !lifecycle.mayStartRuns || lifecycle.isEnding || this.#isReleasing)
       return undefined;
     const reservations: Reservation[] = [];
-    const freesSlot = from === "queued" && run !== undefined && this.#isClaimed(run.id);
+    const freesSlot = from === "queued" && run !== undefined && this.#claimsByRun.has(run.id);
     for (const queued of queue) {
       const taken = this.#claims.size + (this.#request?.slots ?? 0) - Number(freesSlot);
       const hasSlot =
@@ -147,7 +150,7 @@ export class JobClaims {
       const record = queuedRecord(queued);
       const reservation = { runId: queued.id, run: queued, record, since: Infinity, ended: false };
       reservations.push(reservation);
-      this.#claims.add(reservation);
+      this.#add(reservation);
       this.#reserved.set(queued.id, reservation);
     }
     return reservations.length > 0 ? reservations : undefined;
@@ -168,10 +171,8 @@ export class JobClaims {
 
   /** This process has committed a run's new record, and that has ended its claim. */
   onCommitted({ id, status, attempts }: RunRecord): void {
-    for (const claim of this.#claims) {
-      if (claim.record.id === id)
-        claim.ended ||= status !== "queued" || attempts > claim.record.attempts;
-    }
+    for (const claim of this.#claimsByRun.get(id) ?? NONE)
+      claim.ended ||= status !== "queued" || attempts > claim.record.attempts;
   }
 
   /**
@@ -199,11 +200,6 @@ export class JobClaims {
     await this.#releaseAndClaim().catch(() => {});
     this.#cancelPause?.();
     for (const cancel of this.#alarms) cancel();
-  }
-
-  #isClaimed(runId: string): boolean {
-    for (const { record } of this.#claims) if (record.id === runId) return true;
-    return false;
   }
 
   /** Only the store can apply a limit or keep an order. Nor may a run overtake one that a claim would take first. */
@@ -332,18 +328,24 @@ export class JobClaims {
         this.#delayed.add(record.id);
       if (!canRun || this.#isLimited(record.agent)) this.#askSoon(record.agent, true);
     };
-    this.#claims.add(claim);
+    this.#add(claim);
     this.#countStarted(record.agent, 1);
     if (canRun) queue.push({ ...job, releaseClaim });
     else releaseClaim();
     if (lifecycle.paused) this.#wake();
   }
 
+  #add(claim: Claim): void {
+    this.#claims.add(claim);
+    addTo(this.#claimsByRun, claim.record.id, claim);
+  }
+
   #forget(claim: Claim): void {
     this.parts.clusterStreams.stopRelaying(claim.record.id);
     this.#claims.delete(claim);
+    removeFrom(this.#claimsByRun, claim.record.id, claim);
     this.#needsRelease ||= !claim.ended;
-    this.#wake();
+    if (this.#needsRelease || this.#toAsk.size > 0 || this.parts.lifecycle.paused) this.#wake();
   }
 
   #countStarted(agent: string, change: number): void {
