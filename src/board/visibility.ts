@@ -131,12 +131,6 @@ export function isVisible(
 
 /** Visible only to those who may see all of `inputs`. Their embargoes have ended, so none carries over. */
 export function inherit(inputs: readonly { readonly visibility: Visibility }[]): Visibility {
-  for (let index = 0; index < inputs.length; index++)
-    if (inputs[index]?.visibility.kind !== "public") return allRulesOf(inputs);
-  return PUBLIC;
-}
-
-function allRulesOf(inputs: readonly { readonly visibility: Visibility }[]): Visibility {
   const rules = new Map<string, Visibility>();
   const collect = (visibility: Visibility): void => {
     if (visibility.kind === "after") collect(visibility.next);

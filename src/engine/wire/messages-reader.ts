@@ -1,4 +1,5 @@
 import type Anthropic from "@anthropic-ai/sdk";
+import { NONE } from "../../board/artifact.js";
 import { isPlain, setOwn } from "../../util/copy.js";
 import { unquote } from "../schema/decode.js";
 import type { Reply, ReplyReader, Sink } from "./protocol.js";
@@ -12,6 +13,7 @@ const STOPS: Record<string, Reply["stop"]> = {
 };
 
 type Counts = Partial<Anthropic.Usage> & { type?: string };
+type CountName = `${"input" | "output" | "cache_read_input" | "cache_creation_input"}_tokens`;
 
 /** Deltas that hold the final value of their fields, where others hold the next piece. */
 const FINAL_DELTAS = ["signature_delta", "compaction_delta"];
@@ -84,19 +86,12 @@ export class MessagesReader implements ReplyReader {
   get usage() {
     const usage = this.#usage;
     if (!usage) return undefined;
-    // The top level leaves out the passes that are no message, such as compaction and advisors.
-    const passes = usage.iterations ?? [];
-    const isMessage = ({ type }: Counts) => type === "message" || type === "fallback_message";
-    const total = (count: (counts: Counts) => number | null | undefined) => {
-      const sum = (list: Counts[]) => list.reduce((all, each) => all + (count(each) ?? 0), 0);
-      const ofMessages = Math.max(count(usage) ?? 0, sum(passes.filter(isMessage)));
-      return ofMessages + sum(passes.filter((pass) => !isMessage(pass)));
-    };
-    const cachedTokens = total((counts) => counts.cache_read_input_tokens);
-    const cacheWriteTokens = total((counts) => counts.cache_creation_input_tokens);
+    const total = (name: CountName) => totalOf(name, usage, usage.iterations ?? NONE);
+    const cachedTokens = total("cache_read_input_tokens");
+    const cacheWriteTokens = total("cache_creation_input_tokens");
     return {
-      inputTokens: total((counts) => counts.input_tokens) + cachedTokens + cacheWriteTokens,
-      outputTokens: total((counts) => counts.output_tokens),
+      inputTokens: total("input_tokens") + cachedTokens + cacheWriteTokens,
+      outputTokens: total("output_tokens"),
       cachedTokens,
       cacheWriteTokens,
       reasoningTokens: usage.output_tokens_details?.thinking_tokens,
@@ -139,6 +134,17 @@ export class MessagesReader implements ReplyReader {
       items: content.length ? [{ role: "assistant", content }] : [],
     };
   }
+}
+
+/** The top level leaves out the passes that are no message, such as compaction and advisors. */
+function totalOf(name: CountName, top: Counts, passes: readonly Counts[]): number {
+  let ofMessages = 0;
+  let ofOthers = 0;
+  for (const pass of passes) {
+    if (pass.type === "message" || pass.type === "fallback_message") ofMessages += pass[name] ?? 0;
+    else ofOthers += pass[name] ?? 0;
+  }
+  return Math.max(top[name] ?? 0, ofMessages) + ofOthers;
 }
 
 /** Adds each field of a delta to the block's field of that name, so that new kinds go back whole. */

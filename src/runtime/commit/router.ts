@@ -1,6 +1,6 @@
 import { type AgentDefinition, isDirect, type Subscription } from "../../agent/definition.js";
 import type { AgentRegistry } from "../../agent/registry.js";
-import type { ArtifactExtras, StoredArtifact } from "../../board/artifact.js";
+import type { ArtifactExtras, Fork, StoredArtifact } from "../../board/artifact.js";
 import { toError } from "../../board/errors.js";
 import { hiddenFor } from "../../board/visibility.js";
 import type { Delivery, QueuedRun } from "../../board/work.js";
@@ -26,6 +26,8 @@ interface Parts {
 
 /** Decides, before an artifact is committed, which agents get it. */
 export class Router {
+  /** By the inputs of a batch, which may publish once for each of them. */
+  readonly #forks = new WeakMap<readonly StoredArtifact[], readonly Fork[]>();
   readonly #errors = new WeakMap<Delivery, Error>();
 
   constructor(private readonly parts: Parts) {}
@@ -50,7 +52,9 @@ export class Router {
     const { graph } = this.parts.registry;
     if (!graph.hasGathers && !this.parts.isShared) return;
     // A gather closes the fan-outs below its anchor.
-    const forks = forksAfter(trigger?.type === "gather" ? inputs.slice(0, 1) : inputs, graph);
+    const parents = trigger?.type === "gather" ? inputs.slice(0, 1) : inputs;
+    const forks = this.#forks.get(parents) ?? forksAfter(parents, graph);
+    if (trigger?.type === "batch") this.#forks.set(parents, forks);
     if (forks.length === 0) return;
     const shared = { forks };
     for (const each of artifacts) each.extras = each.extras ? { ...each.extras, forks } : shared;

@@ -1,8 +1,9 @@
 import { setMaxListeners } from "node:events";
 import { type AgentDefinition, type Subscription, subscriptionOf } from "../../agent/definition.js";
-import type { Artifact, OriginRef } from "../../board/artifact.js";
+import type { Artifact, OriginRef, Trail } from "../../board/artifact.js";
 import { CancelledError, TimeoutError } from "../../board/errors.js";
 import { type Locals, originOf } from "../../board/origin.js";
+import { trailAfter } from "../../board/trail.js";
 import { addUsage, type Usage } from "../../board/usage.js";
 import { inherit, type Visibility } from "../../board/visibility.js";
 import type { Engine } from "../../engine/engine.js";
@@ -82,6 +83,8 @@ export class Attempt {
   committed = false;
   /** Its index in `ActiveAttempts`, or -1. */
   activeAt = -1;
+  #inherited: Visibility | undefined;
+  #trail: Trail | undefined;
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
   #rejectRace: ((reason: Error) => void) | undefined;
@@ -132,6 +135,18 @@ export class Attempt {
     return this.isPublishing || this.root.steps?.journal.published.has(this.job.id) === true;
   }
 
+  /** The visibility that `shown` passes on. Like `trail`, it is kept because a batch may publish once for each of its inputs. */
+  get inherited(): Visibility {
+    this.#inherited ??= inherit(this.shown);
+    return this.#inherited;
+  }
+
+  /** The trail of its outputs, if its inputs are on the board. */
+  get trail(): Trail | undefined {
+    this.#trail ??= trailAfter(this.job.inputs);
+    return this.#trail;
+  }
+
   get ownUsage(): Usage | undefined {
     return sum(this.stepUsage, this.usage);
   }
@@ -159,7 +174,9 @@ export class Attempt {
 
   /** A scheduled agent has no stored inputs. What it reads from the board takes their place. */
   recordRead(artifacts: readonly { readonly visibility: Visibility }[]): void {
-    if (this.agent.schedule) this.shown = [{ visibility: inherit([...this.shown, ...artifacts]) }];
+    if (!this.agent.schedule) return;
+    this.#inherited = inherit([...this.shown, ...artifacts]);
+    this.shown = [{ visibility: this.#inherited }];
   }
 
   event(): RunEvent {

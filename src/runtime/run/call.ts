@@ -5,7 +5,7 @@ import { show, toError } from "../../board/errors.js";
 import { type Limits, limitExceeded } from "../../board/limits.js";
 import { outputSchema } from "../../board/output-schema.js";
 import type { FlockType } from "../../board/type.js";
-import { hiddenFor, inherit, Visibility } from "../../board/visibility.js";
+import { hiddenFor, Visibility } from "../../board/visibility.js";
 import { ValidatedOutput } from "../../engine/engine.js";
 import { sleep } from "../../util/alarm.js";
 import { copy } from "../../util/copy.js";
@@ -83,7 +83,7 @@ export class AgentCalls {
     const work = async (scope: StepScope) => {
       const agent = this.#callable(caller, name);
       const { correlationId, agent: by } = caller.job;
-      const inherited = inherit(caller.shown);
+      const { inherited } = caller;
       const parsed = await parse(agent, {
         correlationId,
         producedBy: by,
@@ -157,10 +157,9 @@ export class AgentCalls {
 
 /** A call gives no way round visibility: the caller gets only what it could have read on the board. */
 function checkVisibleToCaller(caller: Attempt, called: Attempt, payloads: Payloads): void {
-  const inherited = inherit(called.shown);
   for (const [index, output] of called.agent.outputs.entries()) {
     for (const payload of payloads[index] ?? []) {
-      const visibility = visibilityOf(output, payload, inherited);
+      const visibility = visibilityOf(output, payload, called);
       caller.recordRead([{ visibility }]);
       if (hiddenFor(visibility, caller.agent) === 0) continue;
       throw invalidArgument(

@@ -2,8 +2,7 @@ import type { Output } from "../../agent/definition.js";
 import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { checkNames, syncResult } from "../../board/check.js";
 import { checkEnvelopePart } from "../../board/parse.js";
-import { trailAfter } from "../../board/trail.js";
-import { checkVisibility, inherit, type Visibility } from "../../board/visibility.js";
+import { checkVisibility, type Visibility } from "../../board/visibility.js";
 import type { QueuedRun, RunStatus } from "../../board/work.js";
 import type { Change, StateWrite } from "../../store/change.js";
 import { copy } from "../../util/copy.js";
@@ -88,10 +87,9 @@ export function outputArtifacts(
 ): StoredArtifact[] {
   const { job, agent, span, origin } = attempt;
   const parents = hasStoredInputs ? attempt.inputIds : NONE;
-  const trail = hasStoredInputs ? trailAfter(job.inputs) : undefined;
+  const trail = hasStoredInputs ? attempt.trail : undefined;
   const extras = span && { traceparent: span.traceparent };
   const artifacts: StoredArtifact[] = [];
-  const inherited = inherit(attempt.shown);
   for (let index = 0; index < payloads.length; index++) {
     const output = agent.outputs[index] as Output;
     const { type, tags } = output;
@@ -107,7 +105,7 @@ export function outputArtifacts(
         correlationId: job.correlationId,
         parents,
         tags: typeof tags === "function" ? computeTags(tags, payload, output) : tags,
-        visibility: visibilityOf(output, payload, inherited),
+        visibility: visibilityOf(output, payload, attempt),
         createdAt: now,
         writtenAs: type,
         trail,
@@ -132,11 +130,11 @@ function computeTags(
 export function visibilityOf(
   { visibility: rule, parseOptions }: Output,
   payload: unknown,
-  inherited: Visibility,
+  attempt: Attempt,
 ): Visibility {
   if (typeof rule === "object") return rule;
   const chosen = rule === "inherit" ? rule : syncResult(rule(copy(payload)), "visibility");
-  if (chosen === "inherit") return inherited;
+  if (chosen === "inherit") return attempt.inherited;
   checkEnvelopePart(chosen, "Invalid visibility", parseOptions.limits);
   return checkVisibility(chosen);
 }

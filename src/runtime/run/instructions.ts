@@ -1,9 +1,7 @@
 import type { AgentRegistry } from "../../agent/registry.js";
 import { NONE } from "../../board/artifact.js";
-import { trailAfter } from "../../board/trail.js";
-import { hiddenFor, inherit, Visibility } from "../../board/visibility.js";
+import { hiddenFor, Visibility } from "../../board/visibility.js";
 import type { QueuedRun } from "../../board/work.js";
-import { idsOf } from "../commit/records.js";
 import type { Instruction } from "../steps/effects.js";
 import type { Attempt } from "./attempt.js";
 import { type InputParts, parseInput } from "./input.js";
@@ -21,19 +19,16 @@ export async function instructedRuns(
   attempt: Attempt,
   instructions: readonly Instruction[],
 ): Promise<QueuedRun[]> {
-  const { job, span, origin } = attempt;
+  const { job, span, origin, inherited, isInvoked } = attempt;
   const { correlationId } = job;
-  const parents = attempt.isInvoked ? NONE : job.inputs;
-  const inherited = inherit(attempt.shown);
-  const [parentIds, trail] = [idsOf(parents), trailAfter(parents)];
   const runs: QueuedRun[] = [];
   for (const { agent, input } of instructions) {
     const instructed = parts.registry.require(agent);
     const parsed = await parseInput(parts, instructed, input, {
       correlationId,
       producedBy: job.agent,
-      parents: parentIds,
-      trail,
+      parents: isInvoked ? NONE : attempt.inputIds,
+      trail: isInvoked ? undefined : attempt.trail,
       visibility: hiddenFor(inherited, instructed) === 0 ? inherited : Visibility.private([agent]),
       origin,
       extras: span && { traceparent: span.traceparent },
