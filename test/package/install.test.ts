@@ -114,6 +114,18 @@ describe.each([
     ).toBe("");
   });
 
+  test("each package in its bundle comes with its licence", () => {
+    const dist = join(project, "node_modules/flock-agents/dist");
+    const code = readdirSync(dist)
+      .filter((file) => file.endsWith(".js"))
+      .map((file) => readFileSync(join(dist, file), "utf8"))
+      .join("\n");
+    const namesIn = (pattern) => new Set(Array.from(code.matchAll(pattern), ([, name]) => name));
+    const bundled = namesIn(/^\/\/ .*node_modules\/([^/]+)\//gm);
+    expect(bundled).toContain("p-queue");
+    expect(namesIn(/\(\*! (\S+)\s[^*]*Permission is hereby granted/g)).toEqual(bundled);
+  });
+
   test("its declarations hold no any", () => {
     const dist = join(project, "node_modules/flock-agents/dist");
     const declarations = readdirSync(dist, { recursive: true }).filter((file) =>
