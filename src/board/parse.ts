@@ -3,7 +3,7 @@ import { copy } from "../util/copy.js";
 import { adopt, Unstorable } from "./adopt.js";
 import { ValidationError, type ValidationIssue } from "./errors.js";
 import { type Limits, limitExceeded } from "./limits.js";
-import { MOST_VALUES_REPORTED, mayHaveManyIssues } from "./many-issues.js";
+import { MOST_VALUES_REPORTED, shouldStopEarly } from "./many-issues.js";
 import { measure, type Problem } from "./measure.js";
 import { type Parsed, parseWithCode } from "./parse-with-code.js";
 import { traitsOf } from "./schema-traits.js";
@@ -41,7 +41,7 @@ export function parsePayload(
   const { runsCode, quick } = traitsOf(schema);
   const found = measure(value, options.limits);
   const { problem, hasProtoKey, hasInstance, hasForeign } = found;
-  const context = mayHaveManyIssues(schema, value, found) ? STOP_EARLY : undefined;
+  const context = shouldStopEarly(schema, value, found) ? STOP_EARLY : undefined;
   const parser = context ? stoppingSchema(schema) : schema;
   if (quick && parser === schema && !problem && !hasProtoKey && !hasInstance) {
     const result = quick.safeParse(value, context);
@@ -81,7 +81,7 @@ export function admit<T>(value: T, options: ParseOptions): T {
 /** Parses without limits or promises, for data that has been on the board before. */
 export function reparse(schema: z.core.$ZodType, value: unknown): Parsed {
   const input = adopt(value, hideProto);
-  const result = mayHaveManyIssues(schema, input, measure(input, UNBOUNDED))
+  const result = shouldStopEarly(schema, input, measure(input, UNBOUNDED))
     ? z.safeParse(stoppingSchema(schema), input, STOP_EARLY)
     : z.safeParse(schema, input);
   if (!result.success) return { success: false, error: shortened(result.error) };

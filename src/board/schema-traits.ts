@@ -58,7 +58,7 @@ export function traitsOf(schema: Schema): Traits {
 }
 
 /** A shared part counts at each use, as in zod's compiler. A schema with more, a recursive one say, is taken for the worst. */
-export const MOST_PARTS = 500;
+const MOST_PARTS = 500;
 
 function examine(root: Schema): Traits {
   let rebuilds = true;

@@ -89,8 +89,11 @@ function stoppingRecord(record: z.core.$ZodRecord, isIntersected: boolean): Sche
   const key = keyType._zod.def;
   const isAnyKey = key.type === "string" && !key.checks?.length && !("check" in key);
   // A fixed set of keys is small, and a loose record or an intersection may forgive a wrong key.
-  if (!isAnyKey && (keyType._zod.values || mode === "loose" || isIntersected))
-    return amend(record, { valueType: derive(valueType) });
+  const needsAllKeys = !isAnyKey && (keyType._zod.values || mode === "loose" || isIntersected);
+  // A key's code must run only once, and two keys may be rewritten to the same.
+  const mayRewriteKeys =
+    traitsOf(keyType).runsCode || key.checks?.some(({ _zod }) => _zod.def.check === "overwrite");
+  if (needsAllKeys || mayRewriteKeys) return amend(record, { valueType: derive(valueType) });
   const keys = amend(record, { valueType: z.unknown(), checks: [] });
   const entries = z.pipe(
     isAnyKey ? keys : z.preprocess((input) => firstWrongKeys(keys, input), keys),

@@ -21,12 +21,12 @@ export function readInput(
 
 /**
  * From a run's flat list of inputs to its items, each in the handler's shape: `A`, `[A, B]` or
- * `[A, X[]]`. A run without a batch has one item.
+ * `[A, X[]]`. A run without a batch has one item. `read` gets each input once, in order.
  */
-export function toItems<Input extends { readonly type: string }>(
+export function toItems(
   subscription: Subscription,
-  inputs: readonly Input[],
-  read: (subscription: Subscription, input: Input, type: FlockType) => unknown,
+  inputs: readonly StoredArtifact[],
+  read: (subscription: Subscription, input: StoredArtifact, type: FlockType) => unknown,
 ): unknown[] {
   const { types, gather } = subscription;
   const items: unknown[] = [];
@@ -38,11 +38,13 @@ export function toItems<Input extends { readonly type: string }>(
       if (wrapper === "all") {
         const list: unknown[] = [];
         while (inputs[next]?.type === type.name)
-          list.push(read(subscription, inputs[next++] as Input, type));
+          list.push(read(subscription, inputs[next++] as StoredArtifact, type));
         item[position] = list;
       } else {
         const isAbsent = wrapper === "optional" && inputs[next]?.type !== type.name;
-        item[position] = isAbsent ? undefined : read(subscription, inputs[next++] as Input, type);
+        item[position] = isAbsent
+          ? undefined
+          : read(subscription, inputs[next++] as StoredArtifact, type);
       }
     }
     items.push(types.length === 1 ? item[0] : item);

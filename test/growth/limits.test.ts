@@ -174,3 +174,32 @@ test("an error's message does not list every unknown key", async () => {
   const refused = newFlock().publish(flockType("Empty", z.strictObject({})), { ...rows });
   expect((await refused.catch((thrown) => thrown)).message.length).toBeLessThan(5000);
 });
+
+describe("beside a large field", () => {
+  const publish = async (schema, value) => {
+    const Large = flockType("Large", z.object({ rows: z.array(z.any()), value: schema }));
+    return (await newFlock().publish(Large, { rows, value })).payload.value;
+  };
+
+  test("a catch function sees every issue", async () => {
+    const withoutWrong = ({ value, issues }) =>
+      value.filter((_, at) => !issues.some(({ path }) => path[0] === at));
+    const schema = z.array(z.number().min(5)).catch(withoutWrong);
+    expect(await publish(schema, [1, 7, 2, 8, 3])).toEqual([7, 8]);
+  });
+
+  test("the refinement of a record's keys runs once for each", async () => {
+    let calls = 0;
+    const schema = z.record(
+      z.string().refine(() => ++calls),
+      z.number(),
+    );
+    await publish(schema, { ...range(12) });
+    expect(calls).toBe(12);
+  });
+
+  test("a wrong value is refused though a later key takes its place", async () => {
+    const schema = z.record(z.string().toLowerCase(), z.number());
+    await expect(publish(schema, { A: "wrong", a: 1 })).rejects.toThrow(/value\.A/);
+  });
+});

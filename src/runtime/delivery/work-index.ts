@@ -146,7 +146,7 @@ export class WorkIndex {
         towards.cancelledOrigins ??= new Set();
         for (const { origin } of work.inputs) towards.cancelledOrigins.add(origin?.id);
       }
-      if (work.status === "failed") towards.dead?.delete(work.id);
+      if (towards.dead?.get(work.id) === work) towards.dead.delete(work.id);
       else towards.live.delete(work);
       const { id, watch } = towards.anchor;
       if (--towards.anchor.size === 0) watch.anchors.delete(id);

@@ -132,7 +132,7 @@ export class Attempt {
   }
 
   get hasPublished(): boolean {
-    return this.isPublishing || this.root.steps?.journal.published.has(this.job.id) === true;
+    return this.isPublishing || this.published !== undefined;
   }
 
   /** The visibility that `shown` passes on. Like `trail`, it is kept because a batch may publish once for each of its inputs. */

@@ -39,8 +39,8 @@ export function completionChange(
   const outputs = attempt.root.steps ? outputIdsOf(attempt, artifacts) : idsOf(artifacts);
   const run = recordOf(job, "completed", attempt.progress(now), inputs, outputs);
   const closing = attempt.closingWrites();
-  const hasState = product.writes ?? attempt.writes ?? attempt.iteration ?? closing ?? turn;
-  const state = hasState && [
+  const anyWrite = product.writes ?? attempt.writes ?? attempt.iteration ?? closing ?? turn;
+  const state = anyWrite && [
     ...(product.writes?.map(toStateWrite) ?? NONE),
     ...(attempt.writes ?? NONE),
     ...(attempt.iteration ? [attempt.iteration.write] : NONE),

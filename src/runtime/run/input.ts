@@ -20,14 +20,21 @@ export function inputOf({ job, subscription, inputs }: Attempt): unknown {
   if (!inputs && !batch && types.length === 1)
     return readInput(subscription, job.inputs[0] as StoredArtifact, types[0] as FlockType);
   const items = inputs
-    ? copyItems(subscription, inputs)
+    ? copyItems(subscription, job.inputs, inputs)
     : toItems(subscription, job.inputs, readInput);
   return batch ? items : items[0];
 }
 
-/** From inputs that redaction or hooks have already read. */
-function copyItems(subscription: Subscription, inputs: readonly Artifact[]): unknown[] {
-  return toItems(subscription, inputs, (_, artifact) => copy(inputFrom(subscription, artifact)));
+/** From the inputs as redaction or hooks have left them. The stored ones still decide the shape. */
+function copyItems(
+  subscription: Subscription,
+  stored: readonly StoredArtifact[],
+  inputs: readonly Artifact[],
+): unknown[] {
+  let next = 0;
+  return toItems(subscription, stored, () =>
+    copy(inputFrom(subscription, inputs[next++] as Artifact)),
+  );
 }
 
 /** Tells an engine which of a run's inputs are lists, and which may be absent. */
