@@ -6,6 +6,9 @@ export interface Limits {
   /**
    * The size of one payload: UTF-8 text, binary data, URLs, bigints, and 8 bytes for each other value.
    * It also bounds metadata, each memory write and, from 64 KiB up, tags and a visibility. Default 16 MiB.
+   *
+   * It does not bound what parsing takes. With an async refinement on each of a million items, zod
+   * needs more than 512 MB. Refine the list as a whole instead, or lower this limit.
    */
   payloadBytes: number;
   /** How deeply a payload may nest. Default 100, at most 1,000. */

@@ -33,7 +33,7 @@ export interface RunSummary {
   readonly usage: Usage;
 }
 
-/** Selects runs. */
+/** Selects runs. On SQLite and Postgres, `agent` alone searches all runs on the board. */
 export interface RunFilter extends WorkFilter {
   status?: RunSummary["status"] | readonly RunSummary["status"][];
 }
