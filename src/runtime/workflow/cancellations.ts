@@ -21,11 +21,20 @@ import { endingWrites } from "../steps/parking.js";
 type Work = QueuedRun | Delivery;
 type Reason = Extract<DropReason, "cancelled" | "removed">;
 
+/** Where the work to cancel is just now. */
+export interface Whereabouts {
+  readonly runIds: readonly string[];
+  /** The artifacts of its open deliveries. */
+  readonly artifactIds: readonly string[];
+}
+
 /** One cancellation, from its start until the store has recorded all of it. */
 interface Cancellation {
   readonly query: WorkQuery;
   readonly reason: Reason;
   selects(work: Work): boolean;
+  /** Spares reading all that `query` selects, unless it gives `undefined`. */
+  locate?(): Whereabouts | undefined;
   /** The ids of the runs that it has kept from running. It must cancel them in the store, even if `selects` changes its answer. */
   readonly stoppedRuns: Set<string>;
   /** What the runs that it interrupted had used, by run id. */
@@ -75,6 +84,7 @@ export class Cancellations {
     correlationId: string,
     owns: (artifact: StoredArtifact) => boolean,
     test: (subject: Subject, inputs: readonly StoredArtifact[]) => boolean,
+    locate?: Cancellation["locate"],
   ): Promise<number> {
     const selects = (work: Work) => {
       if ("artifact" in work) return test([work.artifact.id], [work.artifact]);
@@ -87,6 +97,7 @@ export class Cancellations {
       query: { correlationId },
       reason: "cancelled",
       selects,
+      locate,
       stoppedRuns: new Set(),
       usage: new Map(),
     };
@@ -127,7 +138,10 @@ export class Cancellations {
         const stoppedRuns = cancellation.stoppedRuns.size;
         const changes = await this.#changesFor(cancellation);
         if (changes.some(({ from }) => from === "queued"))
-          queue.remove((job) => this.isCancelling(job), cancellation.query.correlationId);
+          queue.remove(
+            ({ id }) => cancellation.stoppedRuns.has(id),
+            cancellation.query.correlationId,
+          );
         ended += await this.#commit(changes);
         quietRounds =
           changes.length === 0 && stoppedRuns === cancellation.stoppedRuns.size
@@ -156,11 +170,8 @@ export class Cancellations {
 
   async #changesFor(cancellation: Cancellation): Promise<Change[]> {
     const { backend } = this.parts;
-    const { query, reason } = cancellation;
-    const runs = await withInputs(
-      backend,
-      await backend.runs({ ...query, statuses: ["queued", "waiting"] }),
-    );
+    const { reason } = cancellation;
+    const runs = await withInputs(backend, await this.#readRuns(cancellation));
     const stopped = runs.filter((run) => stops(cancellation, run));
     // A backlog that has not started has no steps, and costs no reads.
     const mayHaveSteps = ({ id, attempts, requests }: RunRecord) =>
@@ -177,10 +188,24 @@ export class Cancellations {
       drops: inputs.map((artifact) => dropOf({ agent, artifact }, reason)),
     }));
     // Read after the runs, so that every group which waits for one of those runs is among them.
-    const settle = (await backend.deliveries(query)).filter(cancellation.selects);
+    const settle = (await this.#readDeliveries(cancellation)).filter(cancellation.selects);
     if (settle.length > 0)
       changes.unshift({ settle, drops: settle.map((delivery) => dropOf(delivery, reason)) });
     return changes;
+  }
+
+  async #readRuns({ query, locate, stoppedRuns }: Cancellation): Promise<RunRecord[]> {
+    const read = (id?: string) =>
+      this.parts.backend.runs({ ...query, id, statuses: ["queued", "waiting"] });
+    const ids = locate?.()?.runIds;
+    if (!ids) return read();
+    return (await Promise.all([...new Set([...ids, ...stoppedRuns])].map(read))).flat();
+  }
+
+  async #readDeliveries({ query, locate }: Cancellation): Promise<Delivery[]> {
+    const read = (artifactId?: string) => this.parts.backend.deliveries({ ...query, artifactId });
+    const ids = locate?.()?.artifactIds;
+    return ids ? (await Promise.all([...new Set(ids)].map(read))).flat() : read();
   }
 }
 

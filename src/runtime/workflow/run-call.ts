@@ -30,7 +30,7 @@ import type { FailureLog } from "../report/failure-log.js";
 import { type Report, RunsFailedError, Tally } from "../report/report.js";
 import type { ActiveAttempts } from "../run/active-attempts.js";
 import { CallWaits } from "./call-waits.js";
-import type { Cancellations } from "./cancellations.js";
+import type { Cancellations, Whereabouts } from "./cancellations.js";
 import { markJoined, wasJoined } from "./joined-origins.js";
 import { PendingCall } from "./pending-calls.js";
 import { type RejoinParts, rejoin } from "./rejoin.js";
@@ -282,6 +282,8 @@ export class RunCalls {
         owns,
         (subject, inputs) =>
           isOwn(subject, inputs) && !calls.isAwaited(subject) && !mayBeAwaitedElsewhere(inputs),
+        // A workflow that the call has joined may hold the work of many others.
+        backend.cluster || root.id === root.correlationId ? undefined : () => whereaboutsOf(call),
       )
       .catch((error) => events.logError("Cancelling a workflow failed", error));
   }
@@ -337,6 +339,15 @@ async function waitOrGiveUp(
     await withDeadline({ timeout: CANCELLING_MS }, "", async () => waiting).catch(() => {});
     throw error;
   });
+}
+
+/** `undefined` if the call shares work with others, since each of them would look up all of that. */
+function whereaboutsOf({ work }: PendingCall): Whereabouts | undefined {
+  if (work.shared.size > 0) return undefined;
+  return {
+    runIds: [...work.queued, ...work.parked.keys()],
+    artifactIds: Array.from(work.deliveries.values(), ({ artifact }) => artifact.id),
+  };
 }
 
 function statusOf(tally: Tally, cancelled: boolean, isWaiting: boolean): RunResult["status"] {
