@@ -36,6 +36,8 @@ export interface ArtifactQuery {
    * out, before `offset` and `limit`.
    */
   readonly mayShow?: (visibility: Visibility, seq: number) => boolean;
+  /** A hint of the same kind: only the artifacts whose `origin` has this id are of use. */
+  readonly originId?: string;
   /** `createdAt >= since` */
   readonly since?: number;
   /** `createdAt < until` */
@@ -88,6 +90,7 @@ export function matches(artifact: StoredArtifact, query: ArtifactQuery): boolean
     (query.types?.includes(artifact.type) ?? true) &&
     (query.producedBy?.includes(artifact.producedBy) ?? true) &&
     (query.correlationId === undefined || query.correlationId === artifact.correlationId) &&
+    (query.originId === undefined || query.originId === artifact.origin?.id) &&
     artifact.createdAt >= (query.since ?? -Infinity) &&
     artifact.createdAt < (query.until ?? Infinity) &&
     artifact.seq > (query.after ?? -Infinity) &&

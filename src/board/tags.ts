@@ -21,6 +21,15 @@ export function keyOfTagTest(test: TagTest): string | undefined {
   return rulesOf.has(test) ? JSON.stringify(rulesOf.get(test), toText) : undefined;
 }
 
+/** Tags of which every artifact that passes `test` has one, if its filter names such. */
+export function tagsNeededBy(test: TagTest): readonly string[] | undefined {
+  const [all, any] = rulesOf.get(test) ?? [];
+  const isTag = (pattern: string | RegExp) => typeof pattern === "string";
+  const required = all?.find(isTag);
+  if (required !== undefined) return [required];
+  return any?.every(isTag) ? any : undefined;
+}
+
 /** Checks a tag filter and turns it into a test of an artifact's tags. */
 export function tagTest(filter: TagFilter): TagTest {
   const rules = (Array.isArray(filter) ? { any: filter } : filter) as Exclude<TagFilter, Patterns>;

@@ -111,6 +111,8 @@ export interface RunRecord extends Omit<QueuedRun, "inputs"> {
   readonly usage?: Usage;
   /** The ids of the requests that its steps wait for. After an answer has queued it again, the others. */
   readonly requests?: readonly string[];
+  /** The agents that it has called and that made some of those requests, if any did. */
+  readonly callees?: readonly string[];
 }
 
 /** The record of a run that has not been attempted. */

@@ -24,6 +24,10 @@ export interface RunQuery extends WorkQuery {
    * backend may leave out the others. It never comes with a `limit`.
    */
   readonly involving?: string;
+  /** A hint of the same kind: only the runs that have this agent among their `callees`. */
+  readonly callee?: string;
+  /** A hint of the same kind: only the runs with this `originId`. */
+  readonly originId?: string;
 }
 
 /** Which artifacts to remove: those that either rule selects. */

@@ -104,7 +104,8 @@ test("a file of version 1 is read as it is with readOnly, and migrated without",
   await withSql(path, (db) => {
     db.exec(`DROP TRIGGER release_parent_list; DROP TRIGGER release_state_items;
       DROP TABLE state_items; DROP TABLE parent_lists; DROP TABLE parent_list_uses;
-      DROP INDEX ${db.schema}.artifacts_by_producer`);
+      DROP INDEX ${db.schema}.runs_held; DROP INDEX ${db.schema}.runs_with_callees;
+      DROP INDEX ${db.schema}.runs_by_origin; DROP INDEX ${db.schema}.artifacts_by_producer`);
     db.pragma("user_version = 1");
   });
   const reader = sqliteStore(path, { readOnly: true });

@@ -50,3 +50,19 @@ describe.each(STORES)("queries %s", (_, newStore) => {
     }
   });
 });
+
+test.each(STORES)("a query by tags finds each artifact once, in order, %s", async (_, newStore) => {
+  const flock = newFlock({ store: newStore() });
+  const lists = [["x"], ["y", "x", "x"], [], ["y"], ["z", "x"]];
+  for (const [n, tags] of lists.entries()) await flock.publish(A, { n }, { tags });
+  const find = async (tags, limit?) =>
+    (await flock.store.getByType(A, { tags, limit })).map(({ n }) => n);
+  await flock.publishMany(A, items(120));
+  expect(await find(["x"])).toEqual([0, 1, 4]);
+  expect(await find(["y", "x"])).toEqual([0, 1, 3, 4]);
+  expect(await find(["y", "x"], 3)).toEqual([0, 1, 3]);
+  expect(await find(["y", /z/])).toEqual([1, 3, 4]);
+  expect(await find({ all: [/y/, "x"] })).toEqual([1]);
+  expect(await find({ any: ["x"], none: ["z"] })).toEqual([0, 1]);
+  expect(await flock.store.count({ tags: ["x", "y"] })).toBe(4);
+});

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { A, B, items, newFlock } from "../core/fixtures.js";
-import { countRows, STORES } from "./setup.js";
+import { A, B, C, items, newFlock } from "../core/fixtures.js";
+import { countRows, newPath, STORES } from "./setup.js";
 
 describe.each(STORES)("the work of one workflow %s", (_, newStore) => {
   test.each([
@@ -24,5 +24,40 @@ describe.each(STORES)("the work of one workflow %s", (_, newStore) => {
       expect(found).toMatchObject([{ inputs: [{ id: first.id }, { id: second.id }] }]);
     }
     expect(read.rows).toBe(2);
+  });
+
+  test("requests({ agent }) reads only its runs and its callers', also after an import", async () => {
+    const start = (store) => {
+      const flock = newFlock({ store });
+      flock.agent("busy").consumes(A).publishes(B).askHuman();
+      flock.agent("rare").consumes(B).publishes(B).askHuman();
+      flock
+        .agent("caller")
+        .consumes(C)
+        .handle(async (item, ctx) => {
+          await ctx.call("rare", item);
+          await ctx.call("busy", item);
+        });
+      return flock;
+    };
+    const [first, store, path] = [start(newStore()), newStore(), newPath()];
+    await first.publishMany(A, items(20));
+    await first.run(C, { n: 1 });
+    await first.runUntilIdle();
+    await first.store.exportJsonl(path);
+    await store.importJsonl(path);
+    const flock = start(store);
+    await flock.start();
+    const read = countRows(store, "runs");
+    const found = await flock.requests({ agent: "rare" });
+    expect(found).toMatchObject([{ agent: "rare" }]);
+    expect(read.rows).toBe(1);
+
+    await flock.respond(found[0]?.id as string, { n: 2 });
+    await flock.runUntilIdle();
+    expect(await flock.requests({ agent: "busy" })).toHaveLength(21);
+    read.rows = 0;
+    expect(await flock.requests({ agent: "rare" })).toEqual([]);
+    expect(read.rows).toBe(0);
   });
 });

@@ -237,6 +237,32 @@ test("requests() reads only the runs of its workflow, shared ones included", asy
     expect(found).toMatchObject([{ inputs: [{ id: first.id }, { id: second.id }] }]);
   }
   expect(read.rows).toBe(2);
+
+  // A long workflow is searched another way.
+  for (const { correlationId } of [first, second]) {
+    await flock.publishMany(C, range(30), { correlationId });
+    expect(await flock.requests({ correlationId })).toHaveLength(1);
+  }
+  expect(read.rows).toBe(4);
+});
+
+test("requests({ agent }) reads only the runs of that agent and of its callers", async () => {
+  const flock = await world.started((flock) => {
+    flock.agent("busy").consumes(A).publishes(B).askHuman();
+    flock.agent("rare").consumes(B).publishes(B).askHuman();
+    flock
+      .agent("caller")
+      .consumes(C)
+      .handle(async (item, ctx) => {
+        await ctx.call("rare", item);
+      });
+  });
+  await flock.publishMany(A, range(5));
+  await flock.publish(C, { n: 0 });
+  await flock.runUntilIdle();
+  const read = countRows(flock.store, "runs");
+  expect(await flock.requests({ agent: "rare" })).toMatchObject([{ agent: "rare" }]);
+  expect(read.rows).toBe(1);
 });
 
 test("context loads no hidden artifact", async () => {

@@ -58,6 +58,18 @@ test("commits that wait together share transactions, between which the event loo
   expect(seen.size).toBeGreaterThanOrEqual(5);
 });
 
+test.each([
+  ["runs_held", { statuses: ["waiting"], agent: "a" }],
+  ["runs_with_callees", { statuses: ["waiting"], callee: "a" }],
+  ["runs_by_origin", { correlationId: "x", originId: "y" }],
+] as const)("the partial index %s serves its query", async (index, query) => {
+  const { db } = await open();
+  const all = vi.spyOn(db, "all");
+  selectRuns(db, query);
+  const [sql, ...values] = all.mock.lastCall ?? [""];
+  expect(JSON.stringify(db.all(`EXPLAIN QUERY PLAN ${sql}`, ...values))).toContain(index);
+});
+
 test("recovery and look-ups use indexes, so that history costs them nothing", async () => {
   const { db } = await open();
   const reads = [vi.spyOn(db, "all"), vi.spyOn(db, "get")];
@@ -72,7 +84,7 @@ test("recovery and look-ups use indexes, so that history costs them nothing", as
   await selectArtifacts(db, { correlationId: "x", types: ["A"], newestFirst: true, limit: 5 });
   await selectArtifacts(db, { types: ["A", "B"], after: 5 });
   const statements = reads.flatMap(({ mock }) => mock.calls);
-  expect(statements).toHaveLength(12);
+  expect(statements).toHaveLength(14);
   for (const [sql, ...values] of statements) {
     const plan = db
       .all<{ detail: string }>(`EXPLAIN QUERY PLAN ${sql}`, ...values)

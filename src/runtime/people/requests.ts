@@ -122,7 +122,7 @@ export class Requests {
     const callers =
       agent === undefined
         ? []
-        : await backend.runs({ statuses: ["waiting"], involving: correlationId });
+        : await backend.runs({ statuses: ["waiting"], involving: correlationId, callee: agent });
     const woken = await Promise.all(partlyAnswered.map((id) => backend.runs({ id })));
     const known = new Set(waiting.map(({ id }) => id));
     const records = [...callers, ...woken.flat()].filter(

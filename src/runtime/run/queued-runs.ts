@@ -57,7 +57,14 @@ export class QueuedRuns implements AttemptPolicy {
     );
     const dueAt = expiry === Infinity ? undefined : expiry;
     const progress = attempt.progress(Date.now());
-    const run = { ...recordOf(job, "waiting", progress), requests, dueAt };
+    const askers = new Set(parkedFor.map(({ question }) => question.agent));
+    const callees = [...askers].filter((agent) => agent !== job.agent);
+    const run = {
+      ...recordOf(job, "waiting", progress),
+      requests,
+      dueAt,
+      ...(callees.length > 0 && { callees }),
+    };
     const state = [...parkWrites(job, requests), ...unlistWrites(job)];
     try {
       attempt.committed = !(await committer.commit({ run, from: "queued", state, usage }));

@@ -51,12 +51,12 @@ export async function rejoin(
 /** All that has come of `root`, also in other workflows through a shared batch or gate. */
 async function readWork(backend: StoreBackend, root: StoredArtifact) {
   const { correlationId, seq } = root;
-  const inWorkflow = await backend.artifacts({ correlationId, after: seq });
+  const inWorkflow = await backend.artifacts({ correlationId, after: seq, originId: root.id });
   const ofOrigin = inWorkflow.filter(({ origin }) => origin?.id === root.id);
   const artifacts = new Map([root, ...ofOrigin].map((artifact) => [artifact.id, artifact]));
   const open: Delivery[] = [];
   const runs = new Map<string, RunRecord>();
-  for (const run of await backend.runs({ correlationId }))
+  for (const run of await backend.runs({ correlationId, originId: root.id }))
     if (run.originId === root.id) runs.set(run.id, run);
   for (const artifactId of artifacts.keys()) {
     open.push(...(await backend.deliveries({ artifactId })));

@@ -127,6 +127,7 @@ const run = z.strictObject({
   error: z.strictObject({ name: z.string(), code: z.string(), message: z.string() }).optional(),
   usage: usage.optional(),
   requests: z.array(name).optional(),
+  callees: z.array(name).optional(),
 });
 
 const drop = z.strictObject({

@@ -70,6 +70,7 @@ function toRunLine(run: RunRecord): Line {
     },
     ...{ inputs: [...inputs], outputs: [...outputs], attempts },
     ...{ startedAt, endedAt, dueAt, error, usage, requests: run.requests && [...run.requests] },
+    callees: run.callees && [...run.callees],
   };
 }
 

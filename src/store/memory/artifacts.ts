@@ -1,11 +1,12 @@
-import type { StoredArtifact } from "../../board/artifact.js";
+import { NONE, type StoredArtifact } from "../../board/artifact.js";
 import { type ArtifactQuery, matches } from "../../board/filter.js";
+import { tagsNeededBy } from "../../board/tags.js";
 import type { PruneRule } from "../backend.js";
 import { Log } from "./log.js";
 import { firstWhere, page } from "./page.js";
 
 type Rows = readonly StoredArtifact[];
-type Index = (artifact: StoredArtifact) => string;
+type Index = (artifact: StoredArtifact) => string | readonly string[];
 
 /** So few are read sooner than another index is built. */
 const FEW_ROWS = 100;
@@ -14,6 +15,8 @@ const byId = (artifact: StoredArtifact) => artifact.id;
 const byType = (artifact: StoredArtifact) => artifact.type;
 const byProducer = (artifact: StoredArtifact) => artifact.producedBy;
 const byWorkflow = (artifact: StoredArtifact) => artifact.correlationId;
+const byOrigin = (artifact: StoredArtifact) => artifact.origin?.id ?? NONE;
+const byTag = ({ tags }: StoredArtifact) => (tags.length > 1 ? [...new Set(tags)] : tags);
 
 function idempotencyKeyOf({ type, extras }: StoredArtifact): string | undefined {
   return extras?.idempotencyKey === undefined ? undefined : `${type}\0${extras.idempotencyKey}`;
@@ -43,6 +46,10 @@ export class ArtifactTable {
     if (key !== undefined) this.#byIdempotencyKey.set(key, artifact);
   }
 
+  get(id: string): StoredArtifact | undefined {
+    return this.#log.find(byId, id)[0];
+  }
+
   duplicateOf(artifact: StoredArtifact): StoredArtifact | undefined {
     const key = idempotencyKeyOf(artifact);
     return key === undefined ? undefined : this.#byIdempotencyKey.get(key);
@@ -55,8 +62,9 @@ export class ArtifactTable {
     const pageOf = (rows: Rows, paging: ArtifactQuery) =>
       page(rows, paging, test, ...this.#span(rows, query));
     if (lists.length === 1) return pageOf(lists[0] as Rows, query);
-    return lists
-      .flatMap((rows) => pageOf(rows, { newestFirst, limit: offset + limit }))
+    // An artifact is in the list of each of its tags.
+    const found = lists.flatMap((rows) => pageOf(rows, { newestFirst, limit: offset + limit }));
+    return [...new Set(found)]
       .sort((a, b) => (newestFirst ? b.seq - a.seq : a.seq - b.seq))
       .slice(offset, offset + limit);
   }
@@ -88,7 +96,7 @@ export class ArtifactTable {
 
   /** Lists that together hold all that a query selects, by its narrowest index. `isExact` if all of their spans match. */
   #candidates(query: ArtifactQuery): { lists: readonly Rows[]; isExact: boolean } {
-    const { ids, correlationId, types, producedBy, tags, since, until } = query;
+    const { ids, correlationId, originId, types, producedBy, tags, since, until } = query;
     const find = (index: Index, keys: readonly string[]) =>
       (keys.length === 1 ? keys : [...new Set(keys)]).map((key) => this.#log.find(index, key));
     if (ids)
@@ -102,8 +110,11 @@ export class ArtifactTable {
       };
     const indexed: [Index, readonly string[]][] = [];
     if (correlationId !== undefined) indexed.push([byWorkflow, [correlationId]]);
+    if (originId !== undefined) indexed.push([byOrigin, [originId]]);
     if (types) indexed.push([byType, types]);
     if (producedBy) indexed.push([byProducer, producedBy]);
+    const neededTags = tags && tagsNeededBy(tags);
+    if (neededTags) indexed.push([byTag, neededTags]);
     let lists: readonly Rows[] | undefined;
     for (const [index, keys] of indexed) {
       if (lists && sizeOf(lists) <= FEW_ROWS) break;

@@ -13,7 +13,7 @@ const CONFLICT: Refusal = { refused: "conflict" };
 /** The tables of a board in memory, and the writes to them. */
 export class MemoryBoard {
   readonly artifacts = new ArtifactTable();
-  readonly runs = new RunTable();
+  readonly runs = new RunTable(this.artifacts);
   readonly deliveries = new Table<Delivery>();
   readonly drops = new Log<Drop>();
   readonly state = new StateTable();
@@ -61,7 +61,7 @@ export class MemoryBoard {
       this.state.put(key, value);
     } else {
       const { artifactId, ...delivery } = record.delivery;
-      const [artifact] = this.artifacts.select({ ids: [artifactId] });
+      const artifact = this.artifacts.get(artifactId);
       if (!artifact) throw new Error(`The artifact ${artifactId} of a delivery is missing.`);
       this.deliveries.put({ ...delivery, artifact });
     }
@@ -70,7 +70,7 @@ export class MemoryBoard {
   /** Takes its lists at once, so that later commits do not show in it. */
   *records(): Generator<BoardRecord> {
     const artifacts = [...this.artifacts.all];
-    const deliveries = this.deliveries.all();
+    const deliveries = [...this.deliveries.all()];
     const runs = this.runs.select({});
     const drops = [...this.drops.rows];
     const states = Array.from(this.state, ([, key]) => ({ ...key, value: this.state.read(key) }));

@@ -3,7 +3,7 @@ import type { Delivery, Drop } from "../../board/work.js";
 import type { StoreBackend, WorkQuery } from "../backend.js";
 import { Store } from "../store.js";
 import { MemoryBoard } from "./board.js";
-import { page } from "./page.js";
+import { firstPage, page } from "./page.js";
 import { prune } from "./prune.js";
 
 /** The default store: fast, indexed, and gone with the process. It can still be read after `close()`. */
@@ -47,8 +47,7 @@ function memoryBackend(): StoreBackend {
     commit: (change) => board.commit(change),
     artifacts: async (query) => board.artifacts.select(query),
     count: async (query) => board.artifacts.count(query),
-    runs: async (query) =>
-      board.runs.select(query, (correlationId) => board.artifacts.select({ correlationId })),
+    runs: async (query) => board.runs.select(query),
     async deliveries(query) {
       const { artifactId, correlationId } = query;
       const rows = artifactId
@@ -56,7 +55,7 @@ function memoryBackend(): StoreBackend {
         : correlationId
           ? board.deliveries.find(deliveriesByWorkflow, correlationId)
           : board.deliveries.all();
-      return page(rows, query, ({ agent, artifact }) =>
+      return firstPage(rows, query, ({ agent, artifact }) =>
         selects(query, agent, artifact.id, artifact.correlationId),
       );
     },

@@ -21,6 +21,20 @@ export function page<Row>(
   return found;
 }
 
+/** Like `page`, for rows that can only be read from the start. */
+export function firstPage<Row>(
+  rows: Iterable<Row>,
+  { newestFirst, limit = Infinity }: Omit<Paging, "offset">,
+  test: (row: Row) => boolean,
+): Row[] {
+  const found: Row[] = [];
+  for (const row of newestFirst ? [...rows].reverse() : rows) {
+    if (found.length >= limit) break;
+    if (test(row)) found.push(row);
+  }
+  return found;
+}
+
 /** The position of the first row for which `reached` holds, given that it holds for all after it. */
 export function firstWhere<Row>(rows: readonly Row[], reached: (row: Row) => boolean): number {
   let [low, high] = [0, rows.length];

@@ -1,6 +1,6 @@
 import { addTo, removeFrom } from "../../util/multimap.js";
 
-/** Gives the keys under which a row is indexed. They stay the same for a row's id. */
+/** Gives the keys under which a row is indexed. */
 type KeysOf<Row> = (row: Row) => readonly string[];
 
 /** Rows that come and go, in the order they came. An index is kept only from when it is first read. */
@@ -12,12 +12,12 @@ export class Table<Row extends { readonly id: string }> {
     return this.#rows.get(id);
   }
 
-  all(): Row[] {
-    return [...this.#rows.values()];
+  all(): Iterable<Row> {
+    return this.#rows.values();
   }
 
-  /** The rows under `key`. Pass the same `keysOf` each time: it names the index. */
-  find(keysOf: KeysOf<Row>, key: string): Row[] {
+  /** The rows under `key`, in the order they got it. Pass the same `keysOf` each time: it names the index. */
+  *find(keysOf: KeysOf<Row>, key: string): Iterable<Row> {
     this.#indexes ??= new Map();
     let index = this.#indexes.get(keysOf);
     if (!index) {
@@ -25,13 +25,25 @@ export class Table<Row extends { readonly id: string }> {
       this.#indexes.set(keysOf, index);
       for (const row of this.#rows.values()) link(index, keysOf(row), row.id);
     }
-    return Array.from(index.get(key) ?? [], (id) => this.#rows.get(id) as Row);
+    for (const id of index.get(key) ?? []) yield this.#rows.get(id) as Row;
   }
 
   put(row: Row): void {
+    if (this.#indexes) this.#reindex(row);
     this.#rows.set(row.id, row);
-    if (this.#indexes)
-      for (const [keysOf, index] of this.#indexes) link(index, keysOf(row), row.id);
+  }
+
+  /** A row that replaces another keeps its place under the keys that they share. */
+  #reindex(row: Row): void {
+    const previous = this.#rows.get(row.id);
+    for (const [keysOf, index] of this.#indexes ?? []) {
+      const keys = keysOf(row);
+      link(index, keys, row.id);
+      if (!previous) continue;
+      const kept = new Set(keys);
+      const lost = keysOf(previous).filter((key) => !kept.has(key));
+      unlink(index, lost, row.id);
+    }
   }
 
   delete(id: string): void {

@@ -18,6 +18,8 @@ import { artifactsOf } from "./parent-lists.js";
 import type { Statement } from "./pipeline.js";
 
 const ROWS_PER_READ = 2000;
+/** In artifacts. Looking up the runs of one takes as long as testing hundreds of runs. */
+const SHORT_WORKFLOW = 20;
 
 export async function selectArtifacts(
   db: Database,
@@ -79,6 +81,7 @@ function artifactConditions(query: ArtifactQuery): Condition[] {
     ["correlation_id = ?", query.correlationId],
     anyOf("type", query.types),
     anyOf("produced_by", query.producedBy),
+    mentions("envelope", query.originId),
     ["created_at >= ?", query.since],
     ["created_at < ?", query.until],
     ["seq > ?", clampToBigint(query.after)],
@@ -96,7 +99,9 @@ export async function selectRuns(db: Database, query: RunQuery): Promise<RunReco
     ["agent = ?", query.agent],
     ["inputs @> to_jsonb(?::text)", query.artifactId],
     ["correlation_id = ?", query.correlationId],
-    [`id = ANY (${runsInvolving(db.schema)})`, query.involving],
+    ...(query.involving === undefined ? [] : [await involving(db, query.involving)]),
+    mentions(`substring(detail FROM '"callees":.*')`, query.callee),
+    mentions("detail", query.originId),
     anyOf("status", query.statuses),
   ];
   const start = `SELECT ${RUN_COLUMNS} FROM ${db.schema}.runs`;
@@ -104,6 +109,21 @@ export async function selectRuns(db: Database, query: RunQuery): Promise<RunReco
     fromRunRow,
   );
 }
+
+/** Finds a short workflow's runs through its artifacts. For a long one, it tests the runs that have the wanted status. */
+async function involving(db: Database, correlationId: string): Promise<Condition> {
+  const [isLong] = await db.query(
+    `SELECT FROM ${db.schema}.artifacts WHERE correlation_id = $1 OFFSET ${SHORT_WORKFLOW} LIMIT 1`,
+    correlationId,
+  );
+  return [isLong ? isInvolved(db.schema) : `id = ANY (${runsInvolving(db.schema)})`, correlationId];
+}
+
+/** SQL that tests one run. A run with a single input is in that input's workflow. */
+const isInvolved = (schema: string) =>
+  `(correlation_id = ? OR jsonb_array_length(inputs) > 1 AND EXISTS (
+     SELECT FROM jsonb_array_elements_text(inputs) AS input
+     WHERE (SELECT correlation_id FROM ${schema}.artifacts WHERE id = input) = ?))`;
 
 /** SQL for the ids of a workflow's runs, and of those with an input from it. OFFSET 0 keeps it to index lookups. */
 const runsInvolving = (schema: string) =>
@@ -180,6 +200,11 @@ function buildSelect(start: string, conditions: readonly Condition[], end = ""):
  */
 function anyOf(column: string, list: readonly string[] | undefined): Condition {
   return list?.length === 1 ? [`${column} = ?`, list[0]] : [`${column} = ANY (?)`, list];
+}
+
+/** Tests that JSON text has a string somewhere, which is exact enough for a hint. */
+function mentions(json: string, text: string | undefined): Condition {
+  return [`strpos(${json}, ?) > 0`, text && JSON.stringify(text)];
 }
 
 /** Rounds a count down and caps it, so that it fits a `bigint` even if it is `Infinity`. */

@@ -110,6 +110,7 @@ function conditions(db: Connection, query: ArtifactQuery) {
   return where(
     anyOf("id", ids),
     ...indexed.map((each) => anyOf(`${each === chosen ? "" : "+"}${each[0]}`, each[1])),
+    ["instr(envelope, ?)", query.originId && JSON.stringify(query.originId)],
     ["created_at >= ?", query.since],
     ["created_at < ?", query.until],
     ["seq > ?", query.after],

@@ -109,7 +109,14 @@ export const MIGRATIONS: readonly Migration[] = [
       DELETE FROM state_items WHERE entry = old.position;
     END;
 
-    CREATE INDEX ${schema}.artifacts_by_producer ON artifacts (produced_by);`,
+    CREATE INDEX ${schema}.artifacts_by_producer ON artifacts (produced_by);
+
+    -- Partial, so that a run that takes inputs and completes is never written to them.
+    CREATE INDEX ${schema}.runs_held ON runs (status, agent) WHERE status IN ('waiting', 'failed');
+    CREATE INDEX ${schema}.runs_with_callees ON runs (status)
+      WHERE status = 'waiting' AND instr(detail, '"callees":');
+    CREATE INDEX ${schema}.runs_by_origin ON runs (correlation_id, json_extract(detail, '$.originId'))
+      WHERE inputs = '[]';`,
 ];
 
 /** The file's format version, 0 for an empty one. Call it in a transaction. Refuses a foreign or newer file. */

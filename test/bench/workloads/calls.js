@@ -111,6 +111,14 @@ const inThread = (declare, call) => async (flock, n) => {
 };
 const conversing = (agent) => agent.conversation();
 
+/** The same call again and again, beside `n` inputs that have been through `agent`. */
+const again = (agent, call, options) => async (flock, n) => {
+  AGENTS[agent](flock.agent("a"));
+  await fill(flock, n, options);
+  await call(flock);
+  return () => inTurn(items(4 * CALLS), () => call(flock));
+};
+
 async function drain(events) {
   for await (const _ of events);
 }
@@ -147,6 +155,17 @@ export const SCENES = {
     atOnce,
   ),
   "run, in a long workflow": inThread(pass, (flock, item) => flock.run(A, item, THREAD)),
+  "run, repeating a key in a long workflow": again(
+    "finished",
+    (flock) => flock.run(A, { i: 0 }, { ...THREAD, idempotencyKey: "key" }),
+    THREAD,
+  ),
+  "run, timing out in one workflow": (flock, n) => {
+    AGENTS.finished(flock.agent("a"));
+    flock.pause();
+    const options = { ...THREAD, timeout: 300 };
+    return () => atOnce(items(n), (item) => assert.rejects(flock.run(A, item, options)));
+  },
   "run, behind a gate's queue": beside("gate", run),
   "run, into a partial batch": beside("batch", run),
   "run, sharing one batch": sharingBatch(([first]) => [first]),
@@ -247,12 +266,16 @@ export const SCENES = {
   },
   "cancel, in a gate's queue": beside("gate", cancel),
   "cancel, in a partial batch": beside("batch", cancel),
+  "cancel, in a long workflow": again("finished", (flock) => flock.cancel("thread"), THREAD),
   status: beside("finished", status),
   "status, in a gate's queue": beside("gate", status),
   explain: beside("batch", (flock, { id }) => one(flock.explain(id))),
   waiting: overAll("asking", (flock) => flock.waiting()),
   "runs of a workflow": beside("finished", (flock, { correlationId }) =>
     one(flock.runs({ correlationId })),
+  ),
+  "runs of an agent (a scan on SQLite)": again("finished", (flock) =>
+    flock.runs({ agent: "rare" }),
   ),
   "runs and transcript": Object.assign(
     overAll("finished", async (flock) =>
@@ -264,6 +287,13 @@ export const SCENES = {
     const [request] = await flock.requests({ correlationId });
     await flock.respond(request.id, payload);
   }),
+  "requests, the first": again("asking", (flock) => one(flock.requests({ limit: 1 }))),
+  "requests of an agent": again("asking", (flock) => flock.requests({ agent: "rare" })),
+  "requests and deadLetters of a long workflow": again(
+    "finished",
+    (flock) => Promise.all([flock.requests(THREAD), flock.deadLetters(THREAD)]),
+    THREAD,
+  ),
   "deadLetters and retry": beside("failed", async (flock, input) =>
     flock.retry(await deadLetterOf(flock, input)),
   ),
@@ -327,6 +357,9 @@ export const SCENES = {
     store.query({ type: C, producedBy: "a" }),
   ),
   "store.query, by time": beside("finished", ({ store }) => store.query({ since: Date.now() + 1 })),
+  "store.query, by tag (a scan on SQLite)": again("finished", ({ store }) =>
+    store.query({ tags: ["rare"] }),
+  ),
   "store.slice, the last five": beside("finished", ({ store }) => store.slice(-5)),
   "store.getByType": overAll("finished", ({ store }) => store.getByType(B)),
   "store.exportJsonl and importJsonl": overAll("finished", async ({ store }, folder) => {
