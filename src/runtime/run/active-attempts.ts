@@ -4,27 +4,24 @@ import type { Attempt } from "./attempt.js";
 
 /** The attempts under way. */
 export class ActiveAttempts {
-  /** In no order. Not a `Set`, which builds its table anew whenever it falls to one member, as at every run. */
-  readonly #attempts: (Attempt | undefined)[] = [];
-  size = 0;
+  readonly #attempts = new Set<Attempt>();
   readonly #waiters = new Set<() => void>();
 
+  get size(): number {
+    return this.#attempts.size;
+  }
+
   select(test: (job: Job) => boolean = () => true): Attempt[] {
-    return (this.#attempts.slice(0, this.size) as Attempt[]).filter(({ job }) => test(job));
+    return [...this.#attempts].filter(({ job }) => test(job));
   }
 
   add(attempt: Attempt): void {
-    attempt.activeAt = this.size++;
-    this.#attempts[attempt.activeAt] = attempt;
+    this.#attempts.add(attempt);
   }
 
   remove(attempt: Attempt): void {
-    const last = this.#attempts[--this.size] as Attempt;
-    last.activeAt = attempt.activeAt;
-    this.#attempts[last.activeAt] = last;
-    this.#attempts[this.size] = undefined;
-    attempt.activeAt = -1;
-    if (this.#waiters.size > 0) for (const check of this.#waiters) check();
+    this.#attempts.delete(attempt);
+    for (const check of this.#waiters) check();
   }
 
   /** Aborts the attempts that `test` selects. They commit nothing. */
@@ -36,7 +33,7 @@ export class ActiveAttempts {
   ended(attempts: readonly Attempt[]): Promise<void> {
     return new Promise((resolve) => {
       const check = () => {
-        if (attempts.some(({ activeAt }) => activeAt >= 0)) return;
+        if (attempts.some((attempt) => this.#attempts.has(attempt))) return;
         this.#waiters.delete(check);
         resolve();
       };

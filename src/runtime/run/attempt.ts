@@ -81,8 +81,6 @@ export class Attempt {
   abandoned = false;
   /** Whether a commit has recorded how the attempt ended, and with that its usage. */
   committed = false;
-  /** Its index in `ActiveAttempts`, or -1. */
-  activeAt = -1;
   #inherited: Visibility | undefined;
   #trail: Trail | undefined;
   #abortReason: Error | undefined;
