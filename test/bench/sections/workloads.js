@@ -15,7 +15,7 @@ export async function workloads({ runtimes, peers, rounds = 9 }) {
         {
           floor: on("floor"),
           flock: on("flock"),
-          mastra: peers && runtime.major >= 22 && on("mastra", 3),
+          mastra: peers && runtime.major >= 22 && on("mastra"),
           langgraph: peers && on("langgraph", 3),
         },
         rounds,
@@ -62,7 +62,7 @@ export async function steady({ runtimes, peers, rounds = 3 }) {
         {
           floor: on("floor"),
           flock: on("flock"),
-          mastra: peers && runtime.major >= 22 && { ...on("mastra"), rounds: 1 },
+          mastra: peers && runtime.major >= 22 && on("mastra"),
         },
         rounds,
       );
