@@ -44,7 +44,7 @@ export function ruleAgainst(
   if (!takesType(subscription, artifact.type)) return "type";
   if (subscription.from?.includes(artifact.producedBy) === false) return "from";
   if (subscription.tags?.(artifact.tags) === false) return "tags";
-  const where = subscription.where && whereFor(subscription, artifact.type);
+  const where = whereFor(subscription, artifact.type);
   const { gather } = subscription;
   if (!where && !gather) return undefined;
   if (gather && gather.anchor !== artifact.type && !hasAncestor(artifact, gather.anchor))

@@ -21,33 +21,25 @@ export function readInput(
 
 /**
  * From a run's flat list of inputs to its items, each in the handler's shape: `A`, `[A, B]` or
- * `[A, X[]]`. A run without a batch has one item. `read` gets each input once, in order.
+ * `[A, X[]]`. A run without a batch has one item.
  */
 export function toItems(
-  subscription: Subscription,
+  { types, gather }: Subscription,
   inputs: readonly StoredArtifact[],
-  read: (subscription: Subscription, input: StoredArtifact, type: FlockType) => unknown,
+  payloadOf: (artifact: StoredArtifact, type: FlockType, index: number) => unknown,
 ): unknown[] {
-  const { types, gather } = subscription;
+  let index = 0;
+  const take = (type: FlockType) => payloadOf(inputs[index] as StoredArtifact, type, index++);
+  const member = (type: FlockType, position: number) => {
+    const wrapper = gather?.wrappers[position];
+    if (wrapper === "optional") return inputs[index]?.type === type.name ? take(type) : undefined;
+    if (wrapper !== "all") return take(type);
+    const list: unknown[] = [];
+    while (inputs[index]?.type === type.name) list.push(take(type));
+    return list;
+  };
   const items: unknown[] = [];
-  for (let next = 0; next < inputs.length; ) {
-    const item: unknown[] = new Array(types.length);
-    for (let position = 0; position < types.length; position++) {
-      const type = types[position] as FlockType;
-      const wrapper = gather?.wrappers[position];
-      if (wrapper === "all") {
-        const list: unknown[] = [];
-        while (inputs[next]?.type === type.name)
-          list.push(read(subscription, inputs[next++] as StoredArtifact, type));
-        item[position] = list;
-      } else {
-        const isAbsent = wrapper === "optional" && inputs[next]?.type !== type.name;
-        item[position] = isAbsent
-          ? undefined
-          : read(subscription, inputs[next++] as StoredArtifact, type);
-      }
-    }
-    items.push(types.length === 1 ? item[0] : item);
-  }
+  while (index < inputs.length)
+    items.push(types.length === 1 ? take(types[0] as FlockType) : types.map(member));
   return items;
 }

@@ -1,4 +1,4 @@
-import type { GateRules, KeyFunction, Subscription } from "../agent/definition.js";
+import type { GateRules, Subscription } from "../agent/definition.js";
 import type { StoredArtifact } from "../board/artifact.js";
 import { invalidArgument, syncResult } from "../board/check.js";
 import { show } from "../board/errors.js";
@@ -28,14 +28,11 @@ export function gateKey(
 
 export function batchKey(group: readonly Delivery[], subscription: Subscription): Key {
   const by = subscription.batch?.by;
-  return by && keyBy(by, group, subscription);
-}
-
-function keyBy(by: KeyFunction, group: readonly Delivery[], subscription: Subscription): Key {
+  if (!by) return undefined;
   const artifacts = group.map(({ artifact }) => artifact);
   const [first] = artifacts as [StoredArtifact];
   const own = readArtifact(first, subscription.typeByName.get(first.type));
-  const [item] = toItems(subscription, artifacts, (_, artifact, type) =>
+  const [item] = toItems(subscription, artifacts, (artifact, type) =>
     artifact === first ? inputFrom(subscription, own) : readInput(subscription, artifact, type),
   );
   return toKey(by(item, own), "batch.by");

@@ -16,8 +16,8 @@ export interface FailureParts {
 /** What an attempt knows beyond its run. */
 interface FailureDetails {
   readonly traceparent?: string;
-  /** All that the run was shown as input. */
-  readonly shown?: readonly { readonly visibility: Visibility }[];
+  /** That of all that the run was shown as input. */
+  readonly visibility?: Visibility;
   readonly origin?: OriginRef;
 }
 
@@ -27,7 +27,7 @@ export function failureChange(
   run: QueuedRun,
   thrown: Error,
   progress: RunProgress,
-  { traceparent, shown = run.inputs, origin = originOf(run) }: FailureDetails = {},
+  { traceparent, visibility = inherit(run.inputs), origin = originOf(run) }: FailureDetails = {},
 ): Change {
   const error = storedError(thrown);
   const record = { ...recordOf(run, "failed", progress), error };
@@ -46,7 +46,7 @@ export function failureChange(
     correlationId: run.correlationId,
     parents: record.inputs,
     tags: NONE,
-    visibility: inherit(shown),
+    visibility,
     createdAt: Date.now(),
     writtenAs: WorkflowError,
     trail: trailAfter(run.inputs),

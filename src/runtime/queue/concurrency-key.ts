@@ -9,7 +9,9 @@ export function concurrencyKeyOf(agent: AgentDefinition, run: QueuedRun): string
   const subscription = subscriptionOf(agent, run.subscription);
   const [first] = run.inputs;
   if (!agent.concurrencyBy || !subscription || !first) return "";
-  const items = toItems(subscription, run.inputs, readInput);
+  const items = toItems(subscription, run.inputs, (artifact, type) =>
+    readInput(subscription, artifact, type),
+  );
   const input = subscription.batch ? items : items[0];
   const given = agent.concurrencyBy(
     input,

@@ -133,14 +133,16 @@ export class Tally {
       usage: reportable(this.usage),
       totals: { failures: this.failureCount, waiting: waiting.total, dropped: this.#dropCount },
     };
-    return { ...counts, failures: noted.length > 0 ? await withInputs(backend, noted) : [] };
+    return { ...counts, failures: noted.length > 0 ? await toFailures(backend, noted) : [] };
   }
 }
 
 /** The inputs of a failed batch, which the report of each caller who shares it lists. */
 const longInputs = new WeakMap<FailureNote, Promise<StoredArtifact[]>>();
 
-async function withInputs(
+const copiesOf = (stored: readonly StoredArtifact[]) => stored.map((input) => toArtifact(input));
+
+async function toFailures(
   backend: StoreBackend,
   notes: readonly FailureNote[],
 ): Promise<Failure[]> {
@@ -161,10 +163,10 @@ async function withInputs(
   return Promise.all(
     notes.map(async (note) => {
       const { inputIds, ...rest } = note;
-      const stored = isLong(note) ? await readLong(note) : (await short)(inputIds);
-      const copies = () => stored.map((input) => toArtifact(input));
-      const failure: Failure = { ...rest, inputs: isLong(note) ? [] : copies() };
-      return isLong(note) ? defineLazy(failure, "inputs", copies) : failure;
+      if (!isLong(note)) return { ...rest, inputs: copiesOf((await short)(inputIds)) };
+      const stored = await readLong(note);
+      const failure: Failure = { ...rest, inputs: [] };
+      return defineLazy(failure, "inputs", () => copiesOf(stored));
     }),
   );
 }

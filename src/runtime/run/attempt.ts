@@ -39,8 +39,6 @@ export class Attempt {
   /** `undefined` for a run of several origins, or of none. */
   origin: OriginRef | undefined;
   locals: Partial<Locals> | undefined;
-  /** What the run was shown as input. It restricts `"inherit"`, instructions and a `WorkflowError`. */
-  shown: readonly { readonly visibility: Visibility }[];
   /** Takes the place of the agent's handler, engine or person. */
   standIn: Engine | undefined;
   /** It continues an attempt that waited for a person, which has been counted and announced already. */
@@ -99,7 +97,6 @@ export class Attempt {
     this.number = (job.attempts ?? 0) + 1;
     this.inputIds = idsOf(job.inputs);
     this.origin = originOf(job);
-    this.shown = job.inputs;
     this.isResumed = job.requests !== undefined;
     this.earlierUsage = job.usage;
   }
@@ -133,9 +130,12 @@ export class Attempt {
     return this.isPublishing || this.published !== undefined;
   }
 
-  /** The visibility that `shown` passes on. Like `trail`, it is kept because a batch may publish once for each of its inputs. */
+  /**
+   * The visibility of all that the run was shown as input. It restricts `"inherit"`, instructions and a
+   * `WorkflowError`. Like `trail`, it is kept because a batch may publish once for each of its inputs.
+   */
   get inherited(): Visibility {
-    this.#inherited ??= inherit(this.shown);
+    this.#inherited ??= inherit(this.job.inputs);
     return this.#inherited;
   }
 
@@ -172,9 +172,8 @@ export class Attempt {
 
   /** A scheduled agent has no stored inputs. What it reads from the board takes their place. */
   recordRead(artifacts: readonly { readonly visibility: Visibility }[]): void {
-    if (!this.agent.schedule) return;
-    this.#inherited = inherit([...this.shown, ...artifacts]);
-    this.shown = [{ visibility: this.#inherited }];
+    if (this.agent.schedule)
+      this.#inherited = inherit([{ visibility: this.inherited }, ...artifacts]);
   }
 
   event(): RunEvent {
@@ -183,8 +182,7 @@ export class Attempt {
   }
 
   progress(now: number): RunProgress {
-    const usedAny = this.usage ?? this.stepUsage;
-    const usage = usedAny ? sum(this.ownUsage, this.earlierUsage) : this.earlierUsage;
+    const usage = sum(this.ownUsage, this.earlierUsage);
     return { attempts: this.number, startedAt: this.startedAt, endedAt: now, usage };
   }
 

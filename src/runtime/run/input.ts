@@ -19,22 +19,12 @@ export function inputOf({ job, subscription, inputs }: Attempt): unknown {
   // The fast path: one artifact of one type, as most runs have.
   if (!inputs && !batch && types.length === 1)
     return readInput(subscription, job.inputs[0] as StoredArtifact, types[0] as FlockType);
-  const items = inputs
-    ? copyItems(subscription, job.inputs, inputs)
-    : toItems(subscription, job.inputs, readInput);
-  return batch ? items : items[0];
-}
-
-/** From the inputs as redaction or hooks have left them. The stored ones still decide the shape. */
-function copyItems(
-  subscription: Subscription,
-  stored: readonly StoredArtifact[],
-  inputs: readonly Artifact[],
-): unknown[] {
-  let next = 0;
-  return toItems(subscription, stored, () =>
-    copy(inputFrom(subscription, inputs[next++] as Artifact)),
+  const items = toItems(subscription, job.inputs, (artifact, type, index) =>
+    inputs
+      ? copy(inputFrom(subscription, inputs[index] as Artifact))
+      : readInput(subscription, artifact, type),
   );
+  return batch ? items : items[0];
 }
 
 /** Tells an engine which of a run's inputs are lists, and which may be absent. */

@@ -98,7 +98,7 @@ export class QueuedRuns implements AttemptPolicy {
         : {
             ...failureChange(this.parts, job, error, progress, {
               traceparent: attempt.span?.traceparent,
-              shown: attempt.shown,
+              visibility: attempt.inherited,
               origin: attempt.origin,
             }),
           };

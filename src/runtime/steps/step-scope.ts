@@ -8,7 +8,7 @@ import { addByKey, type Effects, idOfKey, type MemoryWrite } from "./effects.js"
 export interface ScopeAttempt {
   readonly job: { readonly agent: string };
   readonly agent: { readonly bestOf: object | undefined; readonly schedule: object | undefined };
-  readonly shown: readonly { readonly visibility: Visibility }[];
+  readonly inherited: Visibility;
   recordRead(artifacts: readonly { readonly visibility: Visibility }[]): void;
   readonly ended: boolean;
   throwIfAborted(): void;

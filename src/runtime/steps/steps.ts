@@ -1,7 +1,6 @@
 import timers from "node:timers";
 import { invalidArgument } from "../../board/check.js";
 import type { FlockError } from "../../board/errors.js";
-import { inherit } from "../../board/visibility.js";
 import type { Question, RecordedWrite, RequestEntry, StepEntry } from "../../store/journal.js";
 import { copy } from "../../util/copy.js";
 import { CurrentScope } from "./current-scope.js";
@@ -152,7 +151,7 @@ export class Steps {
       agent: scope.attempt.job.agent,
       name: step.name,
       ...record,
-      ...(scope.attempt.agent.schedule && { read: inherit(scope.attempt.shown) }),
+      ...(scope.attempt.agent.schedule && { read: scope.attempt.inherited }),
       ...(recorded.length > 0 && { writes: recorded }),
       ...(effects.instructions && { instructions: [...effects.instructions] }),
     };

@@ -20,7 +20,7 @@ export function longListsOf(change: Change): (readonly string[])[] {
   for (const { artifact } of open) lists.push(artifact.parents);
   for (const { artifact } of settle) lists.push(artifact.parents);
   for (const { inputs } of queue) for (const { parents } of inputs) lists.push(parents);
-  return lists.some(isLongList) ? [...new Set(lists.filter(isLongList))] : [];
+  return [...new Set(lists.filter(isLongList))];
 }
 
 /** Selects the keys of those lists that the board has, and keeps them for the next log entry. */
